@@ -1,0 +1,41 @@
+"""The two ways in which a job can fail, and the wording that their messages share."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """The input, an option or the installation is at fault. The message says where, and what to change."""
+
+
+class ComputationError(RuntimeError):
+    """The input is valid, but no result could be computed from it."""
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    items = list(names)
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def choices(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = list(known)
+    near = difflib.get_close_matches(wrong[:200], names, n=1)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Use one of: {listing(names, 15)}." if names else "There are none to choose from."
+
+
+def import_extra(module: str, extra: str, feature: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{feature} needs the '{extra}' extra ({error}). "
+            f'In the project\'s folder, run: pip install ".[{extra}]"'
+        ) from None

@@ -1,0 +1,1 @@
+"""Files in, one immutable Problem out."""

@@ -1,0 +1,110 @@
+"""MathML to expressions, and back."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import libsbml
+import sympy as sp
+
+from . import limits
+from .formulas import TIME, Expr, FormulaError, apply, bounded, number, operator_name, symbol
+
+_OPERATORS = {
+    libsbml.AST_PLUS: "plus",
+    libsbml.AST_MINUS: "minus",
+    libsbml.AST_TIMES: "times",
+    libsbml.AST_DIVIDE: "divide",
+    libsbml.AST_POWER: "power",
+    libsbml.AST_FUNCTION_DELAY: "delay",
+    libsbml.AST_FUNCTION_RATE_OF: "rateOf",
+}
+_CONSTANTS = {
+    libsbml.AST_NAME_TIME: TIME,
+    libsbml.AST_NAME_AVOGADRO: number(6.02214179e23),
+    libsbml.AST_CONSTANT_E: number(math.e),
+    libsbml.AST_CONSTANT_PI: number(math.pi),
+    libsbml.AST_CONSTANT_TRUE: sp.true,
+    libsbml.AST_CONSTANT_FALSE: sp.false,
+}
+
+
+def _operands(node: Any) -> list[Any]:
+    """The children of a node. libSBML reads a long sum or product as a deep tree, which this flattens."""
+    flat = node.getType() in (libsbml.AST_PLUS, libsbml.AST_TIMES)
+    found, pending = [], [node.getChild(i) for i in range(node.getNumChildren())]
+    while pending:
+        child = pending.pop()
+        if flat and child.getType() == node.getType():
+            pending += [child.getChild(i) for i in range(child.getNumChildren())]
+        else:
+            found.append(child)
+    return found[::-1]
+
+
+class MathReader:
+    """Reads the formulas of one SBML model, with its function definitions put in."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._budget = 0
+
+    def read(self, node: Any) -> Expr:
+        if node is None:
+            raise FormulaError("it has no formula")
+        self._budget = limits.FORMULA_TERMS
+        return bounded(self._read(node, {}, 0))
+
+    def _read(self, node: Any, bound: Mapping[str, Expr], depth: int) -> Expr:
+        self._budget -= 1
+        if depth > limits.FORMULA_DEPTH or self._budget < 0:
+            raise FormulaError(
+                f"it expands past the limit of {limits.FORMULA_TERMS:,} terms or {limits.FORMULA_DEPTH} levels"
+            )
+        kind = node.getType()
+        if kind in _CONSTANTS:
+            return _CONSTANTS[kind]
+        if node.isNumber():
+            return number(node.getValue())
+        if kind == libsbml.AST_NAME:
+            return bound.get(node.getName(), symbol(node.getName()))
+        args = [self._read(child, bound, depth + 1) for child in _operands(node)]
+        if kind != libsbml.AST_FUNCTION:
+            return apply(_OPERATORS.get(kind) or node.getName(), args)
+        function = self._model.getFunctionDefinition(node.getName())
+        if function is None or function.getBody() is None or function.getNumArguments() != len(args):
+            raise FormulaError(f"no function '{node.getName()}' of {len(args)} argument(s) is defined")
+        arguments = {function.getArgument(i).getName(): arg for i, arg in enumerate(args)}
+        return bounded(self._read(function.getBody(), arguments, depth + 1))
+
+
+def to_mathml(e: Expr, ids: Mapping[Expr, str]) -> str:
+    """A <math> element, in which each symbol is written as its entry in `ids`."""
+
+    def write(node: Expr) -> str:
+        if node == TIME:
+            return '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+        if node.is_Symbol:
+            return f"<ci>{ids[node]}</ci>"
+        if node in (sp.true, sp.false):
+            return f"<{str(node).lower()}/>"
+        if node.is_Integer and abs(node) < 2**31:
+            return f'<cn type="integer">{node}</cn>'
+        if getattr(node, "is_number", False):
+            value = math.copysign(min(abs(float(node)), 1e300), float(node))
+            return f"<cn>{value!r}</cn>"
+        if isinstance(node, sp.Piecewise):
+            pieces = [
+                f"<otherwise>{write(v)}</otherwise>"
+                if c == sp.true
+                else f"<piece>{write(v)}{write(c)}</piece>"
+                for v, c in node.args
+            ]
+            return f"<piecewise>{''.join(pieces)}</piecewise>"
+        if isinstance(node, sp.ITE):
+            return write(node.to_nnf(simplify=False))
+        if isinstance(node, sp.sign):
+            return write(node.rewrite(sp.Piecewise))
+        return f"<apply><{operator_name(node)}/>{''.join(map(write, node.args))}</apply>"
+
+    return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{write(e)}</math>'

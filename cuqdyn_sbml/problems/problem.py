@@ -1,0 +1,205 @@
+"""The one Problem that every input format ends as."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .formulas import Expr
+from .model import Model
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Scale: TypeAlias = Literal["lin", "log", "log10"]
+Override: TypeAlias = float | str  # a number, or the id of a parameter
+
+POOLED_SIGMA = "sigma_pooled"  # with a noise parameter of this id, chi2 is the sum before dividing by it
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A density for a parameter, or for its logarithm if `scale` says so. Families carry PEtab v2's names."""
+
+    family: str
+    arguments: tuple[float, ...]
+    scale: Scale = "lin"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An estimated parameter. If the model has a value of the same id, this is its initial value."""
+
+    id: str
+    lower: float
+    upper: float
+    nominal: float = math.nan
+    prior: Prior | None = None
+    start_range: tuple[float, float] | None = None  # where starts are drawn, if not within all the bounds
+
+    @property
+    def log(self) -> bool:
+        return self.lower > 0
+
+
+def check_bounds(name: str, lower: float, upper: float, place: str) -> None:
+    if not lower < upper:
+        raise InputError(
+            f"{place}: the lower bound of '{name}' ({lower:g}) is not below its upper bound ({upper:g}). "
+            "Give the lower bound first, or do not estimate it."
+        )
+
+
+@dataclass(frozen=True)
+class Period:
+    """From `start` on, after the changes. A start of -inf is a pre-equilibration.
+
+    With `renews_constants` (PEtab v1), parameters and compartments take the values that they would have
+    in a fresh simulation under these changes.
+    """
+
+    start: float
+    changes: Mapping[str, Expr] = field(default_factory=dict)
+    renews_constants: bool = False
+
+
+@dataclass(frozen=True)
+class Experiment:
+    id: str
+    periods: tuple[Period, ...] = (Period(0.0),)
+
+    @property
+    def start(self) -> float:
+        return next(period.start for period in self.periods if period.start > -math.inf)
+
+
+@dataclass(frozen=True)
+class Observable:
+    """What is measured. `noise` is the standard deviation, or Laplace scale, on the scale `scale`."""
+
+    id: str
+    formula: Expr
+    noise: Expr
+    scale: Scale = "lin"
+    laplace: bool = False
+    placeholders: tuple[str, ...] = ()
+    noise_placeholders: tuple[str, ...] = ()
+    name: str = ""
+
+
+class Setting(NamedTuple):
+    """What one measurement puts in for its observable's placeholders."""
+
+    observable: tuple[Override, ...] = ()
+    noise: tuple[Override, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Places at which to evaluate the model, as flat arrays.
+
+    `output` counts through the observables, then through the model's variables. `setting` indexes
+    `Problem.settings`, and matters for observables only.
+    """
+
+    experiment: Ints
+    output: Ints
+    time: Floats
+    setting: Ints
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Ints | Flags) -> "Points":
+        return Points(self.experiment[rows], self.output[rows], self.time[rows], self.setting[rows])
+
+    @classmethod
+    def join(cls, parts: Iterable["Points"]) -> "Points":
+        columns = zip(*((p.experiment, p.output, p.time, p.setting) for p in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[int, int, float, int]]) -> "Points":
+        experiment, output, time, setting = np.array(list(rows), dtype=float).reshape(-1, 4).T
+        return cls(
+            experiment.astype(np.int64), output.astype(np.int64), time.copy(), setting.astype(np.int64)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A model, its experiments and measurements, and the parameters to estimate. Made by `load`."""
+
+    name: str
+    model: Model
+    parameters: tuple[Parameter, ...] = ()
+    fixed: Mapping[str, float] = field(default_factory=dict)  # parameters that are set but not estimated
+    experiments: tuple[Experiment, ...] = (Experiment("experiment"),)
+    observables: tuple[Observable, ...] = ()
+    rows: Points = field(default_factory=lambda: Points.from_rows([]))
+    measured: Floats = field(default_factory=lambda: np.empty(0))  # by row
+    settings: tuple[Setting, ...] = (Setting(),)
+    cells: tuple[Mapping[str, str], ...] = ()  # a PEtab measurement table's own rows, to write beside it
+    options: str = ""  # those that it was loaded with
+    notes: tuple[str, ...] = ()  # what was assumed while reading
+    hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by input file
+
+    def __post_init__(self) -> None:
+        for array in (self.measured, *vars(self.rows).values()):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name}: {len(self.model.variables)} states, {len(self.parameters)} estimated "
+            f"parameters, {len(self.rows)} measurements in {len(self.experiments)} experiment(s)>"
+        )
+
+    def require_measurements(self) -> None:
+        if not len(self.rows):
+            raise InputError(f"{self.model.source}: there are no measurements. Give a table with --data.")
+
+    @property
+    def parameter_ids(self) -> list[str]:
+        return [p.id for p in self.parameters]
+
+    @property
+    def output_ids(self) -> list[str]:
+        return [*(o.id for o in self.observables), *self.model.variables]
+
+    @cached_property
+    def direct(self) -> frozenset[str]:
+        """The observables that are a model variable under its own id, as a table's columns are."""
+        meanings = self.model.meanings()
+        return frozenset(o.id for o in self.observables if meanings.get(o.id) == o.formula)
+
+    @cached_property
+    def hidden(self) -> tuple[str, ...]:
+        """The model variables that no observable shows directly."""
+        meanings, shown = self.model.meanings(), {o.formula for o in self.observables}
+        return tuple(name for name in self.model.variables if meanings[name] not in shown)
+
+    @property
+    def nominal(self) -> Floats:
+        return np.array([p.nominal for p in self.parameters], dtype=float)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that a result depends on. File names and notes are not part of it."""
+        parts = (
+            self.model.sbml,
+            self.parameters,
+            self.fixed,
+            self.experiments,
+            self.observables,
+            self.settings,
+        )
+        digest = hashlib.sha256(repr(parts).encode())
+        for array in (self.measured, *vars(self.rows).values()):
+            digest.update(array.tobytes())
+        return digest.hexdigest()

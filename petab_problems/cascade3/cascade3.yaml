@@ -1,0 +1,7 @@
+format_version: 1
+parameter_file: parameters.tsv
+problems:
+- sbml_files: [../../models_sbml/cascade3.xml]
+  condition_files: [conditions.tsv]
+  observable_files: [observables.tsv]
+  measurement_files: [measurements.tsv]
