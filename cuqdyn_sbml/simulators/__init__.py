@@ -1,0 +1,1 @@
+"""A Problem and parameters in; states, observables and their sensitivities out."""

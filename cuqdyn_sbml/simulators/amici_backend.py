@@ -1,0 +1,143 @@
+"""Integration by AMICI's compiled model, with forward sensitivities."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from amici.sim.sundials import amici as sundials
+
+from ..problems.model import Model
+from ..problems.problem import Floats
+from .amici_cache import compiled_model
+from .canonical import canonical_sbml, dynamic_constants
+from .integrator import SolveFailed, Stretch, Tolerance
+from .usage import in_solver
+
+_MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
+_NONSTIFF_STEPS = 5000
+_DENSE_UP_TO = 4  # states
+
+
+def _view(vector: Any) -> Floats:
+    """A C++ vector as an array, without the slow walk through SWIG. It lives only as long as its owner."""
+    view: Floats = sundials.stdVec2ndarray(vector, len(vector))
+    return view
+
+
+class _Slot:
+    """One thread's model and solver for one tolerance. It remembers what is set, to skip setting it again."""
+
+    def __init__(self, module: Any, tolerance: Tolerance, sensitivities: bool) -> None:
+        self.owner = module.get_model()
+        self.model = model = self.owner.get()
+        self.solver_owner = model.create_solver()
+        self.solver = solver = self.solver_owner.get()
+        solver.set_relative_tolerance(tolerance.relative)
+        solver.set_absolute_tolerance(tolerance.absolute)
+        # Sensitivities follow the steps of the states, and come out far better than their own tolerance.
+        solver.set_relative_tolerance_fsa(min(1e3 * tolerance.relative, 1e-2))
+        solver.set_absolute_tolerance_fsa(1e6 * tolerance.absolute)
+        solver.set_max_steps(int(_MAX_STEPS * max(1e-5 / tolerance.relative, 1) ** 0.2))
+        solver.set_stability_limit_flag(False)
+        if model.nx_solver <= _DENSE_UP_TO:
+            solver.set_linear_solver(sundials.LinearSolver.dense)
+        if tolerance.try_nonstiff:
+            solver.set_linear_multistep_method(sundials.LinearMultistepMethod.adams)
+            solver.set_non_linear_solver_iteration(sundials.NonlinearSolverIteration.fixedpoint)
+            solver.set_max_steps(_NONSTIFF_STEPS)
+        if sensitivities:
+            solver.set_sensitivity_order(sundials.SensitivityOrder.first)
+            solver.set_sensitivity_method(sundials.SensitivityMethod.forward)
+        else:
+            model.set_parameter_list([])
+        self._known: dict[str, Any] = {}
+
+    def set(self, what: str, value: Any) -> None:
+        if self._known.get(what) != value:
+            if what == "parameter_list":
+                self._known.pop("initial_state_sensitivities", None)  # AMICI clears these
+            getattr(self.model, f"set_{what}")(value)
+            self._known[what] = value
+
+
+class AmiciIntegrator:
+    def __init__(self, model: Model) -> None:
+        self._module = compiled_model(canonical_sbml(model), model.source)
+        self._states = len(model.states)
+        constants = dynamic_constants(model)
+        self._constants = np.array([model.values.index(name) for name in constants], dtype=int)
+        compiled = self._module.get_model()
+        expected = [*(f"constant_{i}" for i in range(len(constants))), "unused"]
+        if list(compiled.get_free_parameter_ids()) != expected:
+            raise RuntimeError("AMICI reordered the parameters of the model")
+        self._order = np.array([int(name.removeprefix("state_")) for name in compiled.get_state_ids()])
+        self._back = np.argsort(self._order)
+        self._local = threading.local()
+
+    def _columns(self, tangents: Floats) -> tuple[list[int], Floats, Floats]:
+        """AMICI differentiates by single parameters. Split each direction into those.
+
+        Returns the parameter of each AMICI column, its initial sensitivities, and the weights
+        [direction, column] that put the directions together again.
+        """
+        of_states, of_constants = tangents[:, self._order], tangents[:, self._constants]
+        initial_only = of_states.any(axis=1) & ~of_constants.any(axis=1)
+        seeds = np.column_stack([of_constants, initial_only])
+        direction, parameter = np.nonzero(seeds)
+        weights = np.zeros((len(tangents), len(direction)))
+        weights[direction, np.arange(len(direction))] = seeds[direction, parameter]
+        initial = of_states[direction] / seeds[direction, parameter][:, None]
+        initial[1:][direction[1:] == direction[:-1]] = 0
+        return parameter.tolist(), initial, weights
+
+    def _solve(
+        self,
+        values: Floats,
+        columns: list[int],
+        initial: Floats | None,
+        start: float,
+        times: Floats,
+        tolerance: Tolerance,
+    ) -> Any:
+        slots = vars(self._local).setdefault("slots", {})
+        key = (tolerance, len(columns))
+        if key not in slots:
+            slots[key] = _Slot(self._module, tolerance, bool(columns))
+        slot = slots[key]
+        slot.set("free_parameters", [*values[self._constants].tolist(), 1.0])
+        slot.set("t0", float(start))
+        slot.set("timepoints", times.tolist())
+        slot.set("initial_state", values[self._order].tolist())
+        if columns and initial is not None:
+            slot.set("parameter_list", columns)
+            slot.set("initial_state_sensitivities", initial.ravel().tolist())
+        with in_solver():
+            # The call below AMICI's wrapper, which would log every failed solve.
+            result = sundials.run_simulation(slot.solver, None, slot.model)
+        if result.status != sundials.AMICI_SUCCESS:
+            del slots[key]  # a solver that failed may keep something of it
+        return result
+
+    def integrate(
+        self, values: Floats, tangents: Floats | None, start: float, times: Floats, tolerance: Tolerance
+    ) -> Stretch:
+        columns, initial, weights = ([], None, None) if tangents is None else self._columns(tangents)
+        result = self._solve(values, columns, initial, start, times, tolerance)
+        if result.status != sundials.AMICI_SUCCESS and tolerance.try_nonstiff:
+            result = self._solve(
+                values, columns, initial, start, times, tolerance._replace(try_nonstiff=False)
+            )
+        if result.status != sundials.AMICI_SUCCESS:
+            raise SolveFailed(f"the solver stopped with {sundials.simulation_status_to_str(result.status)}")
+        states = _view(result.x).reshape(len(times), self._states)[:, self._back]
+        if weights is None:
+            return Stretch(states, None)
+        raw = (_view(result.sx) if columns else np.empty(0)).reshape(len(times), len(columns), self._states)
+        return Stretch(states, weights @ raw[:, :, self._back])
+
+    def prefers_nonstiff(self, values: Floats, start: float, times: Floats, tolerance: Tolerance) -> bool:
+        work = []
+        for nonstiff in (True, False):
+            result = self._solve(values, [], None, start, times, tolerance._replace(try_nonstiff=nonstiff))
+            work.append(max(result.num_rhs_evals) if result.status == sundials.AMICI_SUCCESS else np.inf)
+        return bool(work[0] < 2 * work[1])

@@ -1,0 +1,117 @@
+"""The cache of compiled models: named by content, built under a lock, published by a rename."""
+
+import hashlib
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import threading
+from importlib.metadata import version
+from pathlib import Path
+from types import ModuleType
+
+import platformdirs
+from filelock import FileLock
+
+from ..errors import InputError
+from . import amici_generate
+
+_RECIPE = 1  # raise this when the way of building changes
+_MANIFEST = "manifest.json"
+_loaded: dict[Path, ModuleType] = {}
+_loading = threading.Lock()
+
+
+def cache_folder() -> Path:
+    return (
+        Path(os.environ.get("CUQDYN_CACHE") or platformdirs.user_cache_dir("cuqdyn_sbml"))
+        .expanduser()
+        .absolute()
+    )
+
+
+def _module_name(equations: str) -> str:
+    """A binary links to libraries inside the environment that built it, so that is part of the name."""
+    recipe = (_RECIPE, equations, version("amici"), sysconfig.get_config_var("EXT_SUFFIX"), sys.prefix)
+    return "model_" + hashlib.sha256(repr(recipe).encode()).hexdigest()[:20]
+
+
+def _hashes(package: Path) -> dict[str, str]:
+    files = sorted(f for f in package.iterdir() if f.is_file() and f.name != _MANIFEST)
+    return {f.name: hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
+
+
+def _is_whole(package: Path) -> bool:
+    try:
+        return bool(json.loads((package / _MANIFEST).read_text()) == _hashes(package))
+    except (OSError, ValueError):
+        return False
+
+
+def _build_environment() -> dict[str, str]:
+    """CMake, Ninja and SWIG live in the environment's `bin`, which is on PATH only once it is activated."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
+    chosen = shlex.split(os.environ.get("CXX", ""))[:1]
+    if not any(shutil.which(name, path=path) for name in chosen or ["c++", "g++", "clang++", "cl"]):
+        raise InputError(
+            f"No C++ compiler was found{f' (CXX is {chosen[0]})' if chosen else ' on PATH'}, and AMICI needs "
+            "one for each new model. Install g++ or clang++, or use --simulator roadrunner."
+        )
+    return {"AMICI_PARALLEL_COMPILE": "2", **os.environ, "PATH": path}
+
+
+def _build(equations: str, package: Path, source: str) -> None:
+    environment = _build_environment()
+    for stale in package.parent.glob(f"{package.name}.building*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    work = package.with_suffix(f".building{os.getpid()}")
+    work.mkdir()
+    try:
+        (work / "equations.xml").write_text(equations)
+        command = [sys.executable, "-P", amici_generate.__file__, str(work), package.name]
+        done = subprocess.run(
+            command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False
+        )
+        if done.returncode == amici_generate.UNSUPPORTED:
+            reason = done.stdout.strip().splitlines()[-1][:300]
+            raise InputError(
+                f"{source}: AMICI cannot compile this model ({reason}). Use --simulator roadrunner."
+            )
+        if done.returncode:
+            log = package.with_suffix(".log")
+            log.write_text(done.stdout)
+            raise InputError(
+                f"{source}: the C++ build failed; its output is in {log}. Check that the compiler supports "
+                "C++20 and that Python's headers are installed, or use --simulator roadrunner."
+            )
+        built = work / package.name
+        (built / _MANIFEST).write_text(json.dumps(_hashes(built)))
+        shutil.rmtree(package, ignore_errors=True)
+        built.rename(package)
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def compiled_model(equations: str, source: str) -> ModuleType:
+    """The AMICI module for these equations, built first if the cache has no whole copy."""
+    from amici import import_model_module
+
+    package = cache_folder() / _module_name(equations)
+    with _loading:
+        if package not in _loaded:
+            try:
+                if not _is_whole(package):
+                    package.parent.mkdir(parents=True, exist_ok=True)
+                    with FileLock(package.with_suffix(".lock")):
+                        if not _is_whole(package):
+                            _build(equations, package, source)
+            except OSError as error:
+                raise InputError(
+                    f"{package.parent}: cannot write the model cache ({error.strerror}). "
+                    "Set CUQDYN_CACHE to a folder with room that you may write to."
+                ) from None
+            _loaded[package] = import_model_module(package.name, package.parent)
+        return _loaded[package]

@@ -1,0 +1,138 @@
+"""From simulated values to observables, noise levels and their derivatives, at a fixed set of points."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problems.formulas import TIME, number, symbol
+from ..problems.problem import Floats, Ints, Points, Problem
+from .courses import Course, State
+from .functions import Function, finite
+
+
+class Prediction(NamedTuple):
+    """By point: the output and its noise level; and their derivatives by the parameters, if asked for."""
+
+    value: Floats
+    sigma: Floats
+    dvalue: Floats
+    dsigma: Floats
+
+
+def output_functions(problem: Problem) -> list[Function]:
+    """For each output, its formula and its noise level. A model variable has a noise level of 1."""
+    meanings = problem.model.meanings()
+    pairs = [(o.formula, o.noise) for o in problem.observables]
+    pairs += [(meanings[name], number(1)) for name in problem.model.variables]
+    return [Function(pair) for pair in pairs]
+
+
+class _Block:
+    """The points of one output, and where each argument of its function comes from."""
+
+    def __init__(
+        self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints
+    ) -> None:
+        self.function, self.rows, self.samples = function, rows, samples
+        self.times = points.time
+        position = {symbol(name): i for i, name in enumerate(problem.model.values)}
+        estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
+        slots = {}
+        if points.output[0] < len(problem.observables):
+            o = problem.observables[points.output[0]]
+            slots = {symbol(p): (0, k) for k, p in enumerate(o.placeholders)}
+            slots |= {symbol(p): (1, k) for k, p in enumerate(o.noise_placeholders)}
+        codes, code_of_row = np.unique(points.setting, return_inverse=True)
+        self.model_value: dict[int, int] = {}
+        self.parameter: dict[int, tuple[Ints, Floats]] = {}  # by row: the estimated one, or -1 and a number
+        for j, argument in enumerate(function.arguments):
+            if argument in slots:
+                kind, k = slots[argument]
+                given = [problem.settings[code][kind][k] for code in codes]
+            elif argument in position:
+                self.model_value[j] = position[argument]
+                continue
+            elif argument == TIME:
+                continue
+            else:
+                given = [argument.name] * len(codes)
+            index = [estimated.get(v, -1) if isinstance(v, str) else -1 for v in given]
+            constant = [problem.fixed.get(v, 0.0) if isinstance(v, str) else v for v in given]
+            self.parameter[j] = (
+                np.array(index)[code_of_row],
+                np.where(np.array(index) < 0, constant, 0)[code_of_row],
+            )
+
+    def arguments(self, values: Floats, theta_or_zero: Floats) -> list[Floats]:
+        found = [self.times] * len(self.function.arguments)
+        for j, i in self.model_value.items():
+            found[j] = values[self.samples, i]
+        for j, (index, constant) in self.parameter.items():
+            found[j] = theta_or_zero[index] + constant
+        return found
+
+
+class Query:
+    """A set of points, prepared so that evaluating it again and again costs little."""
+
+    def __init__(
+        self, problem: Problem, courses: Sequence[Course], functions: Sequence[Function], points: Points
+    ) -> None:
+        self.size, self.parameters = len(points), len(problem.parameters)
+        self.times: dict[int, Floats] = {}  # by experiment
+        self.width = max(len(course.columns) for course in courses)
+        samples = np.empty(len(points), dtype=np.int64)
+        columns = np.full((len(courses), self.width), -1)  # -1 is a spare column, which is dropped
+        count = 0
+        for e in np.unique(points.experiment).tolist():
+            rows = points.experiment == e
+            self.times[e], position = np.unique(points.time[rows], return_inverse=True)
+            samples[rows] = count + position
+            count += len(self.times[e])
+            columns[e, : len(courses[e].columns)] = courses[e].columns
+        self.blocks = []
+        for output in np.unique(points.output):
+            own = np.flatnonzero(points.output == output)
+            block = _Block(problem, functions[output], own, points[own], samples[own])
+            self.blocks.append((block, (own[:, None], columns[points.experiment[own]])))
+
+    def _joined(self, paths: list[State]) -> State:
+        if len(paths) == 1 and (paths[0].tangents is None or paths[0].tangents.shape[1] == self.width):
+            return paths[0]
+        values = np.concatenate([path.values for path in paths])
+        if paths[0].tangents is None:
+            return State(values, None)
+        tangents, count = np.zeros((len(values), self.width, values.shape[1])), 0
+        for _, part in paths:
+            assert part is not None
+            tangents[count : count + len(part), : part.shape[1]] = part
+            count += len(part)
+        return State(values, tangents)
+
+    def evaluate(self, paths: list[State], theta: Floats, *, careful: bool = False) -> Prediction:
+        """The outputs, from one path for each experiment of `times`."""
+        values, tangents = self._joined(paths)
+        theta_or_zero = np.append(theta, 0.0)
+        outputs = np.empty((2, self.size))
+        slopes = np.zeros((2, self.size, 0 if tangents is None else self.parameters + 1))
+        for block, scatter in self.blocks:
+            arguments = block.arguments(values, theta_or_zero)
+            outputs[0, block.rows], outputs[1, block.rows] = block.function.values(*arguments)
+            if tangents is None:
+                continue
+            through_model: dict[int, Floats] = {}
+            for (i, j), slope in zip(
+                block.function.pattern, block.function.derivatives(*arguments), strict=True
+            ):
+                slope = finite(slope) if careful else slope
+                if j in block.parameter:
+                    slopes[i, block.rows, block.parameter[j][0]] += slope
+                else:
+                    term = tangents[block.samples, :, block.model_value[j]].T * slope
+                    through_model[i] = through_model[i] + term if i in through_model else term
+            for i, total in through_model.items():
+                slopes[i][scatter] += total.T
+        if not careful and not np.isfinite(slopes).all():
+            return self.evaluate(paths, theta, careful=True)
+        return Prediction(outputs[0], outputs[1], slopes[0, :, :-1], slopes[1, :, :-1])
