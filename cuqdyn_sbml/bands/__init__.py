@@ -1,0 +1,1 @@
+"""A file per band method, and the diagnostics: arrays in, arrays out."""

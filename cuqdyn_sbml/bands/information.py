@@ -1,0 +1,97 @@
+"""The Fisher information at the estimate, its regularised inverse, and what estimated noise costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from ..problems.problem import Flags, Floats, Ints
+
+INVERSES = ("ridge", "svd")
+
+
+@dataclass(frozen=True)
+class NoiseGroups:
+    """Measurements that share estimated noise parameters, by group. Known noise has infinite freedom."""
+
+    counts: Ints
+    leverages: Floats  # how many parameters' worth of fitting each group does
+    freedom: Floats
+
+    def threshold(self, multiplier: float) -> float:
+        """The rise of the negative log-likelihood that goes with this many standard deviations.
+
+        z^2 / 2 for known noise. For one estimated level it is (n / 2) log(1 + t^2 / freedom), which is exact
+        in a linear model. Several groups are averaged by how much of the fitting they do.
+        """
+        known = np.isinf(self.freedom)
+        freedom = np.where(known, 1.0, self.freedom)
+        t = stdtrit(np.maximum(freedom, 1.0), ndtr(multiplier))
+        each = np.where(known, multiplier**2 / 2, self.counts / 2 * np.log1p(t**2 / freedom))
+        return float(np.average(each, weights=self.leverages + 1e-12))
+
+    def widening(self, multiplier: float) -> float:
+        """Student's t over the normal quantile, averaged in the same way."""
+        t = stdtrit(np.clip(self.freedom, 1.0, 1e9), ndtr(multiplier))
+        return float(np.average(t / multiplier, weights=self.leverages + 1e-12))
+
+
+@dataclass(frozen=True)
+class Information:
+    """All in the coordinates x: logarithms of the parameters, where their bounds are positive."""
+
+    singular_values: Floats
+    directions: Floats  # [direction, parameter]
+    floor: float  # the ridge, or the cut-off for squared singular values
+    root: Floats  # [parameter, direction]: covariance = root @ root.T
+    groups: NoiseGroups
+
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ self.root.T
+
+    @property
+    def rank(self) -> int:
+        return int(np.sum(self.singular_values**2 > self.floor))
+
+    @property
+    def condition(self) -> float:
+        """Of the weighted Jacobian; that of the information matrix is its square."""
+        return float(self.singular_values[0] / max(self.singular_values[-1], 1e-300))
+
+
+def _decompose(blocks: list[Floats], ridge: float) -> tuple[Floats, Floats, float]:
+    triangle = np.linalg.qr(np.vstack(blocks), mode="r")
+    _, values, directions = np.linalg.svd(triangle)
+    return values, directions, ridge * max(values[0] ** 2, 1.0)
+
+
+def fisher_information(
+    jacobian: Floats, noise_jacobian: Floats, laplace: Flags, prior: Floats, *, ridge: float, inverse: str
+) -> Information:
+    """From d(value)/dx over sigma, and d log(sigma)/dx, by row; and the priors' information by parameter.
+
+    Maximum likelihood understates an estimated variance by (n - h) / n, where h is the group's leverage.
+    That is undone here. With one variance for all, it gives the paper's RSS / (N - p).
+    """
+    others = [noise_jacobian * np.sqrt(2.0 - laplace)[:, None], np.diag(np.sqrt(prior))]
+    values, directions, floor = _decompose([jacobian, *others], ridge)
+    leverage = ((jacobian @ directions.T) ** 2 / (values**2 + max(floor, 1e-300))).sum(axis=1)
+    pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
+    kinds, group = np.unique(
+        np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True
+    )
+    group, estimated = group.ravel(), kinds.any(axis=1)
+    counts, leverages = np.bincount(group), np.bincount(group, leverage)
+    freedom = np.where(estimated, np.maximum(counts - leverages, 0.5), np.inf)
+    if estimated.any():
+        shrink = np.sqrt(np.minimum(freedom / counts, 1.0))[group]
+        values, directions, floor = _decompose([jacobian * shrink[:, None], *others], ridge)
+    squares = values**2
+    if inverse == "ridge":
+        weights = 1 / np.maximum(squares + floor, 1e-300)
+    else:
+        weights = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
+    return Information(
+        values, directions, floor, directions.T * np.sqrt(weights), NoiseGroups(counts, leverages, freedom)
+    )

@@ -1,0 +1,1 @@
+"""Likelihood, local fit, global search and refit ensembles."""

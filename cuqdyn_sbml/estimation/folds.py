@@ -1,0 +1,166 @@
+"""Leave-one-out refits. A fold leaves out all measurements of one experiment at one time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ComputationError
+from ..problems.problem import Flags, Floats, Ints, Points
+from ..simulators.integrator import Accuracy
+from .local import Effort, descend, first_point, moved, newton_step
+from .objective import Data, Objective, Point
+from .search import Plan, search
+from .tasks import InTurn, Mapper, Seed, Stream, affordable
+
+LOO_MODES = ("auto", "local", "global")
+_FEWEST_FOLDS = 4  # with fewer times than this, as in steady-state data, single measurements are left out
+_STEP_LEFT = 2e-3  # an approximate fold passes if a second step promises less than this,
+_SHARE_LEFT = 0.05  # and less than this share of what the first did,
+_SHIFT_LEFT = 0.05  # and moves no held-out residual by more noise levels than this
+
+
+class _Fold(NamedTuple):
+    data: Data
+    estimate: Floats
+    cost: float  # of the full estimate, on this fold's data
+    start: Floats  # one Gauss-Newton step from it
+    promise: float
+    mode: str
+    seed: Seed
+    plan: Plan
+    density: int
+
+
+class _Refit(NamedTuple):
+    x: Floats
+    cost: float
+    method: str  # approximate, local, global, unchecked or failed
+    held_out: Floats
+    curves: Floats
+
+
+class Ensemble(NamedTuple):
+    """The refits, by fold, and what they predict on the noise's scale."""
+
+    fold_of_row: Ints
+    x: Floats
+    costs: Floats
+    methods: list[str]
+    residuals: Floats  # by row: measured minus predicted by the row's fold; NaN if that cannot predict it
+    curves: Floats  # [fold, point of the grid's measured curves]
+    orphans: Flags  # rows whose fold takes away the only data of a parameter that they depend on
+
+    @property
+    def succeeded(self) -> Flags:
+        return np.array(self.methods) != "failed"
+
+
+def assign_folds(rows: Points, most: int) -> Ints:
+    """Past `most` folds, they are dealt out in turn to that many groups (CV+)."""
+    _, unit = np.unique(np.column_stack([rows.experiment, rows.time]), axis=0, return_inverse=True)
+    if unit.max() + 1 < _FEWEST_FOLDS:
+        unit = np.argsort(np.lexsort((rows.time, rows.experiment, rows.output)))
+    return unit.ravel() % most
+
+
+def _approximation(objective: Objective, point: Point, fold: _Fold) -> Floats | None:
+    """The fold's estimate, if a second step shows that the first was nearly exact."""
+    step, promise = newton_step(objective, point, 1.0)
+    x = moved(objective, point, step.d)
+    assert fold.data.keep is not None
+    shift = np.abs(point.jacobian[~fold.data.keep] @ (x - point.x)).max()
+    passes = promise < min(_STEP_LEFT, _SHARE_LEFT * fold.promise + 1e-5) and shift < _SHIFT_LEFT
+    return x if passes and not objective.noise.any_laplace else None
+
+
+def _strayed(objective: Objective, point: Point, estimate: Floats) -> bool:
+    """Whether a parameter moved more than tenfold along directions that the data confine."""
+    values, vectors = np.linalg.eigh(point.hessian)
+    firm = vectors[:, values > objective.space.information(vectors.T)]
+    shift = firm @ ((point.x - estimate) @ firm)
+    return bool((np.abs(shift) > np.log(10) * objective.space.unit(estimate)).any())
+
+
+def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
+    point = first_point(objective, fold.start, fold.data, Accuracy.REFIT)
+    if point is not None and point.cost > fold.cost + 1e-3:
+        point = None
+    if (
+        point is not None
+        and fold.mode == "auto"
+        and (x := _approximation(objective, point, fold)) is not None
+    ):
+        return x, point.cost, "approximate"
+    effort = Effort(Accuracy.REFIT, 2e-5 if objective.split else 1e-7, affordable(objective, 1e5, 8, 60))
+    descent = descend(objective, point or fold.estimate, fold.data, effort)
+    best = (descent.point.x, descent.point.cost, "local") if descent else (fold.estimate, np.inf, "failed")
+    sound = (
+        descent
+        and descent.point.cost < fold.cost + 1e-2
+        and not _strayed(objective, descent.point, fold.estimate)
+    )
+    if sound and fold.mode != "global":
+        return best
+    plan = fold.plan if fold.mode == "global" else Plan(starts=affordable(objective, 2e3, 0, 8))
+    if plan.starts == 0:
+        return (*best[:2], "unchecked" if descent else "failed")
+    try:
+        found = search(InTurn(objective), fold.data, np.empty((0, len(fold.start))), fold.seed, plan)
+    except ComputationError:
+        return best
+    # The local fit stays unless it is beaten: an equal optimum elsewhere would only scatter the ensemble.
+    return (found.x[0], float(found.costs[0]), "global") if found.costs[0] < best[1] - 1e-2 else best
+
+
+def _refit(objective: Objective, fold: _Fold) -> _Refit:
+    grid, query = objective.grid(fold.density)
+    x, cost, method = _fit(objective, fold)
+    prediction = None if method == "failed" else objective.predict(x, Accuracy.REFIT, False, query)
+    values = np.full(query.size, np.nan) if prediction is None else prediction.value
+    assert fold.data.keep is not None
+    held_out = (fold.data.values - objective.noise.transform(values[: objective.size]))[~fold.data.keep]
+    curves = np.concatenate([values[objective.size :][curve.span] for curve in grid.measured])
+    return _Refit(x, cost, "failed" if prediction is None else method, held_out, curves)
+
+
+def leave_one_out(
+    mapper: Mapper,
+    data: Data,
+    fit: Point,
+    *,
+    mode: str,
+    most: int | None,
+    seed: Seed,
+    plan: Plan,
+    density: int,
+) -> Ensemble:
+    objective = mapper.objective
+    fold_of_row = assign_folds(objective.problem.rows, most or affordable(objective, 2e5, 20, 200))
+    depends = fit.jacobian != 0
+    depends[:, [p.prior is not None for p in objective.problem.parameters]] = False
+    orphans = np.zeros(objective.size, dtype=bool)
+    folds = []
+    for k in range(fold_of_row.max() + 1):
+        keep = fold_of_row != k
+        rest = Data(data.values, keep)
+        orphans[~keep] = (depends[~keep] & (depends[~keep].sum(axis=0) == depends.sum(axis=0))).any(axis=1)
+        here = objective.score(fit.x, fit.prediction, rest) or fit
+        step, promise = newton_step(objective, here, 1.0)
+        start = moved(objective, here, step.d)
+        folds.append(
+            _Fold(rest, fit.x, here.cost, start, promise, mode, (*seed, Stream.FOLD, k), plan, density)
+        )
+    refits = mapper.map("leave-one-out", _refit, folds)
+    residuals = np.empty(objective.size)
+    for k, refit in enumerate(refits):
+        residuals[fold_of_row == k] = refit.held_out
+    residuals[orphans] = np.nan
+    return Ensemble(
+        fold_of_row,
+        np.array([refit.x for refit in refits]),
+        np.array([refit.cost for refit in refits]),
+        [refit.method for refit in refits],
+        residuals,
+        np.array([refit.curves for refit in refits]),
+        orphans,
+    )

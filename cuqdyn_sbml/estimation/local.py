@@ -1,0 +1,125 @@
+"""The one local fit: Gauss-Newton steps in a trust region, within the bounds."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problems.problem import Floats
+from ..simulators.integrator import Accuracy
+from ..simulators.queries import Query
+from .objective import Data, Objective, Point
+from .steps import Step, descent_step
+
+_LARGEST_RADIUS = 8.0
+_PATIENCE = 10  # steps over which progress is judged
+
+
+class Effort(NamedTuple):
+    """When a local fit stops."""
+
+    accuracy: Accuracy
+    tolerance: float  # on the decrease of the cost that a step promises
+    steps: int
+    rival: float = np.inf  # give up once this cost is plainly out of reach
+    deadline: float = np.inf  # as time.time()
+
+
+class Descent(NamedTuple):
+    point: Point
+    converged: bool
+
+
+def newton_step(objective: Objective, point: Point, radius: float) -> tuple[Step, float]:
+    """The step in units of `Space.unit`, and the decrease that it promises."""
+    space, unit = objective.space, objective.space.unit(point.x)
+    g, hessian = point.gradient * unit, point.hessian * unit * unit[:, None]
+    step = descent_step(g, hessian, (space.lower - point.x) / unit, (space.upper - point.x) / unit, radius)
+    return step, float(-(g + hessian @ step.d / 2) @ step.d)
+
+
+def moved(objective: Objective, point: Point, d: Floats) -> Floats:
+    """x after a step. What the step takes to a bound lands on it exactly."""
+    space = objective.space
+    x = point.x + d * space.unit(point.x)
+    return np.where(x - space.lower < 1e-12, space.lower, np.where(space.upper - x < 1e-12, space.upper, x))
+
+
+def bent(
+    objective: Objective,
+    point: Point,
+    step: Step,
+    data: Data,
+    accuracy: Accuracy,
+    good: Callable[[Point], bool],
+    query: Query | None = None,
+) -> Point | None:
+    """Take a step with cheap solves, and bend it to follow a curved valley until it is good.
+
+    The bend undoes the part of the residuals' change that the Jacobian did not foresee.
+    """
+    n, unit = objective.size, objective.space.unit(point.x)
+    counted = slice(None) if data.keep is None else data.keep
+    jacobian, sigma = (point.jacobian * unit)[counted], point.prediction.sigma[:n]
+    foreseen = point.residuals[counted] - jacobian @ step.d
+    d, best = step.d.copy(), None
+    for _ in range(4):
+        trial = objective.at(moved(objective, point, d), data, accuracy, False, query)
+        if trial is None or (best is not None and trial.cost >= best.cost):
+            break
+        best = trial
+        if good(trial):
+            break
+        surprise = (trial.residuals * trial.prediction.sigma[:n] / sigma)[counted] - foreseen
+        d[step.free] += step.inverse @ (surprise @ jacobian[:, step.free])
+    return best
+
+
+def _try(
+    objective: Objective, point: Point, step: Step, promise: float, data: Data, effort: Effort
+) -> Point | None:
+    if not objective.split or effort.accuracy is Accuracy.FINAL:
+        return objective.at(moved(objective, point, step.d), data, effort.accuracy)
+    trial = bent(
+        objective, point, step, data, effort.accuracy, lambda p: point.cost - p.cost > 0.75 * promise
+    )
+    return None if trial is None or trial.cost >= point.cost else objective.with_derivatives(trial, data)
+
+
+def first_point(objective: Objective, x: Floats, data: Data, accuracy: Accuracy) -> Point | None:
+    if not objective.split or accuracy is not Accuracy.REFIT:
+        return objective.at(x, data, accuracy)
+    point = objective.at(x, data, accuracy, False)
+    return point and objective.with_derivatives(point, data)
+
+
+def descend(objective: Objective, start: Floats | Point, data: Data, effort: Effort) -> Descent | None:
+    """Minimise the cost. None if the start cannot be simulated; a failed step only shrinks the region."""
+    point = start if isinstance(start, Point) else first_point(objective, start, data, effort.accuracy)
+    if point is None:
+        return None
+    radius, costs = 1.0, []
+    blur = 1e3 * effort.accuracy.value if effort.accuracy is Accuracy.FINAL else 0.0  # of the cost
+    for _ in range(effort.steps):
+        if objective.can_rescale and effort.accuracy is Accuracy.SEARCH:
+            point = objective.rescaled(point, data)
+        step, promise = newton_step(objective, point, radius)
+        if promise < effort.tolerance:
+            return Descent(point, True)
+        costs.append(point.cost)
+        progress = costs[-_PATIENCE] - point.cost if len(costs) >= _PATIENCE else np.inf
+        if progress < 2 * effort.tolerance:
+            return Descent(point, True)
+        if point.cost - 20 * progress > effort.rival or time.time() > effort.deadline:
+            break
+        trial = _try(objective, point, step, promise, data, effort)
+        gain = -np.inf if trial is None else point.cost - trial.cost
+        length = float(np.linalg.norm(step.d))
+        if trial is not None and (gain > 0 or max(promise, -gain) < blur):
+            point = trial
+        if gain > 0.6 * promise:
+            radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
+        elif gain < 0.2 * promise and promise >= blur:
+            radius = length / (2 if gain > 0 else 3)
+    return Descent(point, False)

@@ -1,0 +1,60 @@
+"""Local fits from many starts, and the distinct optima among their ends."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problems.problem import Floats
+from ..simulators.usage import usage
+from .local import Effort, descend
+from .objective import Data, Objective
+
+_SAME_COST = 0.2
+_SAME_PLACE = 0.5  # squared distance, in standard deviations
+
+
+class Start(NamedTuple):
+    """A local fit from the best of some candidates."""
+
+    candidates: Floats
+    data: Data
+    effort: Effort
+
+
+class End(NamedTuple):
+    x: Floats
+    cost: float  # infinite if no candidate could be simulated; NaN if time ran out before it began
+    hessian: Floats
+    converged: bool
+    solves: int
+
+
+def run_start(objective: Objective, start: Start) -> End:
+    x, before = start.candidates[0], usage.solves
+    if time.time() > start.effort.deadline and len(start.candidates) > 1:
+        return End(x, np.nan, np.empty((0, 0)), False, 0)
+    if len(start.candidates) > 1:  # screen them, without sensitivities
+        points = [objective.at(c, start.data, start.effort.accuracy, False) for c in start.candidates]
+        scored = [objective.rescaled(p, start.data) if objective.can_rescale else p for p in points if p]
+        x = min(scored, key=lambda p: p.cost).x if scored else x
+    descent = descend(objective, x, start.data, start.effort)
+    if descent is None:
+        return End(x, np.inf, np.empty((0, 0)), False, usage.solves - before)
+    point = descent.point
+    return End(point.x, point.cost, point.hessian, descent.converged, usage.solves - before)
+
+
+def distinct(ends: Sequence[End]) -> list[End]:
+    """The ends that are different optima, best first."""
+    found: list[End] = []
+    for end in sorted((e for e in ends if np.isfinite(e.cost)), key=lambda e: e.cost):
+        if not any(_same(known, end) for known in found):
+            found.append(end)
+    return found
+
+
+def _same(a: End, b: End) -> bool:
+    d = a.x - b.x
+    return abs(a.cost - b.cost) < _SAME_COST and max(d @ a.hessian @ d, d @ b.hessian @ d) < _SAME_PLACE

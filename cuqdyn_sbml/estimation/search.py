@@ -1,0 +1,80 @@
+"""The global fit: search, keep every distinct optimum, and polish those that matter."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ComputationError
+from ..problems.problem import Floats
+from ..simulators.integrator import Accuracy
+from .local import Effort, descend
+from .multistart import multistart
+from .objective import Data, Objective
+from .optima import Start, distinct, run_start
+from .scatter import scatter_search
+from .tasks import Mapper, Seed, affordable
+
+SEARCHES = {"multistart": multistart, "scatter": scatter_search}
+_POLISHED_WITHIN = 8.0  # of the best cost
+
+
+class Plan(NamedTuple):
+    """How to search."""
+
+    method: str = "multistart"
+    starts: int | None = None
+    max_time: float | None = None
+
+
+class Optima(NamedTuple):
+    """What a search found, best first."""
+
+    x: Floats  # [optimum, parameter]
+    costs: Floats
+    start_costs: Floats  # where each start ended
+    converged: bool  # the best optimum's local fit
+    cut_short: bool
+
+
+def search(mapper: Mapper, data: Data, given: Floats, seed: Seed, plan: Plan) -> Optima:
+    """`given` holds start points [start, parameter], which count towards `plan.starts`."""
+    objective = mapper.objective
+    deadline = np.inf if plan.max_time is None else time.time() + plan.max_time
+    rough = Effort(Accuracy.SEARCH, 5e-3, 60 + 4 * objective.space.size, deadline=deadline)
+    ends, cut_short = SEARCHES[plan.method](mapper, data, given, seed, plan.starts, rough)
+    optima = distinct(ends)
+    if not optima:
+        raise ComputationError(
+            f"{objective.problem.name}: the model could not be simulated, or gave no finite likelihood, at any "
+            f"of {len(ends)} starts. Try `cuqdyn simulate`, and narrow the bounds to where the model works."
+        )
+    # The given starts are polished too: the search's rough solves must never leave us worse than they are.
+    close = [o for o in optima if o.cost < optima[0].cost + _POLISHED_WITHIN][
+        : affordable(objective, 2e3, 2, 8)
+    ]
+    own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < optima[0].cost + _POLISHED_WITHIN]
+    fine = Effort(Accuracy.REFIT, 1e-5, affordable(objective, 2e5, 30, 200), rival=optima[0].cost)
+    tasks = [Start(o.x[None], data, fine) for o in close] + [
+        Start(x[None], data, fine._replace(steps=0)) for x in own
+    ]
+    polished = mapper.map("polish", run_start, tasks)
+    kept = [new if np.isfinite(new.cost) else old for new, old in zip(polished, close, strict=False)]
+    kept += [end for end in polished[len(close) :] if end.cost < min(o.cost for o in kept)]
+    rest = [o for o in optima[len(close) :] if o.converged]
+    best = min(kept, key=lambda o: o.cost)
+    optima = distinct([*kept, *(o._replace(cost=max(o.cost, best.cost + 1e-9)) for o in rest)])
+    return Optima(
+        np.array([o.x for o in optima]),
+        np.array([o.cost for o in optima]),
+        np.array([end.cost for end in ends]),
+        optima[0].converged,
+        cut_short,
+    )
+
+
+def refined(objective: Objective, optima: Optima, data: Data) -> Optima:
+    """With the best optimum taken to the last digits, where solves are cheap enough for that."""
+    steps = affordable(objective, 300, 0, 6)
+    descent = descend(objective, optima.x[0], data, Effort(Accuracy.FINAL, 1e-13, steps)) if steps else None
+    return optima if descent is None else optima._replace(x=np.vstack([descent.point.x, optima.x[1:]]))
