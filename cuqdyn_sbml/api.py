@@ -1,0 +1,161 @@
+"""The public functions. docs/reference.md describes every option."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .files import write_files
+from .interop.copasi import read_copasi
+from .interop.pymc import abc_sampler
+from .interop.pypesto import to_pypesto
+from .interop.starts import read_starts
+from .problems.export import petab_files
+from .problems.loading import read_input, with_options
+from .problems.options import Estimate, Sigma
+from .problems.problem import Problem
+from .results.calibration import Calibration
+from .results.fit import Fit
+from .results.reading import read
+from .results.result import Result
+from .results.simulation import Simulation
+from .workflows import calibrate as calibrating
+from .workflows import fitting
+from .workflows import run as running
+from .workflows import simulate as simulating
+from .workflows.runner import Place, Progress
+from .workflows.settings import Settings
+
+__all__ = [
+    "Calibration", "Fit", "Problem", "Result", "Simulation",
+    "calibrate", "export", "fit", "load", "read", "run", "simulate", "to_pypesto",
+]  # fmt: skip
+
+
+def load(
+    source: str | Path,
+    *,
+    data: Any = None,
+    estimate: Estimate | None = None,
+    sigma: Sigma | None = None,
+    weight: Mapping[str, float] | None = None,
+    map: Mapping[str, str] | None = None,
+    initial_state: str | None = None,
+) -> Problem:
+    """Read a PEtab YAML file, a COMBINE archive, an SBML file, a COPASI file, or a benchmark by its name.
+
+    Args:
+        data: a wide table, as a path or a data frame. It replaces any measurements that the source has.
+        estimate: ids of parameters or initial values to fit, or a mapping from each to (low, high) or None.
+        sigma: a known noise level, a mapping of them by variable, "pooled" or "estimate".
+        weight: by variable, a factor on its residuals under `sigma="pooled"`.
+        map: by column of the table, the formula that it measures.
+        initial_state: "model" or "first-row", to override the guess from the table's layout.
+    """
+    is_copasi = Path(source).suffix.lower() == ".cps"
+    problem = read_copasi(Path(source)) if is_copasi else read_input(source)
+    given = {
+        "estimate": estimate,
+        "sigma": sigma,
+        "weight": weight,
+        "map": map,
+        "initial_state": initial_state,
+    }
+    problem = with_options(
+        problem,
+        data=data,
+        estimate=estimate,
+        sigma=sigma,
+        weight=weight or {},
+        mapped=map or {},
+        initial_state=initial_state,
+    )
+    return replace(problem, options=", ".join(f"{name}={value!r}" for name, value in given.items() if value))
+
+
+def fit(
+    problem: Problem,
+    *,
+    start: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Fit:
+    """The global search alone. The arguments are those of `run`."""
+    return fitting.fit(
+        problem, Settings.of(options), Place(None, workers, executor, progress), read_starts(start)
+    )
+
+
+def run(
+    problem: Problem,
+    *,
+    fit: Fit | None = None,
+    start: Any = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Result:
+    """Fit the problem and give bands for every state and observable.
+
+    Args:
+        fit: what `fit` gave for this problem, to skip the search.
+        start: a pyPESTO result, a parameter table, a mapping, or an earlier fit or result, to start from.
+        out: a folder to save into. Finished tasks are stored there, so a run that was stopped goes on.
+        workers: the number of threads; by default, one per core.
+        executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, instead of threads.
+        progress: called with the stage, the tasks done and the tasks known.
+        options: the command's other options, with underscores: `level`, `methods`, `scope`, `seed` and so on.
+    """
+    settings = Settings.of(options)
+    sampler = abc_sampler(workers) if settings.wants("abc") else None
+    return running.run(
+        problem, settings, Place(out, workers, executor, progress), fit, read_starts(start), sampler
+    )
+
+
+def calibrate(
+    problem: Problem,
+    *,
+    replicates: int = 100,
+    truth: str = "fit",
+    heavy_tails: bool = False,
+    start: Any = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Calibration:
+    """Measure how often the bands hold a known truth: "fit", "nominal", or a fresh draw within the "bounds".
+
+    `heavy_tails` draws the noise from Student's t with 3 degrees of freedom. The rest is as in `run`.
+    """
+    place = Place(out, workers, executor, progress)
+    return calibrating.calibrate(
+        problem, Settings.of(options), place, read_starts(start), replicates, truth, heavy_tails
+    )
+
+
+def simulate(
+    problem: Problem,
+    *,
+    times: Any = None,
+    quantity: str | None = None,
+    noise: bool = False,
+    seed: int = 0,
+    simulator: str = "amici",
+) -> Simulation:
+    """Simulate at the nominal parameters. `quantity` gives all species as "amount" or as "concentration"."""
+    return simulating.simulate(
+        problem, Settings.of({"seed": seed, "simulator": simulator}), times, quantity, noise
+    )
+
+
+def export(problem: Problem, out: str | Path) -> None:
+    """Write the problem into a folder as PEtab, listed by `problem.yaml`."""
+    problem.require_measurements()
+    write_files(out, "export", petab_files(problem))

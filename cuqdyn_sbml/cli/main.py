@@ -1,0 +1,202 @@
+"""The `cuqdyn` command: a thin shell over the public functions. Heavy imports wait until a command runs."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import ComputationError, InputError
+from ..version import __version__
+from . import terminal
+from .options import ANALYSIS, INPUT, SIMULATION, sharing, take_input_options, time_range
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+_SOURCES = (
+    "A PEtab YAML file, a COMBINE archive, an SBML file with --data, a COPASI file, or a benchmark: "
+    "cascade2, cascade3, lotka_volterra, sir, alpha_pinene, nfkb."
+)
+Source = Annotated[str, typer.Argument(metavar="INPUT", help=_SOURCES)]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder named after the input.")
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        terminal.say(f"cuqdyn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Uncertainty bands for the measured and hidden states of SBML models."""
+
+
+def _load(source: str, options: dict[str, Any]) -> tuple[Any, Any]:
+    """The public functions, and the problem."""
+    from ..simulators.usage import importing
+
+    arguments = take_input_options(options)
+    with importing():
+        from .. import api
+    problem = api.load(source, **arguments)
+    for note in problem.notes:
+        terminal.say(f"note: {note}", error=True)
+    return api, problem
+
+
+def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
+    from ..files import unused_folder
+
+    return out or unused_folder(f"{problem.name}_{suffix}")
+
+
+@app.command()
+@sharing(INPUT, ANALYSIS, SIMULATION)
+def run(source: Source, out: Out = None, **options: Any) -> None:
+    """Fit the model, and write bands for every state and observable."""
+    api, problem = _load(source, options)
+    from ..results.tables import variables
+
+    out = _folder(out, problem, "bands")
+    with terminal.progress_bars() as progress:
+        result = api.run(problem, out=out, executor=options.pop("scheduler"), progress=progress, **options)
+    terminal.say(f"{problem.name}: nllh {result.summary['nllh']:.4f}, chi2 {result.summary['chi2']:.4f}")
+    terminal.table(result.parameters)
+    terminal.table(variables(result.data)[["variable", "hidden", "recommended", "mean_width"]])
+    terminal.closing(result, len(problem.notes), out)
+
+
+@app.command()
+@sharing(INPUT, ANALYSIS, SIMULATION)
+def calibrate(
+    source: Source,
+    out: Out = None,
+    replicates: Annotated[int, typer.Option(metavar="N", help="Simulated data sets.")] = 100,
+    truth: Annotated[
+        str, typer.Option(metavar="fit|nominal|bounds", help="What they are simulated from.")
+    ] = "fit",
+    heavy_tails: Annotated[
+        bool, typer.Option("--heavy-tails", help="Draw the noise from Student's t with 3 degrees of freedom.")
+    ] = False,
+    **options: Any,
+) -> None:
+    """Measure how often the bands hold a known truth."""
+    api, problem = _load(source, options)
+    from ..workflows.executors import worker_count
+    from .processes import WORTHWHILE_REPLICATES, worker_pool
+
+    out, executor, workers = (
+        _folder(out, problem, "calibration"),
+        options.pop("scheduler"),
+        worker_count(options["workers"]),
+    )
+    if executor is None and workers > 1 and replicates >= WORTHWHILE_REPLICATES:
+        executor = worker_pool(workers)
+    with terminal.progress_bars() as progress:
+        study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails}
+        result = api.calibrate(problem, out=out, executor=executor, progress=progress, **study, **options)
+    hidden = [
+        "kind",
+        "target",
+        "scope",
+        "level",
+        "replicates",
+        *["experiment"] * (len(problem.experiments) == 1),
+    ]
+    terminal.table(result.coverage.drop(columns=hidden))
+    terminal.closing(result, len(problem.notes), out)
+
+
+@app.command()
+@sharing(INPUT, SIMULATION)
+def simulate(
+    source: Source,
+    out: Out = None,
+    times: Annotated[
+        str | None,
+        typer.Option(metavar="START:STOP:COUNT", help="Default: the measured times and a fine grid."),
+    ] = None,
+    quantity: Annotated[
+        str | None,
+        typer.Option(metavar="amount|concentration", help="Default: as the model defines each species."),
+    ] = None,
+    noise: Annotated[
+        bool, typer.Option("--noise", help="Also write measurements.tsv, with fresh noise.")
+    ] = False,
+    **options: Any,
+) -> None:
+    """Simulate the model at its nominal parameters."""
+    api, problem = _load(source, options)
+    from ..problems.limits import TABLE_ROWS
+
+    given = {name: value for name, value in options.items() if value is not None}
+    simulation = api.simulate(
+        problem, times=times and time_range(times, TABLE_ROWS), quantity=quantity, noise=noise, **given
+    )
+    simulation.save(out := _folder(out, problem, "simulation"))
+    scores = "".join(
+        f"{name} {simulation.summary[name]:.4f}. " for name in ("nllh", "chi2") if simulation.summary
+    )
+    terminal.say(f"{scores}Written to {out}.")
+
+
+@app.command()
+@sharing(INPUT)
+def check(
+    source: Annotated[str | None, typer.Argument(metavar="[INPUT]", help=_SOURCES)] = None, **options: Any
+) -> None:
+    """List what an input would estimate, measure and hide. With no input, test the installation."""
+    from ..workflows.check import describe, installation
+
+    for line in installation() if source is None else describe(_load(source, options)[1]):
+        terminal.say(line)
+
+
+@app.command()
+@sharing(INPUT)
+def export(
+    source: Source, out: Annotated[Path, typer.Option("--out", metavar="DIR")], **options: Any
+) -> None:
+    """Write any input as a PEtab problem."""
+    api, problem = _load(source, options)
+    api.export(problem, out)
+    terminal.say(f"Written to {out / 'problem.yaml'}.")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of run or calibrate.")],
+    figure: Annotated[
+        str | None, typer.Option(metavar="pdf|svg", help="Also write the main figure in this format.")
+    ] = None,
+) -> None:
+    """Rebuild the figure and the page from a stored result, and write the workbook."""
+    from ..results.reading import rebuild
+
+    if figure not in (None, "pdf", "svg"):
+        raise InputError(f"--figure: '{figure}' is unknown. Use pdf or svg.")
+    terminal.say("Written: " + ", ".join(map(str, rebuild(folder, figure))))
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 the computation failed, 2 bad input or usage, 130 interrupted."""
+    try:
+        app(prog_name="cuqdyn")
+    except (InputError, ComputationError) as error:
+        terminal.say(f"error: {error}", error=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        if stop.code != 130:  # which is how Typer passes on Ctrl-C
+            raise
+        terminal.say("Interrupted. Run the same command again to go on from here.", error=True)
+        os._exit(130)  # without waiting for the tasks that are under way

@@ -1,0 +1,1 @@
+"""pyPESTO, COPASI and PyMC, each an optional extra."""

@@ -1,0 +1,1 @@
+"""The result types, their storage, tables, figures and page."""

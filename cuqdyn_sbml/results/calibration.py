@@ -1,0 +1,81 @@
+"""The outcome of `calibrate`."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .stored import Stored, to_csv
+from .tables import curves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Calibration(Stored):
+    """How often each method's bands held the truth. `data` holds the score of every replicate."""
+
+    KIND = "calibrate"
+    FILES = ("coverage.csv", "coverage.png", "summary.json", "result.nc", "report.html")
+
+    @cached_property
+    def coverage(self) -> pd.DataFrame:
+        """As in coverage.csv."""
+        data, settings = self.data, self.summary["settings"]
+        shares, count = data["share_covered"].values, data.sizes["replicate"]
+        curve, method = np.nonzero(~np.isnan(shares).any(axis=0).T)
+        shares, names = shares[:, method, curve], data["method"].values[method]
+        whole = (shares == 1).mean(axis=0)
+        return (
+            curves(data)
+            .loc[curve, ["experiment", "variable", "kind"]]
+            .reset_index(drop=True)
+            .assign(
+                method=names,
+                target=np.where(names == "conformal", "measurement", "trajectory"),
+                scope=np.where(names == "conformal", "pointwise", settings["scope"]),
+                level=settings["level"],
+                replicates=settings["replicates"],
+                failed=settings["replicates"] - count,
+                pointwise=shares.mean(axis=0),
+                pointwise_se=shares.std(axis=0, ddof=1) / np.sqrt(count),
+                simultaneous=whole,
+                simultaneous_se=np.sqrt(whole * (1 - whole) / count),
+                mean_width=data["mean_width"].values[:, method, curve].mean(axis=0),
+            )
+        )
+
+    def plot(self, *, experiment: str | None = None, ax: Any = None) -> "Figure":
+        """Coverage over time, a panel per variable. Draws on `ax` if given."""
+        from .coverage_figure import coverage_figure
+
+        return coverage_figure(self.data, self.summary, experiment, ax)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        attempts = {name: self.data[f"attempt_{name}"].values for name in ("failure", "warnings")}
+        return {
+            "coverage": self.coverage,
+            "replicates": pd.DataFrame(attempts).reset_index(names="replicate"),
+        }
+
+    def _exports(self) -> dict[str, str | bytes]:
+        return {"coverage.csv": to_csv(self.coverage)}
+
+    def _views(self) -> dict[str, str | bytes]:
+        from .canvas import png
+        from .page import calibration_page
+
+        figure = png(self.plot())
+        return {
+            "coverage.png": figure,
+            "report.html": calibration_page(self.data, self.summary, self.coverage, figure),
+        }
+
+    def _repr_html_(self) -> str:
+        return str(self.coverage.to_html(index=False, float_format="{:.3g}".format))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Calibration of {self.summary['problem']}: {self.summary['settings']['replicates']} replicates>"
+        )

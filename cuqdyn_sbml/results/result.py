@@ -1,0 +1,104 @@
+"""The outcome of `run`."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from . import tables
+from .stored import Stored, to_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(Stored):
+    """Bands, parameters and warnings. `data` holds everything as labelled arrays, `summary` the rest."""
+
+    KIND = "run"
+    FILES = (
+        "bands.csv", "parameters.csv", "summary.json", "result.nc", "bands.png", "report.html",
+        "fitted_model.xml", "fitted_parameters.tsv",
+    )  # fmt: skip
+
+    def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
+        if "observables" not in summary:  # for readers of summary.json alone
+            summary = summary | {
+                "observables": tables.observables(data).to_dict("records"),
+                "variables": tables.variables(data).to_dict("records"),
+            }
+        super().__init__(data, summary)
+
+    @cached_property
+    def bands(self) -> pd.DataFrame:
+        """As in bands.csv."""
+        return tables.bands(self.data, self.summary["settings"]["level"])
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """As in parameters.csv."""
+        return tables.parameters(self.data)[tables.PARAMETER_COLUMNS]
+
+    def plot(
+        self,
+        variables: str | Sequence[str] | None = None,
+        *,
+        experiment: str | None = None,
+        method: str | None = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """A panel per variable, with the recommended bands or those of `method`. Draws on `ax` if given."""
+        from .band_figures import band_figure
+
+        return band_figure(self.data, self.summary, variables, experiment, method, ax)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        data = self.data
+        found = {
+            "bands": self.bands,
+            "parameters": tables.parameters(data),
+            "variables": tables.variables(data),
+            "observables": tables.observables(data),
+            "measurements": tables.measurements(data),
+            "covariance": tables.by_parameter(data, "covariance"),
+            "optima": pd.concat(
+                [data["optimum_cost"].to_series(), tables.by_parameter(data, "optimum_estimate")], axis=1
+            ),
+        }
+        if "loo_estimate" in data:
+            found["folds"] = pd.concat(
+                [tables.folds(data), tables.by_parameter(data, "loo_estimate")], axis=1
+            )
+        if "abc_estimate" in data:
+            found |= {
+                "abc parameters": tables.compared_parameters(data),
+                "abc bands": tables.compared_bands(data),
+            }
+        return found
+
+    def _exports(self) -> dict[str, str | bytes]:
+        return {
+            "bands.csv": to_csv(self.bands),
+            "parameters.csv": to_csv(self.parameters),
+            "fitted_model.xml": self.data.attrs["fitted_sbml"],
+            "fitted_parameters.tsv": self.data.attrs["petab_parameters"],
+        }
+
+    def _views(self) -> dict[str, str | bytes]:
+        from .canvas import png
+        from .page import run_page
+
+        overview = png(self.plot())
+        return {"bands.png": overview, "report.html": run_page(self.data, self.summary, overview)}
+
+    def _repr_html_(self) -> str:
+        from .canvas import png
+        from .page import run_excerpt
+
+        return run_excerpt(self.data, self.summary, png(self.plot()))
+
+    def __repr__(self) -> str:
+        codes = ", ".join(dict.fromkeys(w.code for w in self.warnings)) or "none"
+        return f"<Result of {self.summary['problem']}: nllh {self.summary['nllh']:.4f}; warnings: {codes}>"

@@ -1,0 +1,112 @@
+"""What a result and a calibration share: labelled arrays and a summary, their files, and reading them back."""
+
+import io
+import json
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+from ..files import OutputFolder, claim
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """A warning about a result: a fixed code, and what it means here."""
+
+    code: str
+    message: str
+
+
+def to_json(summary: dict[str, Any]) -> str:
+    """Strict JSON: what is not finite becomes null."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [clean(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(clean(summary), indent=2) + "\n"
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Text cells are ids and fixed words, never names, so none can be a formula in a spreadsheet."""
+    flags = {name: table[name].map({True: "true", False: "false"}) for name in table.select_dtypes(bool)}
+    return str(table.assign(**flags).to_csv(index=False, lineterminator="\n"))
+
+
+def columns(data: xr.Dataset, prefix: str, dimension: str) -> pd.DataFrame:
+    """The arrays along one dimension whose names have this prefix, as a table without it."""
+    found = {str(name): array for name, array in data.data_vars.items() if array.dims == (dimension,)}
+    return pd.DataFrame({n.removeprefix(prefix): a.values for n, a in found.items() if n.startswith(prefix)})
+
+
+class Stored(ABC):
+    KIND: ClassVar[str]
+    FILES: ClassVar[tuple[str, ...]]
+
+    def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
+        self.data = data
+        self.summary: dict[str, Any] = json.loads(to_json(summary))
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return [Diagnostic(**warning) for warning in self.summary["warnings"]]
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its sheet."""
+
+    @abstractmethod
+    def _views(self) -> dict[str, str | bytes]:
+        """The figure and the page."""
+
+    @abstractmethod
+    def _exports(self) -> dict[str, str | bytes]:
+        """The files for other programs."""
+
+    def save(self, folder: str | Path) -> None:
+        """Write the tables, figure, page and result.nc. An earlier result there is replaced; nothing else is."""
+        with claim(folder, self.KIND, self.FILES) as claimed:
+            self._publish(claimed)
+
+    def _publish(self, folder: OutputFolder) -> None:
+        began = time.perf_counter()
+        files = self._exports() | self._views()
+        self.summary["seconds"]["output"] = time.perf_counter() - began
+        text, stream = to_json(self.summary), io.BytesIO()
+        data = self.data.assign_attrs(format_version=FORMAT_VERSION, summary=text)
+        packed = {
+            name: {"zlib": True, "complevel": 1}
+            for name, a in data.data_vars.items()
+            if a.size > 10_000 and a.dtype.kind in "fi"
+        }
+        data.to_netcdf(stream, engine="h5netcdf", encoding=packed)
+        folder.publish(files | {"result.nc": stream.getvalue(), "summary.json": text})
+
+
+def open_stored(path: str | Path) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The arrays and the summary of a result.nc, or of the folder that holds one."""
+    file = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(
+            f"{file}: no such file. Give the --out folder of `cuqdyn run` or `cuqdyn calibrate`."
+        )
+    try:
+        data = xr.load_dataset(io.BytesIO(file.read_bytes()), engine="h5netcdf")
+        version, summary = int(data.attrs.pop("format_version")), json.loads(data.attrs.pop("summary"))
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{file}: not a cuqdyn result, or a damaged one. Run the analysis again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{file}: has format version {version}, from a later release. Upgrade cuqdyn-sbml.")
+    return data, summary

@@ -1,0 +1,145 @@
+"""The tables of a run, from its labelled arrays."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .stored import columns
+
+PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound"]
+
+
+def curves(data: xr.Dataset) -> pd.DataFrame:
+    return columns(data, "curve_", "curve")
+
+
+def bands(data: xr.Dataset, level: float) -> pd.DataFrame:
+    band, point = np.nonzero(~np.isnan(data["lower"].values))
+    curve = data["point_curve"].values[point]
+    order = np.lexsort((point, band, curve))
+    band, point, curve = band[order], point[order], curve[order]
+    labels, methods = (
+        curves(data).iloc[curve].reset_index(drop=True),
+        columns(data, "band_", "band").iloc[band].reset_index(drop=True),
+    )
+    return pd.DataFrame(
+        {
+            **{name: labels[name] for name in ("experiment", "variable", "kind")},
+            **{name: methods[name] for name in ("method", "target", "scope")},
+            "level": level,
+            "branch": methods["branch"],
+            "time": data["time"].values[point],
+            **{name: data[name].values[band, point] for name in ("estimate", "lower", "upper")},
+            "recommended": (methods["method"] == labels["recommended"])
+            | (methods["target"] == "measurement"),
+        }
+    )
+
+
+def parameters(data: xr.Dataset) -> pd.DataFrame:
+    table = columns(data, "parameter_", "parameter")
+    table.insert(0, "parameter", data["parameter"].values)
+    return table
+
+
+def measurements(data: xr.Dataset) -> pd.DataFrame:
+    table = columns(data, "measurement_", "measurement")
+    point = table.pop("point").to_numpy()
+    labels = curves(data).iloc[data["point_curve"].values[point]].reset_index(drop=True)
+    return pd.concat(
+        [labels[["experiment", "variable"]].assign(time=data["time"].values[point]), table], axis=1
+    )
+
+
+def observables(data: xr.Dataset) -> pd.DataFrame:
+    """The paper's table for each observable: RMSE, and the conformal band's coverage of the data and mean width."""
+    rows, point = measurements(data), data["measurement_point"].values
+    rows["square"] = (rows["value"] - rows["fitted"]) ** 2
+    rows["covered"] = rows["width"] = np.nan
+    for band in np.flatnonzero(data["band_method"].values == "conformal"):
+        lower, upper = data["lower"].values[band, point], data["upper"].values[band, point]
+        rows["covered"], rows["width"] = (lower <= rows["value"]) & (rows["value"] <= upper), upper - lower
+    table = rows.groupby("variable", sort=False).agg(
+        measurements=("value", "size"),
+        rmse=("square", "mean"),
+        coverage=("covered", "mean"),
+        mean_width=("width", "mean"),
+    )
+    return table.assign(rmse=np.sqrt(table["rmse"])).reset_index()
+
+
+def mean_widths(data: xr.Dataset) -> pd.DataFrame:
+    """By variable, a column per method: over the times after the start, and summed over branches."""
+    labels, curve = curves(data), data["point_curve"].values
+    later = np.append(False, np.diff(curve) == 0) | (np.bincount(curve)[curve] == 1)
+    widths = pd.DataFrame((data["upper"] - data["lower"]).values[:, later], index=data["band_method"].values)
+    by_method = widths.groupby(level=0, sort=False).sum(min_count=1).T
+    return by_method.groupby(labels["variable"].to_numpy()[curve[later]], sort=False).mean()
+
+
+def variables(data: xr.Dataset) -> pd.DataFrame:
+    """For each variable with a trajectory band: which one to quote, its mean width, and what the diagnostics saw."""
+    labels = curves(data)
+    table = labels[labels["weak_fraction"].notna()].drop_duplicates("variable").reset_index(drop=True)
+    widths = mean_widths(data)
+    table["mean_width"] = [
+        widths.at[v, m] if m else np.nan for v, m in zip(table["variable"], table["recommended"], strict=True)
+    ]
+    return table[
+        ["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons"]
+    ]
+
+
+def by_parameter(data: xr.Dataset, name: str) -> pd.DataFrame:
+    return pd.DataFrame(data[name].values, columns=data["parameter"].values)
+
+
+def folds(data: xr.Dataset) -> pd.DataFrame:
+    """A record per leave-one-out fold: what it left out first, and how it was refitted."""
+    held = (
+        measurements(data)
+        .groupby("fold")
+        .agg(experiment=("experiment", "first"), time=("time", "first"), left_out=("time", "size"))
+    )
+    return pd.concat([held.reset_index(), columns(data, "fold_", "fold")], axis=1)
+
+
+def correlation(data: xr.Dataset) -> np.ndarray:
+    deviation = np.maximum(data["parameter_std"].values, 1e-150)
+    return np.asarray(data["covariance"].values / np.outer(deviation, deviation))
+
+
+def compared_parameters(data: xr.Dataset) -> pd.DataFrame:
+    """The paper's first comparison: each parameter by both approaches, with errors against the nominal value."""
+    own, draws = parameters(data), data["abc_estimate"].values
+    nominal = own["nominal"].where(own["nominal"] != 0)
+    table = own[["parameter", "nominal", "estimate", "std"]].assign(
+        relative_error=(own["estimate"] / nominal - 1).abs(),
+        abc_mean=draws.mean(axis=0),
+        abc_std=draws.std(axis=0),
+        abc_relative_error=(draws.mean(axis=0) / nominal - 1).abs(),
+        r_hat=data["abc_r_hat"].values,
+        bulk_ess=data["abc_ess"].values,
+    )
+    return table[table["r_hat"].notna()]
+
+
+def compared_bands(data: xr.Dataset) -> pd.DataFrame:
+    """The paper's second comparison. For ABC, a measurement band is its trajectory band and the noise together."""
+    hidden = mean_widths(data).loc[curves(data).query("hidden")["variable"].unique()].mean()
+    own = observables(data)[["coverage", "rmse", "mean_width"]].mean()
+    rows = measurements(data).assign(**{n: data[f"abc_{n}"].values for n in ("mean", "lower", "upper")})
+    rows = rows.assign(
+        covered=rows["value"].between(rows["lower"], rows["upper"]),
+        square=(rows["value"] - rows["mean"]) ** 2,
+        width=rows["upper"] - rows["lower"],
+    )
+    each = rows.groupby("variable")[["covered", "square", "width"]].mean()
+    abc = [each["covered"].mean(), np.sqrt(each["square"]).mean(), each["width"].mean()]
+    return pd.DataFrame(
+        [
+            [method, *(abc if method == "abc" else own), width]
+            for method, width in hidden.drop("conformal", errors="ignore").items()
+        ],
+        columns=["method", "data_coverage", "rmse", "measurement_width", "hidden_width"],
+    )

@@ -1,0 +1,196 @@
+"""From a fit to the bands of each method, and the one to recommend. `run` and `calibrate` share this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..bands.band import Band
+from ..bands.conformal import jackknife_plus
+from ..bands.delta import delta_band, deviations, normal_multiplier, sup_t_multipliers
+from ..bands.hybridcov import hybrid_root
+from ..bands.percentile import percentile_band
+from ..bands.profile import group_optima, separate_parts
+from ..estimation.folds import Ensemble, leave_one_out
+from ..estimation.grid import DRAWING, THINNED
+from ..estimation.likelihood import log_bases, restore, transform
+from ..estimation.profiles import Profiles, profile
+from ..estimation.resampling import Resampled, bootstrap
+from ..estimation.tasks import Mapper, Seed, Stream, affordable, generator
+from ..problems.problem import Floats
+from .linear import LinearFit
+from .settings import Settings
+from .trust import Trust, assess
+
+TRAJECTORY_METHODS = ("profile", "fim", "hybridcov", "bootstrap", "abc")  # in the order of preference
+UNFINISHED = 0.1  # a profile with a greater shortfall is plainly an inner bound
+_PROFILE_WORK = 3e6
+_HIDDEN_SHARE = 4  # of the profile's budget, against 1 for a measured variable
+_LEAST_SOLVES = 30  # for one variable's profile
+
+
+class Posterior(NamedTuple):
+    """Draws from the Bayesian comparison."""
+
+    x: Floats  # [draw, parameter]
+    curves: Floats
+    r_hat: Floats  # by parameter; NaN for those held fixed
+    ess: Floats
+    chains: int
+
+
+Sampler: TypeAlias = Callable[[LinearFit, Settings], Posterior]
+
+
+@dataclass
+class Analysis:
+    fit: LinearFit
+    settings: Settings
+    seed: Seed
+    bands: dict[str, Band] = field(default_factory=dict)
+    recommended: dict[str, str] = field(default_factory=dict)  # the trajectory method, by variable
+    trust: Trust = field(init=False)
+    ensemble: Ensemble | None = None
+    resampled: Resampled | None = None
+    profiles: Profiles | None = None
+    branch_centres: Floats | None = None
+    posterior: Posterior | None = None
+
+    @property
+    def whole_curves(self) -> list[slice]:
+        return [c.span for c in self.fit.grid.trajectories] if self.settings.scope == "simultaneous" else []
+
+    def multipliers(self, root: Floats) -> Floats:
+        random = generator(self.seed, Stream.SIMULTANEOUS)
+        return sup_t_multipliers(self.fit.sensitivities, root, self.whole_curves, self.settings.level, random)
+
+    def delta(self, root: Floats) -> Band:
+        return delta_band(self.fit.values, deviations(self.fit.sensitivities, root), self.multipliers(root))
+
+    def loo_estimates(self) -> Floats:
+        """In natural units, of the folds that succeeded."""
+        assert self.ensemble is not None
+        x = self.ensemble.x[self.ensemble.succeeded]
+        return self.fit.objective.space.natural(x if len(x) else self.fit.point.x[None])
+
+    def recommended_band(self) -> Band:
+        """Each variable's recommended trajectory band, as one."""
+        parts = max(len(band.lower) for band in self.bands.values())
+        edges = np.full((2, parts, len(self.fit.values)), np.nan)
+        for variable, method in self.recommended.items():
+            own, band = self.fit.grid.indices(variable), np.array(self.bands[method])
+            edges[:, : band.shape[1], own] = band[:, :, own]
+        return Band(*edges)
+
+
+def _conformal(fit: LinearFit, ensemble: Ensemble, settings: Settings) -> Band:
+    """Residuals are pooled by observable, on the noise's scale and in units of the noise level."""
+    objective, grid, n = fit.objective, fit.grid, fit.objective.size
+    rows, sigma = objective.problem.rows, fit.point.prediction.sigma
+    points = np.concatenate([np.arange(c.span.start, c.span.stop) for c in grid.measured])
+    edges = np.full((2, len(fit.values)), np.nan)
+    for output in range(len(objective.problem.observables)):
+        pool = (rows.output == output) & np.isfinite(ensemble.residuals)
+        columns = grid.points.output[points] == output
+        own = points[columns]
+        bases = log_bases(objective.problem, grid.points.output[own])
+        predictions = ensemble.curves[:, columns]
+        predictions = transform(np.where(bases > 0, np.maximum(predictions, 0), predictions), bases)
+        residuals = ensemble.residuals[pool] / sigma[:n][pool]
+        found = jackknife_plus(
+            predictions,
+            ensemble.fold_of_row[pool],
+            residuals,
+            sigma[n:][own],
+            settings.level,
+            settings.conformal_rule,
+        )
+        edges[:, own] = restore(np.array(found), bases)
+    for curve in grid.measured:  # an initial value that is known, and not measured, has no band
+        first = curve.span.start
+        if rows.time[curve.rows].min() > grid.points.time[first] and not fit.sensitivities[first].any():
+            edges[:, first] = fit.values[first]
+    return Band.single(*edges)
+
+
+def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None:
+    fit, settings, trust = analysis.fit, analysis.settings, analysis.trust
+    budget = settings.profile_solves or affordable(fit.objective, _PROFILE_WORK, 200, 6000)
+    chosen = [v for v in fit.variables if v in settings.states or not settings.states]
+    if not settings.wants("profile"):
+        # With several experiments, each needs pushes of its own. Fewer would give a band that misleads.
+        most = budget // (_LEAST_SOLVES * len(fit.objective.problem.experiments))
+        chosen = [v for v in chosen if settings.auto and trust.reasons[v]][:most]
+    if not chosen:
+        return
+    analysis.profiles = found = profile(
+        mapper,
+        fit.data,
+        [trust.rivals[group] for group in group_optima(trust.rivals, fit.weak_directions)],
+        {variable: _HIDDEN_SHARE if variable in fit.objective.problem.hidden else 1 for variable in chosen},
+        best_cost=fit.point.cost,
+        threshold=fit.information.groups.threshold(multiplier),
+        budget=budget,
+        search_density=THINNED if fit.density == DRAWING else fit.density,
+        density=fit.density,
+    )
+    inside = np.zeros(len(fit.values), dtype=bool)
+    inside[np.concatenate([fit.grid.indices(variable) for variable in chosen])] = True
+    centres = np.vstack([fit.values, found.centres[1:]])
+    lower = np.where(inside, np.fmin(found.lower, centres), np.nan)
+    upper = np.where(inside, np.fmax(found.upper, centres), np.nan)
+    analysis.bands["profile"], analysis.branch_centres = separate_parts(lower, upper, centres)
+
+
+def _recommend(analysis: Analysis, variable: str) -> str | None:
+    """The profile, unless its search is so unfinished that it may be the narrower for that reason alone."""
+    own = analysis.fit.grid.indices(variable)
+    widths = {m: analysis.bands[m].width()[own].mean() for m in TRAJECTORY_METHODS if m in analysis.bands}
+    methods = [method for method, width in widths.items() if not np.isnan(width)]
+    if methods[1:] and methods[0] == "profile":
+        assert analysis.profiles is not None
+        if analysis.profiles.shortfall[variable] > UNFINISHED and widths["profile"] < widths[methods[1]]:
+            return methods[1]
+    return methods[0] if methods else None
+
+
+def analyse(
+    mapper: Mapper, fit: LinearFit, settings: Settings, seed: Seed, sampler: Sampler | None = None
+) -> Analysis:
+    analysis = Analysis(fit, settings, seed)
+    bands, root = analysis.bands, fit.information.root
+    if settings.wants("conformal") or settings.wants("hybridcov"):
+        analysis.ensemble = ensemble = leave_one_out(
+            mapper,
+            fit.data,
+            fit.point,
+            mode=settings.loo,
+            most=settings.max_folds,
+            seed=seed,
+            plan=settings.plan,
+            density=fit.density,
+        )
+        if settings.wants("conformal"):
+            bands["conformal"] = _conformal(fit, ensemble, settings)
+    multipliers = analysis.multipliers(root)
+    if settings.wants("fim"):
+        bands["fim"] = delta_band(fit.values, fit.deviation, multipliers)
+    if settings.wants("hybridcov"):
+        bands["hybridcov"] = analysis.delta(hybrid_root(root, analysis.loo_estimates()))
+    if settings.wants("bootstrap"):
+        analysis.resampled = bootstrap(
+            mapper, fit.point, replicates=settings.bootstrap, seed=seed, density=fit.density
+        )
+        if len(analysis.resampled.x) > 1:
+            bands["bootstrap"] = percentile_band(
+                analysis.resampled.curves, settings.level, analysis.whole_curves
+            )
+    if sampler is not None:
+        analysis.posterior = sampler(fit, settings)
+        bands["abc"] = percentile_band(analysis.posterior.curves, settings.level, analysis.whole_curves)
+    multiplier = max(float(multipliers.max()), normal_multiplier(settings.level))
+    analysis.trust = assess(mapper, fit, multiplier)
+    _add_profiles(mapper, analysis, multiplier)
+    analysis.recommended = {v: method for v in fit.variables if (method := _recommend(analysis, v))}
+    return analysis

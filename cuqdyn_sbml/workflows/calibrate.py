@@ -1,0 +1,218 @@
+"""Simulation-based calibration: simulate from a known truth, refit as `run` does, and score the bands."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..bands.band import Band
+from ..bands.hybridcov import loo_only_root
+from ..errors import ComputationError, InputError, listing
+from ..estimation.grid import MEASURED
+from ..estimation.likelihood import restore
+from ..estimation.objective import Data, Objective
+from ..estimation.search import Optima, search
+from ..estimation.tasks import InTurn, Stream, generator
+from ..problems import limits
+from ..problems.problem import Floats, Problem
+from ..results.calibration import Calibration
+from ..results.stored import Diagnostic
+from ..simulators.integrator import Accuracy
+from ..simulators.queries import Prediction
+from .analysis import analyse
+from .dataset import along, grid_labels
+from .fitting import Starts, cross_check, find_optima
+from .linear import linearise
+from .run import check_states
+from .runner import Place, require_fittable, set_up
+from .settings import Settings, check_count, check_word
+from .summary import job_summary
+from .verdicts import warnings_for
+
+TRUTHS = ("fit", "nominal", "bounds")
+_REDRAWS = 50
+
+
+class _Replicate(NamedTuple):
+    number: int
+    truth: Floats  # NaN where it is to be drawn within the bounds
+    heavy_tails: bool
+    settings: Settings
+
+
+class _Score(NamedTuple):
+    covered: Floats  # [method, point]: the share that the band held; NaN where nothing is scored
+    widths: Floats
+    codes: str  # of the warnings
+    failure: str
+
+
+def _methods(settings: Settings) -> list[str]:
+    methods = [m for m in ("conformal", "fim", "hybridcov", "bootstrap", "profile") if settings.wants(m)]
+    return methods + ["loo_only"] * settings.wants("hybridcov") + ["auto"] * settings.auto
+
+
+def _truth(objective: Objective, replicate: _Replicate, random: np.random.Generator) -> Prediction:
+    drawn = np.isnan(replicate.truth)
+    for _ in range(_REDRAWS if drawn.any() else 1):
+        x = np.where(drawn, objective.space.draw(random, 1)[0], replicate.truth)
+        truth = objective.predict(x, Accuracy.FINAL, False, objective.grid(MEASURED)[1])
+        if truth is not None and np.isfinite(objective.noise.transform(truth.value[: objective.size])).all():
+            return truth
+    raise ComputationError("the truth cannot be simulated")
+
+
+def _bands(objective: Objective, data: Data, replicate: _Replicate) -> tuple[dict[str, Band], str]:
+    """The same search and analysis as in `run`, but with no start from the nominal values or the truth."""
+    settings, mapper = replicate.settings, InTurn(objective)
+    seed = (settings.seed, Stream.REPLICATE, replicate.number)
+    optima = search(mapper, data, np.empty((0, objective.space.size)), seed, settings.plan)
+    analysis = analyse(mapper, linearise(objective, data, optima, settings, MEASURED), settings, seed)
+    bands = dict(analysis.bands)
+    if settings.wants("hybridcov"):
+        bands["loo_only"] = analysis.delta(
+            loo_only_root(analysis.loo_estimates(), objective.space.slope(analysis.fit.theta))
+        )
+    if settings.auto:
+        bands["auto"] = analysis.recommended_band()
+    return bands, " ".join(sorted({warning.code for warning in warnings_for(analysis)}))
+
+
+def _score(objective: Objective, replicate: _Replicate) -> _Score:
+    random = generator((replicate.settings.seed,), Stream.REPLICATE, replicate.number)
+    grid, n, noise = objective.grid(MEASURED)[0], objective.size, objective.noise
+    methods = _methods(replicate.settings)
+    covered, widths = np.full((2, len(methods), len(grid.points)), np.nan)
+    try:
+        truth = _truth(objective, replicate, random)
+        centre, sigma, curves = noise.transform(truth.value[:n]), truth.sigma[:n], truth.value[n:]
+        measured, fresh = (centre + sigma * noise.draw(random, replicate.heavy_tails) for _ in range(2))
+        bands, codes = _bands(objective, Data(measured), replicate)
+    except (ComputationError, np.linalg.LinAlgError) as error:
+        return _Score(covered, widths, "", str(error))
+    points = grid.point_of_row(objective.problem)
+    for i, method in enumerate(methods):
+        if method not in bands:
+            return _Score(covered, widths, codes, f"there was no {method} band")
+        band = bands[method]
+        if method == "conformal":
+            counts = np.bincount(points, minlength=len(curves))
+            held = np.bincount(points, band.holds(restore(fresh, noise.bases), points), len(curves))
+            covered[i] = np.where(counts > 0, held / np.maximum(counts, 1), np.nan)
+        else:
+            for curve in grid.trajectories:  # the slack is the solver's error, for bands that have no width
+                true = curves[curve.span]
+                covered[i, curve.span] = band.holds(
+                    true, curve.span, 1e-7 * np.abs(true) + 1e-10 * np.abs(true).max()
+                )
+        covered[i, [c.span.start for c in grid.curves if c.span.stop - c.span.start > 1]] = np.nan
+        covered[i, np.isnan(band.lower[0])] = np.nan
+        widths[i] = np.where(np.isnan(covered[i]), np.nan, band.width())
+    return _Score(covered, widths, codes, "")
+
+
+def _dataset(objective: Objective, settings: Settings, scores: list[_Score]) -> xr.Dataset:
+    """Pointwise coverage is the mean over times, then replicates; simultaneous, the share held at all times."""
+    grid, methods = objective.grid(MEASURED)[0], _methods(settings)
+    good = [score for score in scores if not score.failure]
+    covered, widths = np.array([s.covered for s in good]), np.array([s.widths for s in good])
+    starts, scored = [curve.span.start for curve in grid.curves], ~np.isnan(covered)
+
+    def by_curve(values: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(np.where(scored, values, 0), starts, axis=2) / np.add.reduceat(
+                scored * 1, starts, axis=2
+            )
+
+    return xr.Dataset(
+        grid_labels(objective.problem, grid)
+        | along("method", method=methods)
+        | along(
+            "attempt", attempt_failure=[s.failure for s in scores], attempt_warnings=[s.codes for s in scores]
+        )
+        | {
+            "share_covered": (("replicate", "method", "curve"), by_curve(covered)),
+            "mean_width": (("replicate", "method", "curve"), by_curve(widths)),
+            "coverage_over_time": (("method", "point"), covered.mean(axis=0)),
+        }
+    )
+
+
+def _noise_only(objective: Objective, x: Floats) -> np.ndarray:
+    prediction = objective.predict(x, Accuracy.SEARCH, True)
+    if prediction is None:
+        return np.isin(np.arange(len(x)), objective.factors.noise)
+    return np.asarray(prediction.dsigma.any(axis=0) & ~prediction.dvalue.any(axis=0))
+
+
+def calibrate(
+    problem: Problem,
+    settings: Settings,
+    place: Place,
+    starts: Starts,
+    replicates: int,
+    truth: str,
+    heavy_tails: bool,
+) -> Calibration:
+    require_fittable(problem)
+    check_states(problem, settings)
+    check_count("replicates", replicates, 2, limits.REPLICATES)
+    check_word("truth", truth, TRUTHS)
+    if settings.wants("abc") or settings.starts == 0:
+        raise InputError(
+            "calibrate cannot use --methods abc or --starts 0: each replicate needs a quick search of its own."
+        )
+    if truth == "nominal" and (missing := [p.id for p in problem.parameters if np.isnan(p.nominal)]):
+        raise InputError(
+            f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit."
+        )
+    if truth == "nominal" and (
+        outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]
+    ):
+        raise InputError(
+            f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them."
+        )
+    with set_up(
+        problem, settings, place, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)
+    ) as bench:
+        runner, objective = bench.runner, bench.runner.objective
+        if truth == "fit" or np.isnan(problem.nominal).any():
+            optima = find_optima(runner, settings, starts)
+        else:
+            optima = Optima(
+                objective.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False
+            )
+        x = optima.x[0]
+        warnings = cross_check(bench, linearise(objective, objective.data, optima, settings, MEASURED))
+        if truth == "bounds":  # noise levels keep their size: their bounds span many decades
+            x = np.where(_noise_only(objective, x), x, np.nan)
+        scores = runner.map(
+            "replicates", _score, [_Replicate(k, x, heavy_tails, settings) for k in range(replicates)]
+        )
+        failures = Counter(score.failure for score in scores if score.failure)
+        if failures.total() > replicates - 2:
+            raise ComputationError(
+                f"{failures.total()} of {replicates} replicates failed: {failures.most_common(1)[0][0]}"
+            )
+        if failures:
+            message = (
+                f"{failures.total()} of {replicates} replicates failed, mostly because {failures.most_common(1)[0][0]}. "
+                "Coverage is over the others, so it may flatter the bands. Narrow the bounds."
+            )
+            warnings.append(Diagnostic("failed_refits", message))
+        summary = job_summary(problem, "calibrate", settings, bench, warnings)
+        summary["settings"] |= {
+            "replicates": int(replicates),
+            "truth": truth,
+            "heavy_tails": bool(heavy_tails),
+        }
+        summary["replicates_warned"] = dict(Counter(code for score in scores for code in score.codes.split()))
+        dataset = _dataset(objective, settings, scores)
+        dataset = dataset.assign(
+            along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x))
+        )
+        calibration = Calibration(dataset, summary)
+        if bench.folder is not None:
+            calibration._publish(bench.folder)
+        return calibration

@@ -1,0 +1,90 @@
+"""`check`: what an input amounts to, and whether the installation works."""
+
+import contextlib
+import io
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import ComputationError, listing
+from ..problems.export import petab_files
+from ..problems.formulas import to_text
+from ..problems.loading import read_input
+from ..problems.problem import Problem
+from ..simulators.amici_cache import cache_folder
+from ..simulators.simulator import SIMULATORS
+from .settings import Settings
+from .simulate import simulate
+from .summary import versions
+
+_EXTRAS = {"dask": "distributed", "pypesto": "pypesto", "copasi": "basico", "pymc": "pymc"}
+
+
+def petab_lint(problem: Problem) -> list[str]:
+    """What the petab library objects to. It reads our export, so that it sees clean tables and no URL."""
+    files = petab_files(problem)
+    log, logger = io.StringIO(), logging.getLogger("petab")
+    handler = logging.StreamHandler(log)
+    handler.setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for name, text in files.items():
+            (Path(folder) / name).write_text(text, encoding="utf-8")
+        import petab.v1
+        import petab.v2
+
+        logger.addHandler(handler)
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                if "experiments.tsv" in files:
+                    issues = petab.v2.Problem.from_yaml(Path(folder) / "problem.yaml").validate()
+                    return [issue.message for issue in issues if issue.level >= logging.ERROR]
+                failed = petab.v1.lint_problem(petab.v1.Problem.from_yaml(Path(folder) / "problem.yaml"))
+        except Exception as error:  # its checks raise whatever their parts raise
+            return [str(error)]
+        finally:
+            logger.removeHandler(handler)
+    return (log.getvalue().splitlines() or ["it gave no reason"]) if failed else []
+
+
+def describe(problem: Problem) -> Iterator[str]:
+    model = problem.model
+    yield (
+        f"{problem.name}: {len(model.variables)} states, {len(problem.rows)} measurements in "
+        f"{len(problem.experiments)} experiment(s)"
+    )
+    yield f"\nEstimated ({len(problem.parameters)}):"
+    for p in problem.parameters:
+        prior = f", {p.prior.family} prior" if p.prior else ""
+        yield f"  {p.id}: {p.lower:g} to {p.upper:g}, nominal {'none' if np.isnan(p.nominal) else f'{p.nominal:g}'}{prior}"
+    yield f"\nMeasured ({len(problem.observables)}):"
+    for o, count in zip(problem.observables, np.bincount(problem.rows.output), strict=True):
+        noise = f"{'Laplace' if o.laplace else 'normal'} noise {to_text(o.noise)} on the {o.scale} scale"
+        yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
+    yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"
+    if len(problem.rows):
+        objections = petab_lint(problem)
+        yield "\nThe petab library's lint " + (
+            "objects, though cuqdyn can use the problem:" if objections else "passes."
+        )
+        yield from (f"  {line}" for line in objections)
+
+
+def installation() -> Iterator[str]:
+    """Compile a tiny model, and compare both simulators with its closed form."""
+    yield from (f"{name} {number}" for name, number in versions().items())
+    yield f"model cache: {cache_folder()}"
+    yield from (
+        f"extra [{extra}]: {'installed' if find_spec(module) else 'not installed'}"
+        for extra, module in _EXTRAS.items()
+    )
+    problem = read_input("cascade2")
+    for simulator in reversed(SIMULATORS):
+        states = simulate(problem, Settings(simulator=simulator), [1.0], None, False).states
+        if not np.isclose(states["x1"].iloc[0], 10 * np.exp(-problem.nominal[0]), rtol=1e-6):
+            raise ComputationError(f"{simulator} gives a wrong result for a first-order decay. Reinstall it.")
+        yield f"{simulator}: works"

@@ -1,0 +1,186 @@
+"""An analysis as labelled arrays: the layout of result.nc, which docs/output.md describes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..bands.delta import normal_multiplier
+from ..bands.hybridcov import correlation
+from ..estimation.grid import Grid
+from ..problems.export import parameter_table
+from ..problems.formulas import number, symbol
+from ..problems.problem import Problem
+from ..problems.sbml_document import with_values
+from .analysis import Analysis
+
+Variables = dict[str, Any]
+
+
+def along(dimension: str, prefix: str = "", **columns: Any) -> Variables:
+    return {prefix + name: (dimension, np.asarray(values)) for name, values in columns.items()}
+
+
+def grid_labels(problem: Problem, grid: Grid) -> Variables:
+    """The curves and their points. An observable that repeats a state takes that state's name and unit."""
+    model, curves = problem.model, grid.curves
+    names, units, logs = [], [], []
+    for curve in curves:
+        o = problem.observables[curve.output] if curve.kind == "observable" else None
+        state = curve.variable if o is None or not curve.trajectory else None
+        names.append(model.names.get(state, state) if state else (o and o.name) or curve.variable)
+        units.append(model.units.get(state or (o.formula.name if o and o.formula.is_Symbol else ""), ""))
+        logs.append(o is not None and o.scale != "lin")
+    return along(
+        "curve",
+        "curve_",
+        experiment=[problem.experiments[c.experiment].id for c in curves],
+        variable=[c.variable for c in curves],
+        kind=[c.kind for c in curves],
+        name=names,
+        unit=units,
+        log=logs,
+        hidden=[c.kind == "state" and c.variable in problem.hidden for c in curves],
+    ) | along(
+        "point",
+        point_curve=np.repeat(np.arange(len(curves)), [c.span.stop - c.span.start for c in curves]),
+        time=grid.points.time,
+    )
+
+
+def _bands(analysis: Analysis) -> Variables:
+    fit, grid = analysis.fit, analysis.fit.grid
+    is_trajectory = np.zeros(len(fit.values), dtype=bool)
+    recommended = np.full(len(fit.values), "", dtype="U16")
+    for curve in grid.trajectories:
+        is_trajectory[curve.span], recommended[curve.span] = (
+            True,
+            analysis.recommended.get(curve.variable, ""),
+        )
+    labels, layers = [], []
+    for method, band in analysis.bands.items():
+        conformal = method == "conformal"
+        for branch, (lower, upper) in enumerate(zip(band.lower, band.upper, strict=True)):
+            centres = analysis.branch_centres if method == "profile" else None
+            layer = np.array([fit.values if centres is None else centres[branch], lower, upper])
+            layer[:, np.isnan(lower) | ~(conformal | is_trajectory)] = np.nan
+            if not np.isnan(layer).all():
+                labels.append(
+                    (
+                        method,
+                        "measurement" if conformal else "trajectory",
+                        "pointwise" if conformal else analysis.settings.scope,
+                        branch,
+                    )
+                )
+                layers.append(layer)
+    stack = np.array(layers).reshape(len(layers), 3, len(fit.values))
+    columns = dict(zip(("method", "target", "scope", "branch"), zip(*labels, strict=True), strict=False))
+    reasons, fractions = analysis.trust.reasons, analysis.trust.weak_fractions
+    return (
+        along("band", "band_", **columns)
+        | {name: (("band", "point"), stack[:, i]) for i, name in enumerate(("estimate", "lower", "upper"))}
+        | along("point", fitted=fit.values, fim_std=fit.deviation)
+        | along(
+            "curve",
+            "curve_",
+            recommended=[recommended[c.span.start] for c in grid.curves],
+            reasons=[" ".join(reasons[c.variable]) if c.trajectory else "" for c in grid.curves],
+            weak_fraction=[fractions[c.variable] if c.trajectory else np.nan for c in grid.curves],
+        )
+    )
+
+
+def _parameters(analysis: Analysis) -> Variables:
+    fit, found = analysis.fit, analysis.fit.information
+    problem, space = fit.objective.problem, fit.objective.space
+    slope, deviation = space.slope(fit.theta), np.linalg.norm(found.root, axis=1)
+    multiplier = normal_multiplier(analysis.settings.level)
+    reach = multiplier * found.groups.widening(multiplier) * deviation
+    optima = fit.optima
+    return (
+        along("parameter", parameter=problem.parameter_ids)
+        | along(
+            "parameter",
+            "parameter_",
+            estimate=fit.theta,
+            std=slope * deviation,
+            lower=space.natural(space.clip(fit.point.x - reach)),
+            upper=space.natural(space.clip(fit.point.x + reach)),
+            at_bound=space.near_bound(fit.point.x),
+            lower_bound=[p.lower for p in problem.parameters],
+            upper_bound=[p.upper for p in problem.parameters],
+            nominal=problem.nominal,
+            log=space.log,
+        )
+        | along(
+            "direction",
+            singular_value=found.singular_values,
+            weak=[(d == fit.weak_directions).all(axis=1).any() for d in found.directions],
+        )
+        | along("optimum", optimum_cost=optima.costs - optima.costs[0])
+        | along("start", start_cost=optima.start_costs - optima.costs[0])
+        | {
+            "covariance": (("parameter", "other_parameter"), found.covariance * np.outer(slope, slope)),
+            "direction_vector": (("direction", "parameter"), found.directions),
+            "optimum_estimate": (("optimum", "parameter"), space.natural(optima.x)),
+        }
+    )
+
+
+def _measurements(analysis: Analysis) -> Variables:
+    fit, n = analysis.fit, analysis.fit.objective.size
+    problem, prediction = fit.objective.problem, fit.point.prediction
+    return along(
+        "measurement",
+        "measurement_",
+        point=fit.grid.point_of_row(problem),
+        value=problem.measured,
+        fitted=prediction.value[:n],
+        sigma=prediction.sigma[:n],
+        residual=fit.point.residuals,
+    )
+
+
+def _ensembles(analysis: Analysis) -> Variables:
+    natural, found = analysis.fit.objective.space.natural, {}
+    if (ensemble := analysis.ensemble) is not None:
+        sigma = analysis.fit.point.prediction.sigma[: len(ensemble.residuals)]
+        found |= along(
+            "measurement",
+            measurement_fold=ensemble.fold_of_row,
+            measurement_held_out=ensemble.residuals / sigma,
+        )
+        found |= along("fold", fold_method=ensemble.methods, fold_cost=ensemble.costs)
+        found["loo_estimate"] = ("fold", "parameter"), natural(ensemble.x)
+        found["loo_correlation"] = ("parameter", "other_parameter"), correlation(analysis.loo_estimates())
+    if analysis.resampled is not None and len(analysis.resampled.x):
+        found["bootstrap_estimate"] = ("replicate", "parameter"), natural(analysis.resampled.x)
+    if (posterior := analysis.posterior) is not None:
+        found |= along("parameter", abc_r_hat=posterior.r_hat, abc_ess=posterior.ess)
+        found["abc_estimate"] = ("draw", "parameter"), natural(posterior.x)
+    return found
+
+
+def _fitted_sbml(problem: Problem, theta: np.ndarray) -> str:
+    """The model with the fitted values; and with the experiment's own, if there is just one plain one."""
+    stated = dict(problem.fixed) | dict(zip(problem.parameter_ids, theta.tolist(), strict=True))
+    values = {name: value for name, value in stated.items() if name in problem.model.values}
+    if len(problem.experiments) == 1 and len(periods := problem.experiments[0].periods) == 1:
+        initial = problem.model.initial_values(periods[0].changes, stated, periods[0].start)
+        numbers = {symbol(name): number(value) for name, value in stated.items()}
+        values |= {name: float(initial[name].xreplace(numbers)) for name in periods[0].changes}
+    return with_values(problem.model, values)
+
+
+def run_dataset(analysis: Analysis) -> xr.Dataset:
+    fit, problem = analysis.fit, analysis.fit.objective.problem
+    parts = (
+        grid_labels(problem, fit.grid) | _bands(analysis) | _parameters(analysis) | _measurements(analysis)
+    )
+    texts = {
+        "fitted_sbml": _fitted_sbml(problem, fit.theta),
+        "petab_parameters": parameter_table(problem, fit.theta),
+    }
+    dataset = xr.Dataset(parts | _ensembles(analysis), attrs=texts)
+    return dataset.assign_coords(other_parameter=problem.parameter_ids)

@@ -1,0 +1,84 @@
+"""The global fit as a step of a job."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ..errors import InputError, listing
+from ..estimation.search import Optima, refined, search
+from ..problems.problem import Floats, Problem
+from ..results.fit import Fit
+from ..results.stored import Diagnostic
+from ..simulators.crosscheck import mismatch
+from ..simulators.integrator import Accuracy
+from ..simulators.simulator import typical_parameters
+from .linear import LinearFit
+from .runner import Bench, Place, Runner, require_fittable, set_up
+from .settings import Settings
+from .summary import goodness
+
+Starts: TypeAlias = Sequence[Mapping[str, float]]  # natural values by parameter id, best first
+
+
+def start_points(problem: Problem, starts: Starts) -> Floats:
+    """Natural vectors to start from: the user's, or else the nominal values if there are any."""
+    typical = typical_parameters(problem)
+    if not starts:
+        return typical[None][: int(not np.isnan(problem.nominal).all())]
+    ids = problem.parameter_ids
+    if not starts[0].keys() & ids:
+        raise InputError(
+            f"--start: none of its parameters ({listing(starts[0])}) is estimated here ({listing(ids)}). "
+            "They are matched by id."
+        )
+    vectors = np.array([[start.get(name, np.nan) for name in ids] for start in starts], dtype=float)
+    return np.where(np.isfinite(vectors), vectors, typical)
+
+
+def find_optima(runner: Runner, settings: Settings, starts: Starts) -> Optima:
+    """The user's starts replace the global search, unless --starts asks for one as well."""
+    objective = runner.objective
+    given = objective.space.scaled(start_points(objective.problem, starts))
+    plan = settings.plan
+    if starts:
+        plan = plan._replace(starts=len(given) + (plan.starts or 0))
+    if plan.starts == 0 and not len(given):
+        raise InputError("--starts 0 leaves no start, as there are no nominal values. Ask for at least 1.")
+
+    def compute() -> Optima:
+        return refined(
+            objective, search(runner, objective.data, given, (settings.seed,), plan), objective.data
+        )
+
+    return runner.once("optima", Optima, compute)
+
+
+def fit(problem: Problem, settings: Settings, place: Place, starts: Starts) -> Fit:
+    require_fittable(problem)
+    with set_up(problem, settings, place, "fit", (), None) as bench:
+        objective = bench.runner.objective
+        optima = find_optima(bench.runner, settings, starts)
+        point = objective.at(optima.x[0], objective.data, Accuracy.FINAL, False)
+        point = point or objective.at(optima.x[0], objective.data, Accuracy.SEARCH, False)
+        assert point is not None  # the search simulated it
+        theta = objective.space.natural(point.x)
+        return Fit(problem, optima, **goodness(problem, theta, point.residuals, point.prediction.sigma))
+
+
+def cross_check(bench: Bench, fit: LinearFit) -> list[Diagnostic]:
+    """Compare with RoadRunner at the estimate. Any disagreement puts every band in doubt."""
+    found = bench.second
+    if found is not None and not isinstance(found, str):
+        space = fit.objective.space
+        unit = space.unit(fit.point.x)
+        found = mismatch(
+            found,
+            fit.theta,
+            space.slope(fit.theta) * unit,
+            fit.grid.points,
+            fit.values,
+            fit.sensitivities * unit,
+        )
+    advice = "Do not trust the bands until a run with --simulator roadrunner agrees with this one."
+    return [Diagnostic("simulator_mismatch", f"{found.rstrip('.')}. {advice}")] if found else []

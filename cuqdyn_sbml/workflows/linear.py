@@ -1,0 +1,80 @@
+"""The fit and all that one solve with sensitivities says about it. Every method shares this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..bands.delta import deviations
+from ..bands.information import Information, fisher_information
+from ..errors import ComputationError
+from ..estimation.grid import Grid
+from ..estimation.objective import Data, Objective, Point
+from ..estimation.search import Optima
+from ..problems.problem import Floats
+from ..simulators.integrator import Accuracy
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    objective: Objective
+    data: Data
+    optima: Optima
+    density: int
+    point: Point  # of the measurements and then the grid
+    information: Information
+
+    @property
+    def grid(self) -> Grid:
+        return self.objective.grid(self.density)[0]
+
+    @property
+    def values(self) -> Floats:
+        return self.point.prediction.value[self.objective.size :]
+
+    @property
+    def sensitivities(self) -> Floats:
+        return self.point.prediction.dvalue[self.objective.size :]
+
+    @cached_property
+    def deviation(self) -> Floats:
+        return deviations(self.sensitivities, self.information.root)
+
+    @cached_property
+    def theta(self) -> Floats:
+        return self.objective.space.natural(self.point.x)
+
+    @cached_property
+    def weak_directions(self) -> Floats:
+        """Those that the data confine no better than the ridge or the bounds do."""
+        found = self.information
+        least = np.maximum(self.objective.space.information(found.directions), found.floor)
+        return found.directions[found.singular_values**2 <= least]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """Those with trajectory bands, hidden states first."""
+        names = list(dict.fromkeys(curve.variable for curve in self.grid.trajectories))
+        return sorted(names, key=lambda name: name not in self.objective.problem.hidden)
+
+
+def linearise(
+    objective: Objective, data: Data, optima: Optima, settings: Settings, density: int
+) -> LinearFit:
+    point = objective.at(optima.x[0], data, Accuracy.FINAL, True, objective.grid(density)[1])
+    if point is None:
+        raise ComputationError(
+            f"{objective.problem.name}: the model cannot be simulated accurately at the best fit. "
+            "Narrow the bounds, or try the other --simulator."
+        )
+    n, theta = objective.size, objective.space.natural(point.x)
+    information = fisher_information(
+        point.jacobian,
+        point.prediction.dsigma[:n] / point.prediction.sigma[:n, None],
+        objective.noise.laplace,
+        objective.priors(theta, objective.space.slope(theta))[2],
+        ridge=settings.ridge,
+        inverse=settings.inverse,
+    )
+    return LinearFit(objective, data, optima, density, point, information)

@@ -1,0 +1,71 @@
+"""`run`: fit, bands, diagnostics, result."""
+
+import numpy as np
+
+from ..errors import InputError, choices
+from ..estimation.grid import DRAWING
+from ..problems.problem import Problem
+from ..results.fit import Fit
+from ..results.result import Result
+from .analysis import Sampler, analyse
+from .dataset import run_dataset
+from .fitting import Starts, cross_check, find_optima
+from .linear import linearise
+from .runner import Place, require_fittable, set_up
+from .settings import Settings
+from .summary import goodness, job_summary
+from .verdicts import warnings_for
+
+
+def check_states(problem: Problem, settings: Settings) -> None:
+    for name in settings.states:
+        if name not in problem.output_ids:
+            raise InputError(
+                f"--states: '{name}' is no state or observable. {choices(name, problem.output_ids)}"
+            )
+
+
+def run(
+    problem: Problem,
+    settings: Settings,
+    place: Place,
+    fit: Fit | None,
+    starts: Starts,
+    sampler: Sampler | None,
+) -> Result:
+    require_fittable(problem)
+    check_states(problem, settings)
+    if fit is not None and (starts or not isinstance(fit, Fit) or fit._problem.digest != problem.digest):
+        raise InputError(
+            "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
+        )
+    identity = starts if fit is None else fit._optima.x.tobytes()
+    with set_up(problem, settings, place, "run", Result.FILES, identity) as bench:
+        runner, objective = bench.runner, bench.runner.objective
+        optima = find_optima(runner, settings, starts) if fit is None else fit._optima
+        linear = linearise(objective, objective.data, optima, settings, DRAWING)
+        warnings = cross_check(bench, linear)
+        analysis = analyse(runner, linear, settings, (settings.seed,), sampler)
+        scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
+        summary = scores | job_summary(problem, "run", settings, bench, warnings + warnings_for(analysis))
+        if starts and not settings.starts:
+            summary["notes"].append(
+                "The fit comes from the given start, with no global search, so other optima were not looked for. "
+                "Add --starts N to look."
+            )
+        summary["diagnostics"] = {
+            "measurements": objective.size,
+            "parameters": objective.space.size,
+            "rank": linear.information.rank,
+            "condition": linear.information.condition,
+            "weak_directions": len(linear.weak_directions),
+            "starts": len(optima.start_costs),
+            "optima": len(optima.costs),
+            "near_bound": np.array(problem.parameter_ids)[
+                objective.space.near_bound(linear.point.x)
+            ].tolist(),
+        }
+        result = Result(run_dataset(analysis), summary)
+        if bench.folder is not None:
+            result._publish(bench.folder)
+        return result

@@ -1,0 +1,100 @@
+"""`simulate`: the model at its nominal parameters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ComputationError, InputError, listing
+from ..estimation.grid import DRAWING, Grid
+from ..estimation.likelihood import Noise, restore
+from ..problems import limits
+from ..problems.export import measurement_table
+from ..problems.problem import Floats, Points, Problem
+from ..results.simulation import Simulation
+from ..simulators.integrator import Accuracy, SolveFailed
+from ..simulators.simulator import Simulator
+from .settings import Settings, check_word
+from .summary import goodness, provenance
+
+
+def _in_quantity(problem: Problem, quantity: str | None) -> tuple[Problem, list[str]]:
+    """The problem with a rule that converts each species, and the variable that stands for each state."""
+    model = problem.model
+    meanings = model.meanings()
+    converted = {
+        f"<{name}>": meanings[name] * volume if quantity == "amount" else meanings[name] / volume
+        for name, volume in model.volumes.items()
+        if quantity and (name in model.amounts) != (quantity == "amount")
+    }
+    shown = [f"<{name}>" if f"<{name}>" in converted else name for name in model.variables]
+    return replace(problem, model=replace(model, rules={**model.rules, **converted})), shown
+
+
+def _times(problem: Problem, times: Any) -> list[Floats]:
+    """By experiment."""
+    if times is None:
+        if not len(problem.rows):
+            raise InputError(f"{problem.model.source}: has no measured times. Give --times START:STOP:COUNT.")
+        grid = Grid(problem, DRAWING)
+        return list({c.experiment: grid.points.time[c.span] for c in grid.curves}.values())
+    try:
+        wanted = np.unique(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        wanted = np.empty(0)
+    first = min(experiment.start for experiment in problem.experiments)
+    if not 0 < len(wanted) <= limits.TABLE_ROWS or np.isnan(wanted).any() or wanted[0] < first:
+        raise InputError(
+            f"--times: give 1 to {limits.TABLE_ROWS:,} numbers, none before the start at {first:g}."
+        )
+    return [wanted[wanted >= experiment.start] for experiment in problem.experiments]
+
+
+def simulate(
+    problem: Problem, settings: Settings, times: Any, quantity: str | None, noise: bool
+) -> Simulation:
+    if quantity is not None:
+        check_word("quantity", quantity, ("amount", "concentration"))
+    if missing := [p.id for p in problem.parameters if np.isnan(p.nominal)]:
+        raise InputError(
+            f"{problem.name}: there is no nominal value for {listing(missing)}. Add them to the table."
+        )
+    if noise and not len(problem.rows):
+        raise InputError(
+            "--noise needs to know what is measured when. Give a table with --data, and --sigma."
+        )
+    by_experiment = _times(problem, times)
+    converting, shown = _in_quantity(problem, quantity)
+    experiment = np.repeat(np.arange(len(by_experiment)), [len(t) for t in by_experiment])
+    time, n = np.concatenate(by_experiment), len(problem.rows)
+    outputs = [len(problem.observables) + converting.model.variables.index(name) for name in shown]
+    points = [
+        Points(experiment, np.full_like(experiment, output), time, 0 * experiment) for output in outputs
+    ]
+    simulator = Simulator(converting, settings.simulator)
+    try:
+        query = simulator.prepare(Points.join([problem.rows, *points]))
+        found = simulator.evaluate(query, problem.nominal, sensitivities=False, accuracy=Accuracy.FINAL)
+    except SolveFailed as error:
+        raise ComputationError(
+            f"{problem.name}: cannot be simulated at the nominal values: {error}. Check those values, or try "
+            "the other --simulator."
+        ) from None
+    states = pd.DataFrame(
+        found.value[n:].reshape(len(shown), len(time)).T, columns=list(problem.model.variables)
+    )
+    states.insert(0, "time", time, allow_duplicates=True)
+    states.insert(
+        0, "experiment", np.array([e.id for e in problem.experiments])[experiment], allow_duplicates=True
+    )
+    if not n:
+        return Simulation(states, {}, {})
+    model, sigma = Noise(problem), found.sigma[:n]
+    centre = model.transform(found.value[:n])
+    summary = goodness(problem, problem.nominal, (model.transform(problem.measured) - centre) / sigma, sigma)
+    tables = {"simulations.tsv": measurement_table(problem, found.value[:n], "simulation")}
+    if noise:
+        noisy = restore(centre + sigma * model.draw(np.random.default_rng(settings.seed)), model.bases)
+        tables["measurements.tsv"] = measurement_table(problem, noisy, "measurement")
+    return Simulation(states, summary | provenance(problem, "simulate") | {"seed": settings.seed}, tables)

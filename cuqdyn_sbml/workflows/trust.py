@@ -1,0 +1,92 @@
+"""For each variable, the reasons not to trust its delta-method band."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..bands import diagnostics
+from ..estimation.sweep import Sweep, run_sweep
+from ..estimation.tasks import Mapper, affordable
+from ..problems.problem import Floats
+from .linear import LinearFit
+
+_PROBE_SOLVES = 8
+_MOST_RIVALS = 12
+
+
+class Trust(NamedTuple):
+    reasons: dict[str, list[str]]  # by variable: warning codes, or "small_sample"
+    weak_fractions: dict[str, float]
+    rivals: Floats  # the optima that fit about as well as the best, which comes first
+
+    def flagged(self, reason: str) -> list[str]:
+        return [variable for variable, found in self.reasons.items() if reason in found]
+
+
+def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier: float) -> list[str]:
+    """Profile each variable where its band is widest, and see whether the edges are where the FIM puts them."""
+    half_width, threshold = multiplier * fit.deviation, multiplier**2 / 2
+    indices = {variable: fit.grid.indices(variable) for variable in variables}
+    indices = {
+        v: own for v, own in indices.items() if half_width[own].max() > 1e-5 * np.abs(fit.values[own]).max()
+    }
+    probed = list(indices)[: affordable(fit.objective, 3e3, 2, 30)]
+    # The FIM allows for lost degrees of freedom, so the like-for-like threshold does too.
+    groups = fit.information.groups
+    threshold *= np.average(np.maximum(groups.counts / groups.freedom, 1.0), weights=groups.leverages + 1e-12)
+    widest = {variable: own[[np.argmax(half_width[own])]] for variable, own in indices.items()}
+    limit = fit.point.cost + threshold
+    sweeps = [
+        Sweep(
+            fit.data,
+            fit.density,
+            widest[v],
+            sign,
+            fit.values[widest[v]],
+            fit.point.x[None],
+            limit,
+            threshold,
+            _PROBE_SOLVES * (1 + 2 * fit.objective.split),
+            25,
+        )
+        for v in probed
+        for sign in (-1, 1)
+    ]
+    if not sweeps:
+        return []
+    edges = np.max([envelope.edges for envelope in mapper.map("diagnose", run_sweep, sweeps)], axis=0)
+    reached = edges * [[-1], [1]]
+    found = []
+    for variable, own in indices.items():
+        beyond = diagnostics.departure(reached[:, own], fit.values[own], half_width[own]) - 1
+        at = widest[variable]
+        short = 1 - (np.abs(reached[:, at] - fit.values[at]) / half_width[at]).min()
+        # A variable that could not be probed counts as nonlinear if any other is.
+        if beyond > diagnostics.NONLINEAR or (short > diagnostics.NONLINEAR if variable in probed else found):
+            found.append(variable)
+    return found
+
+
+def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
+    """`multiplier` is the half-width of the bands, in standard deviations."""
+    groups, optima = fit.information.groups, fit.optima
+    rivals = optima.x[optima.costs <= optima.costs[0] + groups.threshold(multiplier)][:_MOST_RIVALS]
+    others = np.array([fit.objective.curves(x, fit.density) for x in rivals[1:]]).reshape(-1, len(fit.values))
+    reasons: dict[str, list[str]] = {}
+    fractions = {}
+    for variable in fit.variables:
+        own = fit.grid.indices(variable)
+        values, half_width = fit.values[own], multiplier * fit.deviation[own]
+        fractions[variable] = float(
+            diagnostics.weak_fractions(fit.sensitivities[own], fit.weak_directions, values).max()
+        )
+        tests = {
+            "multiple_branches": diagnostics.departure(others[:, own], values, half_width) > 0.5,
+            "weak_direction": fractions[variable] > diagnostics.WEAK_FRACTION,
+            "small_sample": groups.widening(multiplier) > diagnostics.SMALL_SAMPLE and half_width.any(),
+        }
+        reasons[variable] = [reason for reason, fires in tests.items() if fires]
+    unsuspected = [variable for variable, found in reasons.items() if set(found) <= {"small_sample"}]
+    for variable in _nonlinear(mapper, fit, unsuspected, multiplier):
+        reasons[variable].append("nonlinear")
+    return Trust(reasons, fractions, rivals)
