@@ -1,5 +1,7 @@
 """Integration by AMICI's compiled model, with forward sensitivities."""
 
+import ctypes
+import math
 import threading
 from typing import Any
 
@@ -18,10 +20,18 @@ _NONSTIFF_STEPS = 5000
 _DENSE_UP_TO = 4  # states
 
 
-def _view(vector: Any) -> Floats:
-    """A C++ vector as an array, without the slow walk through SWIG. It lives only as long as its owner."""
-    view: Floats = sundials.stdVec2ndarray(vector, len(vector))
-    return view
+def _array(vector: Any, *shape: int) -> Floats:
+    """A C++ vector as an array that lives only as long as its owner.
+
+    Reading it through SWIG takes as long as the solve, and AMICI's own `stdVec2ndarray` calls NumPy without
+    the GIL, which crashes under threads. So this reads the vector's first two words, which in every common
+    C++ library are its start and end, and checks that they are.
+    """
+    size = math.prod(shape)
+    start, end = (ctypes.c_size_t * 2).from_address(int(vector.this))
+    if not size or end - start != 8 * size:
+        return np.array(list(vector), dtype=float).reshape(shape)
+    return np.frombuffer(memoryview((ctypes.c_double * size).from_address(start))).reshape(shape)
 
 
 class _Slot:
@@ -74,13 +84,20 @@ class AmiciIntegrator:
         self._back = np.argsort(self._order)
         self._local = threading.local()
 
-    def _columns(self, tangents: Floats) -> tuple[list[int], Floats, Floats]:
+    def _columns(self, tangents: Floats) -> tuple[list[int], Floats | None, Floats]:
         """AMICI differentiates by single parameters. Split each direction into those.
 
         Returns the parameter of each AMICI column, its initial sensitivities, and the weights
         [direction, column] that put the directions together again.
         """
         of_states, of_constants = tangents[:, self._order], tangents[:, self._constants]
+        if not of_states.any():  # the usual case, in which every initial sensitivity is AMICI's default of zero
+            direction, parameter = np.nonzero(of_constants)
+            return (
+                parameter.tolist(),
+                None,
+                of_constants[:, parameter] * (direction == np.arange(len(tangents))[:, None]),
+            )
         initial_only = of_states.any(axis=1) & ~of_constants.any(axis=1)
         seeds = np.column_stack([of_constants, initial_only])
         direction, parameter = np.nonzero(seeds)
@@ -108,36 +125,35 @@ class AmiciIntegrator:
         slot.set("t0", float(start))
         slot.set("timepoints", times.tolist())
         slot.set("initial_state", values[self._order].tolist())
-        if columns and initial is not None:
+        if columns:
             slot.set("parameter_list", columns)
-            slot.set("initial_state_sensitivities", initial.ravel().tolist())
+            slot.set("initial_state_sensitivities", [] if initial is None else initial.ravel().tolist())
         with in_solver():
             # The call below AMICI's wrapper, which would log every failed solve.
             result = sundials.run_simulation(slot.solver, None, slot.model)
-        if result.status != sundials.AMICI_SUCCESS:
+        if status := result.status:
             del slots[key]  # a solver that failed may keep something of it
+            raise SolveFailed(f"the solver stopped with {sundials.simulation_status_to_str(status)}")
         return result
 
     def integrate(
         self, values: Floats, tangents: Floats | None, start: float, times: Floats, tolerance: Tolerance
     ) -> Stretch:
         columns, initial, weights = ([], None, None) if tangents is None else self._columns(tangents)
-        result = self._solve(values, columns, initial, start, times, tolerance)
-        if result.status != sundials.AMICI_SUCCESS and tolerance.try_nonstiff:
-            result = self._solve(
-                values, columns, initial, start, times, tolerance._replace(try_nonstiff=False)
-            )
-        if result.status != sundials.AMICI_SUCCESS:
-            raise SolveFailed(f"the solver stopped with {sundials.simulation_status_to_str(result.status)}")
-        states = _view(result.x).reshape(len(times), self._states)[:, self._back]
+        try:
+            result = self._solve(values, columns, initial, start, times, tolerance)
+        except SolveFailed:
+            if not tolerance.try_nonstiff:
+                raise
+            result = self._solve(values, columns, initial, start, times, tolerance._replace(try_nonstiff=False))
+        states = _array(result.x, len(times), self._states)[:, self._back]
         if weights is None:
             return Stretch(states, None)
-        raw = (_view(result.sx) if columns else np.empty(0)).reshape(len(times), len(columns), self._states)
-        return Stretch(states, weights @ raw[:, :, self._back])
+        return Stretch(states, weights @ _array(result.sx, len(times), len(columns), self._states)[:, :, self._back])
 
     def prefers_nonstiff(self, values: Floats, start: float, times: Floats, tolerance: Tolerance) -> bool:
-        work = []
-        for nonstiff in (True, False):
+        def work(nonstiff: bool) -> int:
             result = self._solve(values, [], None, start, times, tolerance._replace(try_nonstiff=nonstiff))
-            work.append(max(result.num_rhs_evals) if result.status == sundials.AMICI_SUCCESS else np.inf)
-        return bool(work[0] < 2 * work[1])
+            return int(max(result.num_rhs_evals))
+
+        return work(True) < 1.5 * work(False)

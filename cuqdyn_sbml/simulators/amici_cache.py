@@ -26,11 +26,7 @@ _loading = threading.Lock()
 
 
 def cache_folder() -> Path:
-    return (
-        Path(os.environ.get("CUQDYN_CACHE") or platformdirs.user_cache_dir("cuqdyn_sbml"))
-        .expanduser()
-        .absolute()
-    )
+    return Path(os.environ.get("CUQDYN_CACHE") or platformdirs.user_cache_dir("cuqdyn_sbml")).expanduser().absolute()
 
 
 def _module_name(equations: str) -> str:
@@ -77,9 +73,7 @@ def _build(equations: str, package: Path, source: str) -> None:
         )
         if done.returncode == amici_generate.UNSUPPORTED:
             reason = done.stdout.strip().splitlines()[-1][:300]
-            raise InputError(
-                f"{source}: AMICI cannot compile this model ({reason}). Use --simulator roadrunner."
-            )
+            raise InputError(f"{source}: AMICI cannot compile this model ({reason}). Use --simulator roadrunner.")
         if done.returncode:
             log = package.with_suffix(".log")
             log.write_text(done.stdout)

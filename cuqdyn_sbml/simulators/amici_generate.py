@@ -20,19 +20,9 @@ def main(folder: Path, name: str) -> int:
     except Exception as error:  # AMICI and SymPy raise many kinds
         print(f"{type(error).__name__}: {' '.join(str(error).split())}")
         return UNSUPPORTED
-    # Each generated file parses the same long headers. Compiled as one file, they are parsed once.
-    with (folder / "CMakeLists.txt").open("r+") as lists:
-        text = lists.read().replace("add_library(${PROJECT_NAME} ${SRC_LIST_LIB})", _ONE_FILE)
-        lists.seek(0)
-        lists.write(text)
     build = ["build_ext", f"--build-lib={folder}", f"--build-temp={folder / 'build'}"]
-    return min(
-        abs(subprocess.run([sys.executable, "setup.py", *build], cwd=folder, check=False).returncode), 1
-    )
+    return min(abs(subprocess.run([sys.executable, "setup.py", *build], cwd=folder, check=False).returncode), 1)
 
-
-_ONE_FILE = """add_library(${PROJECT_NAME} ${SRC_LIST_LIB})
-set_target_properties(${PROJECT_NAME} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)"""
 
 if __name__ == "__main__":
     sys.exit(main(Path(sys.argv[1]), sys.argv[2]))

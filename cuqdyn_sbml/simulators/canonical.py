@@ -31,12 +31,8 @@ def canonical_sbml(model: Model) -> str:
         return str(value).lower()
 
     parameters = [f'<parameter id="{i}" value="1" constant="false"/>' for i in states.values()]
-    parameters += [
-        f'<parameter id="{i}" value="1" constant="true"/>' for i in [*constants.values(), "unused"]
-    ]
-    rules = [
-        f'<rateRule variable="{ids[symbol(n)]}">{math(rate)}</rateRule>' for n, rate in model.rates.items()
-    ]
+    parameters += [f'<parameter id="{i}" value="1" constant="true"/>' for i in [*constants.values(), "unused"]]
+    rules = [f'<rateRule variable="{ids[symbol(n)]}">{math(rate)}</rateRule>' for n, rate in model.rates.items()]
     events = [
         f'<event id="event_{i}" useValuesFromTriggerTime="{flag(event.values_from_trigger_time)}">'
         f'<trigger initialValue="true" persistent="{flag(event.persistent)}">{math(event.trigger)}</trigger>'
@@ -52,9 +48,7 @@ def canonical_sbml(model: Model) -> str:
     ]
     lists = {"Parameters": parameters, "Rules": rules, "Events": events}
     body = "\n".join(
-        f"<listOf{kind}>\n" + "\n".join(items) + f"\n</listOf{kind}>"
-        for kind, items in lists.items()
-        if items
+        f"<listOf{kind}>\n" + "\n".join(items) + f"\n</listOf{kind}>" for kind, items in lists.items() if items
     )
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'

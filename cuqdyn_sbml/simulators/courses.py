@@ -80,18 +80,14 @@ class Course:
         steps: list[tuple[dict[str, Expr], bool]] = []
         for i, period in enumerate(experiment.periods):
             if i == 0 or period.renews_constants:
-                fresh = model.initial_values(
-                    period.changes, stated, period.start if period.start > -math.inf else 0
-                )
+                fresh = model.initial_values(period.changes, stated, period.start if period.start > -math.inf else 0)
                 species = model.volumes.keys() | model.rates.keys()
                 renewed = [n for n in model.values if i == 0 or n in period.changes or n not in species]
                 steps.append(({name: fresh[name].xreplace(fixed) for name in renewed}, False))
             else:
                 steps.append(({name: e.xreplace(outside) for name, e in period.changes.items()}, True))
         used = names_in(e for step, _ in steps for e in step.values())
-        self.columns = np.array(
-            [i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int
-        )
+        self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
         self.effects = [_Assignment(event.assignments, model.values, True, own) for event in model.events]
@@ -117,9 +113,7 @@ class Course:
                 return state
             first = max(queue, key=priority.__getitem__)
             then, before = queue.pop(first), now
-            state = self.effects[first](
-                state, theta, time, then if events[first].values_from_trigger_time else None
-            )
+            state = self.effects[first](state, theta, time, then if events[first].values_from_trigger_time else None)
         raise SolveFailed("events set each other off without end")
 
     def _advance(self, state: State, start: float, times: Floats, tolerance: Tolerance) -> State:
@@ -134,9 +128,7 @@ class Course:
                 tangents[skip:, :, :n] = stretch.tangents
         return State(values, tangents)
 
-    def _settle(
-        self, state: State, start: float, horizon: float, tolerance: Tolerance
-    ) -> tuple[State, float]:
+    def _settle(self, state: State, start: float, horizon: float, tolerance: Tolerance) -> tuple[State, float]:
         """Integrate until the states stop changing, which needs no conservation laws."""
         span = 10 * horizon
         stiff = tolerance._replace(try_nonstiff=False)

@@ -29,16 +29,11 @@ def _initial_mismatch(second: Simulator) -> list[str]:
     return [
         name
         for name, e in ours.items()
-        if name in theirs
-        and e.is_number
-        and e.is_real
-        and not np.isclose(float(e), theirs[name], rtol=1e-6, atol=0)
+        if name in theirs and e.is_number and e.is_real and not np.isclose(float(e), theirs[name], rtol=1e-6, atol=0)
     ]
 
 
-def mismatch(
-    second: Simulator, theta: Floats, step: Floats, points: Points, curves: Floats, dcurves: Floats
-) -> str:
+def mismatch(second: Simulator, theta: Floats, step: Floats, points: Points, curves: Floats, dcurves: Floats) -> str:
     """What differs at these points, or nothing. `dcurves` are AMICI's derivatives by steps of `step` in theta."""
     problem = second.problem
     if not problem.model.events and (names := _initial_mismatch(second)):
@@ -46,9 +41,7 @@ def mismatch(
     try:
         theirs = second.evaluate(second.prepare(points), theta, sensitivities=True, accuracy=Accuracy.REFIT)
     except SolveFailed as error:
-        return (
-            f"RoadRunner cannot simulate the model at the estimate ({error}), so AMICI's result is unchecked"
-        )
+        return f"RoadRunner cannot simulate the model at the estimate ({error}), so AMICI's result is unchecked"
     values, slopes, parameters = [], [], np.zeros(len(theta), dtype=bool)
     noise = 1e3 * second.tolerance(Accuracy.REFIT).absolute
     for output in np.unique(points.output):
@@ -65,10 +58,8 @@ def mismatch(
     if values:
         return f"AMICI and RoadRunner give different curves for {listing(dict.fromkeys(values))}"
     if slopes:
-        names = np.array(problem.parameter_ids)[parameters]
-        return (
-            f"AMICI and RoadRunner differ on how {listing(dict.fromkeys(slopes))} depend on {listing(names)}"
-        )
+        names = np.array(problem.parameter_ids)[parameters].tolist()
+        return f"AMICI and RoadRunner differ on how {listing(dict.fromkeys(slopes))} depend on {listing(names)}"
     return ""
 
 

@@ -20,9 +20,7 @@ def _compile(expressions: Sequence[Expr], arguments: Sequence[Expr]) -> Any:
     """Only numbered stand-ins reach the generated code, never a user's id."""
     safe = {a: sp.Symbol(f"a{i}", real=True) for i, a in enumerate(arguments)}
     body = [e.xreplace(safe) for e in expressions]
-    return sp.lambdify(
-        list(safe.values()), body, "numpy", cse=any(len(e.args) > 1 for e in body), docstring_limit=0
-    )
+    return sp.lambdify(list(safe.values()), body, "numpy", cse=any(len(e.args) > 1 for e in body), docstring_limit=0)
 
 
 class Function:
@@ -35,9 +33,7 @@ class Function:
             (i, j, derivative)
             for i, e in enumerate(expressions if differentiate else ())
             for j, argument in enumerate(self.arguments)
-            if argument != TIME
-            and argument in e.free_symbols
-            and (derivative := _derivative(e, argument)) != 0
+            if argument != TIME and argument in e.free_symbols and (derivative := _derivative(e, argument)) != 0
         ]
         self.pattern = [(i, j) for i, j, _ in found]  # expression and argument of each derivative
         self.values = _compile(expressions, self.arguments)

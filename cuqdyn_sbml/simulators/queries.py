@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problems.formulas import TIME, number, symbol
-from ..problems.problem import Floats, Ints, Points, Problem
+from ..problems.problem import Flags, Floats, Ints, Points, Problem
 from .courses import Course, State
 from .functions import Function, finite
 
@@ -18,6 +18,11 @@ class Prediction(NamedTuple):
     sigma: Floats
     dvalue: Floats
     dsigma: Floats
+
+    @property
+    def noise_only(self) -> Flags:
+        """By parameter: whether it moves noise levels and nothing else."""
+        return np.asarray(self.dsigma.any(axis=0) & ~self.dvalue.any(axis=0))
 
 
 def output_functions(problem: Problem) -> list[Function]:
@@ -31,9 +36,7 @@ def output_functions(problem: Problem) -> list[Function]:
 class _Block:
     """The points of one output, and where each argument of its function comes from."""
 
-    def __init__(
-        self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints
-    ) -> None:
+    def __init__(self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints) -> None:
         self.function, self.rows, self.samples = function, rows, samples
         self.times = points.time
         position = {symbol(name): i for i, name in enumerate(problem.model.values)}
@@ -122,9 +125,7 @@ class Query:
             if tangents is None:
                 continue
             through_model: dict[int, Floats] = {}
-            for (i, j), slope in zip(
-                block.function.pattern, block.function.derivatives(*arguments), strict=True
-            ):
+            for (i, j), slope in zip(block.function.pattern, block.function.derivatives(*arguments), strict=True):
                 slope = finite(slope) if careful else slope
                 if j in block.parameter:
                     slopes[i, block.rows, block.parameter[j][0]] += slope

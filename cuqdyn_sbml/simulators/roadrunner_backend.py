@@ -43,8 +43,7 @@ class RoadRunnerIntegrator:
         self._states = len(model.states)
         self._local = threading.local()
         self._selectors = [
-            f"[{name}]" if name in model.volumes and name not in model.amounts else name
-            for name in model.values
+            f"[{name}]" if name in model.volumes and name not in model.amounts else name for name in model.values
         ]
         runner = self._runner()
         known = {*runner.model.getCompartmentIds(), *runner.model.getGlobalParameterIds(), *model.volumes}
@@ -103,9 +102,7 @@ class RoadRunnerIntegrator:
         slopes = np.zeros((len(times), len(tangents), self._states))
         for k in np.flatnonzero(tangents.any(axis=1)):
             step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
-            slopes[:, k] = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / (
-                2 * step
-            )
+            slopes[:, k] = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / (2 * step)
         return Stretch(states, slopes)
 
     def prefers_nonstiff(self, values: Floats, start: float, times: Floats, tolerance: Tolerance) -> bool:

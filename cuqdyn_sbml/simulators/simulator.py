@@ -36,9 +36,7 @@ def import_backend(name: str) -> type:
 
 def _integrator(model: Model, name: str) -> Integrator:
     """A model without states is never integrated, and RoadRunner stands in without a compile."""
-    integrator: Integrator = import_backend(name if model.states or name not in SIMULATORS else "roadrunner")(
-        model
-    )
+    integrator: Integrator = import_backend(name if model.states or name not in SIMULATORS else "roadrunner")(model)
     return integrator
 
 
@@ -74,9 +72,7 @@ class Simulator:
         query = self.prepare(self.problem.rows)
         paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
         first = [course.first_state(theta).values for course in self.courses]
-        reach = np.abs(np.vstack([*first, *(path.values for path in paths)]))[
-            :, : len(self.problem.model.states)
-        ]
+        reach = np.abs(np.vstack([*first, *(path.values for path in paths)]))[:, : len(self.problem.model.states)]
         peaks = reach.max(axis=0)
         if peaks.max() > 0:
             self._smallest = max(float(peaks[peaks > 0].min()), 1e-9 * min(float(peaks.max()), 1.0))
@@ -86,14 +82,10 @@ class Simulator:
         start = self.courses[e].starts[0]
         times = times[(times > start) & np.isfinite(times)]
         if start > -math.inf and len(times):
-            self._nonstiff = self.integrator.prefers_nonstiff(
-                first[e], start, times, self.tolerance(Accuracy.REFIT)
-            )
+            self._nonstiff = self.integrator.prefers_nonstiff(first[e], start, times, self.tolerance(Accuracy.REFIT))
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
-        return Tolerance(
-            accuracy.value, accuracy.value * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff
-        )
+        return Tolerance(accuracy.value, accuracy.value * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff)
 
     @property
     def work(self) -> float:
