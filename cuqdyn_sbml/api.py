@@ -83,9 +83,7 @@ def fit(
     **options: Any,
 ) -> Fit:
     """The global search alone. The arguments are those of `run`."""
-    return fitting.fit(
-        problem, Settings.of(options), Place(None, workers, executor, progress), read_starts(start)
-    )
+    return fitting.fit(problem, Settings.of(options), Place(None, workers, executor, progress), read_starts(start))
 
 
 def run(
@@ -112,9 +110,7 @@ def run(
     """
     settings = Settings.of(options)
     sampler = abc_sampler(workers) if settings.wants("abc") else None
-    return running.run(
-        problem, settings, Place(out, workers, executor, progress), fit, read_starts(start), sampler
-    )
+    return running.run(problem, settings, Place(out, workers, executor, progress), fit, read_starts(start), sampler)
 
 
 def calibrate(
@@ -150,9 +146,7 @@ def simulate(
     simulator: str = "amici",
 ) -> Simulation:
     """Simulate at the nominal parameters. `quantity` gives all species as "amount" or as "concentration"."""
-    return simulating.simulate(
-        problem, Settings.of({"seed": seed, "simulator": simulator}), times, quantity, noise
-    )
+    return simulating.simulate(problem, Settings.of({"seed": seed, "simulator": simulator}), times, quantity, noise)
 
 
 def export(problem: Problem, out: str | Path) -> None:

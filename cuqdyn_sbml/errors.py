@@ -36,6 +36,5 @@ def import_extra(module: str, extra: str, feature: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{feature} needs the '{extra}' extra ({error}). "
-            f'In the project\'s folder, run: pip install ".[{extra}]"'
+            f"{feature} needs the '{extra}' extra ({error}). In the project's folder, run: pip install \".[{extra}]\""
         ) from None

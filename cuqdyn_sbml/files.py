@@ -96,9 +96,7 @@ def claim(path: str | Path, kind: str, names: Iterable[str]) -> Iterator[OutputF
         folder.private.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(
-            f"{path}: another run is writing there. Wait for it, or choose another --out."
-        ) from None
+        raise InputError(f"{path}: another run is writing there. Wait for it, or choose another --out.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror}). Choose another --out.") from None
     try:

@@ -24,4 +24,4 @@ class Band(NamedTuple):
 
     def holds(self, values: Floats, points: Ints | slice, slack: Floats | float = 0.0) -> Flags:
         lower, upper = self.lower[:, points], self.upper[:, points]
-        return ((lower - slack <= values) & (values <= upper + slack)).any(axis=0)
+        return np.asarray(((lower - slack <= values) & (values <= upper + slack)).any(axis=0))

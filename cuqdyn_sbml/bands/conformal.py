@@ -35,9 +35,7 @@ def _upper(predictions: Floats, folds: Ints, residuals: Floats, scale: Floats, r
     size = max(_CHUNK // len(residuals), 1)
     for start in range(0, len(scale), size):
         part = slice(start, start + size)
-        skip = int(
-            np.searchsorted(residuals, residuals[below] - np.nan_to_num(spread[part], nan=np.inf).max())
-        )
+        skip = int(np.searchsorted(residuals, residuals[below] - np.nan_to_num(spread[part], nan=np.inf).max()))
         values = predictions[folds[skip:], part].T + scale[part, None] * residuals[skip:]
         values.partition([below - skip, above - skip], axis=1)
         low, high = values[:, below - skip], values[:, above - skip]

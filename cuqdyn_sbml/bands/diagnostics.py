@@ -14,9 +14,7 @@ def weak_fractions(sensitivities: Floats, weak_directions: Floats, values: Float
     """By point of one variable: the share of its sensitivity that lies along the weak directions."""
     lengths = np.linalg.norm(sensitivities, axis=1)
     matters = lengths > 1e-7 * np.abs(values).max() + 1e-300  # below this, it is the solver's noise
-    return np.where(
-        matters, np.linalg.norm(sensitivities @ weak_directions.T, axis=1) / (lengths + 1e-300), 0.0
-    )
+    return np.where(matters, np.linalg.norm(sensitivities @ weak_directions.T, axis=1) / (lengths + 1e-300), 0.0)
 
 
 def weak_parameters(weak_directions: Floats) -> Flags:

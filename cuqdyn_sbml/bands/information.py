@@ -18,6 +18,11 @@ class NoiseGroups:
     leverages: Floats  # how many parameters' worth of fitting each group does
     freedom: Floats
 
+    @property
+    def inflation(self) -> float:
+        """The unbiased variance over the maximum-likelihood one, averaged like `threshold`."""
+        return float(np.average(np.maximum(self.counts / self.freedom, 1.0), weights=self.leverages + 1e-12))
+
     def threshold(self, multiplier: float) -> float:
         """The rise of the negative log-likelihood that goes with this many standard deviations.
 
@@ -57,7 +62,7 @@ class Information:
     @property
     def condition(self) -> float:
         """Of the weighted Jacobian; that of the information matrix is its square."""
-        return float(self.singular_values[0] / max(self.singular_values[-1], 1e-300))
+        return float(self.singular_values[0] / max(self.singular_values[-1], 1e-30 * self.singular_values[0], 1e-300))
 
 
 def _decompose(blocks: list[Floats], ridge: float) -> tuple[Floats, Floats, float]:
@@ -78,9 +83,7 @@ def fisher_information(
     values, directions, floor = _decompose([jacobian, *others], ridge)
     leverage = ((jacobian @ directions.T) ** 2 / (values**2 + max(floor, 1e-300))).sum(axis=1)
     pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
-    kinds, group = np.unique(
-        np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True
-    )
+    kinds, group = np.unique(np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True)
     group, estimated = group.ravel(), kinds.any(axis=1)
     counts, leverages = np.bincount(group), np.bincount(group, leverage)
     freedom = np.where(estimated, np.maximum(counts - leverages, 0.5), np.inf)

@@ -12,18 +12,14 @@ from ..version import __version__
 from . import terminal
 from .options import ANALYSIS, INPUT, SIMULATION, sharing, take_input_options, time_range
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 _SOURCES = (
     "A PEtab YAML file, a COMBINE archive, an SBML file with --data, a COPASI file, or a benchmark: "
     "cascade2, cascade3, lotka_volterra, sir, alpha_pinene, nfkb."
 )
 Source = Annotated[str, typer.Argument(metavar="INPUT", help=_SOURCES)]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder named after the input.")
-]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder named after the input.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -34,9 +30,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Uncertainty bands for the measured and hidden states of SBML models."""
 
@@ -82,9 +76,7 @@ def calibrate(
     source: Source,
     out: Out = None,
     replicates: Annotated[int, typer.Option(metavar="N", help="Simulated data sets.")] = 100,
-    truth: Annotated[
-        str, typer.Option(metavar="fit|nominal|bounds", help="What they are simulated from.")
-    ] = "fit",
+    truth: Annotated[str, typer.Option(metavar="fit|nominal|bounds", help="What they are simulated from.")] = "fit",
     heavy_tails: Annotated[
         bool, typer.Option("--heavy-tails", help="Draw the noise from Student's t with 3 degrees of freedom.")
     ] = False,
@@ -130,9 +122,7 @@ def simulate(
         str | None,
         typer.Option(metavar="amount|concentration", help="Default: as the model defines each species."),
     ] = None,
-    noise: Annotated[
-        bool, typer.Option("--noise", help="Also write measurements.tsv, with fresh noise.")
-    ] = False,
+    noise: Annotated[bool, typer.Option("--noise", help="Also write measurements.tsv, with fresh noise.")] = False,
     **options: Any,
 ) -> None:
     """Simulate the model at its nominal parameters."""
@@ -144,9 +134,7 @@ def simulate(
         problem, times=times and time_range(times, TABLE_ROWS), quantity=quantity, noise=noise, **given
     )
     simulation.save(out := _folder(out, problem, "simulation"))
-    scores = "".join(
-        f"{name} {simulation.summary[name]:.4f}. " for name in ("nllh", "chi2") if simulation.summary
-    )
+    scores = "".join(f"{name} {simulation.summary[name]:.4f}. " for name in ("nllh", "chi2") if simulation.summary)
     terminal.say(f"{scores}Written to {out}.")
 
 
@@ -164,9 +152,7 @@ def check(
 
 @app.command()
 @sharing(INPUT)
-def export(
-    source: Source, out: Annotated[Path, typer.Option("--out", metavar="DIR")], **options: Any
-) -> None:
+def export(source: Source, out: Annotated[Path, typer.Option("--out", metavar="DIR")], **options: Any) -> None:
     """Write any input as a PEtab problem."""
     api, problem = _load(source, options)
     api.export(problem, out)

@@ -13,12 +13,24 @@ Group = dict[str, tuple[Any, str, str]]  # by name: the type, the word for its v
 
 INPUT: Group = {
     "data": (str, "TABLE", "A wide table: a time column, then a column per measured variable."),
-    "estimate": (list[str], "ID[=LOW:HIGH]", "A parameter or initial value to fit; repeatable. For an SBML file, the default is every constant rate parameter."),
-    "sigma": (list[str], "VALUE|ID=VALUE|pooled|estimate", "The noise. For a table, the default is one estimated level per column."),
+    "estimate": (
+        list[str],
+        "ID[=LOW:HIGH]",
+        "A parameter or initial value to fit; repeatable. Default for SBML: every constant rate parameter.",
+    ),
+    "sigma": (
+        list[str],
+        "VALUE|ID=VALUE|pooled|estimate",
+        "The noise. For a table, the default is one estimated level per column.",
+    ),
     "weight": (list[str], "ID=W", "With --sigma pooled, a factor on a variable's residuals; repeatable."),
     "map": (list[str], "COLUMN=FORMULA", "What a column measures, if it is not named after a state; repeatable."),
-    "initial_state": (str, "model|first-row", "Whether the table's first row is the exact initial state. Default: guessed from its layout."),
-}  # fmt: skip
+    "initial_state": (
+        str,
+        "model|first-row",
+        "Whether the table's first row is the exact initial state. Default: guessed from its layout.",
+    ),
+}
 SIMULATION: Group = {
     "simulator": (str, "amici|roadrunner", "Default: amici. RoadRunner needs no compiler."),
     "seed": (int, "N", "Default: 0."),
@@ -71,9 +83,7 @@ def sharing(*groups: Group) -> Callable[[Command], Command]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=None,
-                annotation=Annotated[
-                    kind | None, typer.Option(f"--{name.replace('_', '-')}", metavar=word, help=text)
-                ],
+                annotation=Annotated[kind | None, typer.Option(f"--{name.replace('_', '-')}", metavar=word, help=text)],
             )
             for group in groups
             for name, (kind, word, text) in group.items()
@@ -101,18 +111,12 @@ def _pairs(items: Iterable[str], option: str, form: str) -> dict[str, str]:
 
 
 def _numbers(items: Iterable[str], option: str) -> dict[str, float]:
-    return {
-        key: _number(value, option, "ID=VALUE") for key, value in _pairs(items, option, "ID=VALUE").items()
-    }
+    return {key: _number(value, option, "ID=VALUE") for key, value in _pairs(items, option, "ID=VALUE").items()}
 
 
 def _sigma(items: list[str]) -> Any:
     if len(items) == 1 and "=" not in items[0]:
-        return (
-            items[0]
-            if items[0] in ("pooled", "estimate")
-            else _number(items[0], "--sigma", INPUT["sigma"][1])
-        )
+        return items[0] if items[0] in ("pooled", "estimate") else _number(items[0], "--sigma", INPUT["sigma"][1])
     return _numbers(items, "--sigma") or None
 
 
@@ -139,11 +143,7 @@ def take_input_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def time_range(text: str, most: int) -> list[float]:
     parts = [_number(part, "--times", "START:STOP:COUNT") for part in text.split(":")]
-    if len(parts) != 3 or not (
-        parts[0] < parts[1] < float("inf") and 2 <= parts[2] <= most and parts[2] % 1 == 0
-    ):
-        raise InputError(
-            f"--times {text}: write START:STOP:COUNT, with START below STOP and 2 to {most:,} times."
-        )
+    if len(parts) != 3 or not (parts[0] < parts[1] < float("inf") and 2 <= parts[2] <= most and parts[2] % 1 == 0):
+        raise InputError(f"--times {text}: write START:STOP:COUNT, with START below STOP and 2 to {most:,} times.")
     start, stop, count = parts
     return [start + (stop - start) * i / (count - 1) for i in range(int(count))]

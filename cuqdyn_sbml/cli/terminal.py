@@ -58,6 +58,4 @@ def closing(stored: Any, known_notes: int, out: object) -> None:
         )
     for warning in stored.warnings:
         say(f"warning [{warning.code}]: {warning.message}", error=True)
-    say(
-        f"\n{summary['solves']} solves in {summary['seconds']['compute']:.1f} s. Written to {out}; open report.html there."
-    )
+    say(f"\n{summary['solves']} solves in {summary['seconds']['compute']:.1f} s. Open report.html in {out}.")

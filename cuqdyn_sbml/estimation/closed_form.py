@@ -21,13 +21,9 @@ def _is_factor(e: Expr, s: Expr) -> bool:
 
 def find_factors(problem: Problem) -> Factors:
     """A parameter counts if it is such a factor wherever it appears, on a log scale and without a prior."""
-    elsewhere = names_in(
-        e for x in problem.experiments for period in x.periods for e in period.changes.values()
-    )
+    elsewhere = names_in(e for x in problem.experiments for period in x.periods for e in period.changes.values())
     elsewhere |= set(problem.model.values)
-    index = {
-        p.id: i for i, p in enumerate(problem.parameters) if p.log and not p.prior and p.id not in elsewhere
-    }
+    index = {p.id: i for i, p in enumerate(problem.parameters) if p.log and not p.prior and p.id not in elsewhere}
     roles: dict[int, set[int]] = {i: set() for i in index.values()}  # 0 noise, 1 value, -1 anything else
     kinds, kind_of_row = np.unique(
         np.column_stack([problem.rows.output, problem.rows.setting]), axis=0, return_inverse=True
@@ -36,9 +32,7 @@ def find_factors(problem: Problem) -> Factors:
     patterns: dict[tuple[int, tuple[object, ...]], int] = {}
     for k, (output, code) in enumerate(kinds.tolist()):
         o, setting = problem.observables[output], problem.settings[code]
-        given = dict(
-            zip((*o.placeholders, *o.noise_placeholders), (*setting.observable, *setting.noise), strict=True)
-        )
+        given = dict(zip((*o.placeholders, *o.noise_placeholders), (*setting.observable, *setting.noise), strict=True))
         named = {symbol(p): symbol(v) for p, v in given.items() if isinstance(v, str)}
         twin = patterns.setdefault((output, tuple(named.items())), k)
         if twin < k:

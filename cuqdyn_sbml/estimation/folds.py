@@ -85,20 +85,12 @@ def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
     point = first_point(objective, fold.start, fold.data, Accuracy.REFIT)
     if point is not None and point.cost > fold.cost + 1e-3:
         point = None
-    if (
-        point is not None
-        and fold.mode == "auto"
-        and (x := _approximation(objective, point, fold)) is not None
-    ):
+    if point is not None and fold.mode == "auto" and (x := _approximation(objective, point, fold)) is not None:
         return x, point.cost, "approximate"
     effort = Effort(Accuracy.REFIT, 2e-5 if objective.split else 1e-7, affordable(objective, 1e5, 8, 60))
     descent = descend(objective, point or fold.estimate, fold.data, effort)
     best = (descent.point.x, descent.point.cost, "local") if descent else (fold.estimate, np.inf, "failed")
-    sound = (
-        descent
-        and descent.point.cost < fold.cost + 1e-2
-        and not _strayed(objective, descent.point, fold.estimate)
-    )
+    sound = descent and descent.point.cost < fold.cost + 1e-2 and not _strayed(objective, descent.point, fold.estimate)
     if sound and fold.mode != "global":
         return best
     plan = fold.plan if fold.mode == "global" else Plan(starts=affordable(objective, 2e3, 0, 8))
@@ -147,9 +139,7 @@ def leave_one_out(
         here = objective.score(fit.x, fit.prediction, rest) or fit
         step, promise = newton_step(objective, here, 1.0)
         start = moved(objective, here, step.d)
-        folds.append(
-            _Fold(rest, fit.x, here.cost, start, promise, mode, (*seed, Stream.FOLD, k), plan, density)
-        )
+        folds.append(_Fold(rest, fit.x, here.cost, start, promise, mode, (*seed, Stream.FOLD, k), plan, density))
     refits = mapper.map("leave-one-out", _refit, folds)
     residuals = np.empty(objective.size)
     for k, refit in enumerate(refits):

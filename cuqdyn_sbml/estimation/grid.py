@@ -85,9 +85,7 @@ class Grid:
                 parts.append(Points(e * full, output * full, times, setting * full))
                 kind = "observable" if output < count else "state"
                 repeats = kind == "observable" and name in problem.direct and name in problem.model.variables
-                self.curves.append(
-                    Curve(e, output, name, kind, slice(size, size + len(times)), group, not repeats)
-                )
+                self.curves.append(Curve(e, output, name, kind, slice(size, size + len(times)), group, not repeats))
                 size += len(times)
         self.points = Points.join(parts)
         self.trajectories = [curve for curve in self.curves if curve.trajectory]

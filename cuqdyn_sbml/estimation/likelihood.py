@@ -29,9 +29,7 @@ def restore(values: Floats, bases: Floats) -> Floats:
 def _estimated_noise(problem: Problem) -> Flags:
     """By row: whether an estimated parameter enters its noise level, other than through its value."""
     ids = set(problem.parameter_ids)
-    direct = np.array(
-        [bool((names_in([o.noise]) - names_in([o.formula])) & ids) for o in problem.observables]
-    )
+    direct = np.array([bool((names_in([o.noise]) - names_in([o.formula])) & ids) for o in problem.observables])
     overridden = np.array([bool(ids & set(setting.noise)) for setting in problem.settings])
     return direct.astype(bool)[problem.rows.output] | overridden[problem.rows.setting]
 

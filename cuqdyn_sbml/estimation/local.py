@@ -76,14 +76,10 @@ def bent(
     return best
 
 
-def _try(
-    objective: Objective, point: Point, step: Step, promise: float, data: Data, effort: Effort
-) -> Point | None:
+def _try(objective: Objective, point: Point, step: Step, promise: float, data: Data, effort: Effort) -> Point | None:
     if not objective.split or effort.accuracy is Accuracy.FINAL:
         return objective.at(moved(objective, point, step.d), data, effort.accuracy)
-    trial = bent(
-        objective, point, step, data, effort.accuracy, lambda p: point.cost - p.cost > 0.75 * promise
-    )
+    trial = bent(objective, point, step, data, effort.accuracy, lambda p: point.cost - p.cost > 0.75 * promise)
     return None if trial is None or trial.cost >= point.cost else objective.with_derivatives(trial, data)
 
 

@@ -45,9 +45,7 @@ def _starts_needed(objective: Objective, data: Data, ends: list[End]) -> float:
     if not optima:
         return 200
     best, space = optima[0], objective.space
-    costs = np.array(
-        [o.cost for o in optima if o.cost < best.cost + _CONTENDS and (o.converged or o is best)]
-    )
+    costs = np.array([o.cost for o in optima if o.cost < best.cost + _CONTENDS and (o.converged or o is best)])
     levels = 1 + int(np.sum(np.diff(costs) > 0.2))
     needed = max(2 * levels**2 + 3 * levels + 2, _FEWEST)
     if optima[-1].cost > best.cost + 0.2:  # the starts disagree
@@ -64,9 +62,7 @@ def multistart(
 ) -> tuple[list[End], bool]:
     """The end of each start, `given` ones first; and whether a limit on time or work cut the search short."""
     objective = mapper.objective
-    budget = (
-        np.inf if starts is not None or effort.deadline < np.inf else affordable(objective, _WORK, 0, 10**6)
-    )
+    budget = np.inf if starts is not None or effort.deadline < np.inf else affordable(objective, _WORK, 0, 10**6)
     ends: list[End] = []
     while True:
         needed = max(starts, len(given)) if starts is not None else _starts_needed(objective, data, ends)
@@ -74,9 +70,7 @@ def multistart(
             return ends, False
         if ends and (time.time() > effort.deadline or sum(end.solves for end in ends) > budget):
             return ends, True
-        size = int(
-            min(max(_FIRST_ROUND, len(given) - len(ends), min(3 * len(ends) // 2, 32)), needed - len(ends))
-        )
+        size = int(min(max(_FIRST_ROUND, len(given) - len(ends), min(3 * len(ends) // 2, 32)), needed - len(ends)))
         if ends and budget < np.inf:
             spent = sum(end.solves for end in ends)
             size = min(size, 2 + int((budget - spent) * len(ends) / max(spent, 1)))

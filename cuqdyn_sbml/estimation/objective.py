@@ -76,9 +76,7 @@ class Objective:
         """None where the model cannot be simulated."""
         theta = self.space.natural(x)
         try:
-            found = self.simulator.evaluate(
-                query or self.rows, theta, sensitivities=derivatives, accuracy=accuracy
-            )
+            found = self.simulator.evaluate(query or self.rows, theta, sensitivities=derivatives, accuracy=accuracy)
         except SolveFailed:
             return None
         if derivatives:
@@ -111,9 +109,7 @@ class Objective:
         return moved, np.exp(np.append(moved - x, 0.0))[by_row]
 
     def _sums(self, by_row: Ints, values: Floats, data: Data) -> Floats:
-        return np.bincount(
-            by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1
-        )
+        return np.bincount(by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1)
 
     def rescaled(self, point: Point, data: Data) -> Point:
         """The point with each scaling parameter at its best value. It must be of the measurements alone."""
@@ -128,9 +124,7 @@ class Objective:
         better = self.score(x, Prediction(value * ratio, sigma, dvalue * ratio[:, None], dsigma), data)
         return better if better is not None and better.cost < point.cost else point
 
-    def score(
-        self, x: Floats, prediction: Prediction, data: Data, *, solve_noise: bool = True
-    ) -> Point | None:
+    def score(self, x: Floats, prediction: Prediction, data: Data, *, solve_noise: bool = True) -> Point | None:
         """The objective from a prediction at x, with each plain noise level moved to its best value."""
         n, noise = self.size, self.noise
         value, sigma, dvalue, dsigma = (a[:n] for a in prediction)
@@ -151,9 +145,7 @@ class Objective:
             cost = float(losses.sum() if data.keep is None else losses[data.keep].sum())
             jacobian = (
                 dvalue
-                / (sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma)[
-                    :, None
-                ]
+                / (sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma)[:, None]
             )
             gradient, hessian = self._quadratic(residuals, jacobian, relative, data.keep)
             if self.priors:
@@ -166,9 +158,7 @@ class Objective:
                 return None
         return Point(x, cost, residuals, prediction, gradient, hessian, jacobian)
 
-    def _quadratic(
-        self, r: Floats, jacobian: Floats, relative: Floats, keep: Flags | None
-    ) -> tuple[Floats, Floats]:
+    def _quadratic(self, r: Floats, jacobian: Floats, relative: Floats, keep: Flags | None) -> tuple[Floats, Floats]:
         """The gradient, and the curvature of Fisher scoring. `relative` is d log(sigma) / dx."""
         laplace = self.noise.laplace
         if keep is not None:

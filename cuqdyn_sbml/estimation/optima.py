@@ -57,4 +57,4 @@ def distinct(ends: Sequence[End]) -> list[End]:
 
 def _same(a: End, b: End) -> bool:
     d = a.x - b.x
-    return abs(a.cost - b.cost) < _SAME_COST and max(d @ a.hessian @ d, d @ b.hessian @ d) < _SAME_PLACE
+    return abs(a.cost - b.cost) < _SAME_COST and all(d @ end.hessian @ d < _SAME_PLACE for end in (a, b))

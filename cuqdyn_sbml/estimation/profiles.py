@@ -80,9 +80,7 @@ def profile(
     least_cost = best_cost
     for done in range(_ROUNDS):
         # The first round keeps half in reserve, for the sweeps that turn out to need it.
-        portion = (
-            budget / (2 if done < _ROUNDS - 1 else 1) / sum(shares[variable] for _, variable, _ in pending)
-        )
+        portion = budget / (2 if done < _ROUNDS - 1 else 1) / sum(shares[variable] for _, variable, _ in pending)
         tasks = []
         for b, variable, side in pending:
             branch, own, solves = found[b], targets[variable], max(int(portion * shares[variable]), 4)
@@ -106,9 +104,7 @@ def profile(
             found[key[0]].add(envelope)
             least_cost = min(least_cost, envelope.least_cost)
             latest[key], budget = envelope, budget - envelope.solves
-        pending = [
-            key for key, own in latest.items() if _unfinished(found[key[0]], own, key[2], targets[key[1]])
-        ]
+        pending = [key for key, own in latest.items() if _unfinished(found[key[0]], own, key[2], targets[key[1]])]
         if not pending or budget < 8 * len(pending):
             break
     edges = np.array([branch.edges for branch in found])

@@ -93,7 +93,7 @@ def scatter_search(
             members[i] = min(members[i], child, key=lambda c: c.cost)
             if i and stuck[i] >= _STUCK:
                 members[i] = _Child(members[i].x, np.inf)
-        away = [min((np.linalg.norm((c.x - e.x) / space.span) for e in ends), default=0.0) for c in children]
+        away = [min((float(np.linalg.norm((c.x - e.x) / space.span)) for e in ends), default=0.0) for c in children]
         rank = np.argsort(np.argsort([c.cost for c in children])) + np.argsort(np.argsort(away)[::-1])
         chosen = np.argsort(rank, kind="stable")[: min(_FITS_PER_GENERATION, wanted - len(ends))]
         fitted = mapper.map("search", run_start, [Start(children[i].x[None], data, effort) for i in chosen])

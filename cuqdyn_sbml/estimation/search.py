@@ -50,14 +50,10 @@ def search(mapper: Mapper, data: Data, given: Floats, seed: Seed, plan: Plan) ->
             f"of {len(ends)} starts. Try `cuqdyn simulate`, and narrow the bounds to where the model works."
         )
     # The given starts are polished too: the search's rough solves must never leave us worse than they are.
-    close = [o for o in optima if o.cost < optima[0].cost + _POLISHED_WITHIN][
-        : affordable(objective, 2e3, 2, 8)
-    ]
+    close = [o for o in optima if o.cost < optima[0].cost + _POLISHED_WITHIN][: affordable(objective, 2e3, 2, 8)]
     own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < optima[0].cost + _POLISHED_WITHIN]
     fine = Effort(Accuracy.REFIT, 1e-5, affordable(objective, 2e5, 30, 200), rival=optima[0].cost)
-    tasks = [Start(o.x[None], data, fine) for o in close] + [
-        Start(x[None], data, fine._replace(steps=0)) for x in own
-    ]
+    tasks = [Start(o.x[None], data, fine) for o in close] + [Start(x[None], data, fine._replace(steps=0)) for x in own]
     polished = mapper.map("polish", run_start, tasks)
     kept = [new if np.isfinite(new.cost) else old for new, old in zip(polished, close, strict=False)]
     kept += [end for end in polished[len(close) :] if end.cost < min(o.cost for o in kept)]

@@ -21,7 +21,7 @@ class Space:
         self.start_lower, self.start_upper = self.scaled(ranges.reshape(-1, 2).T)
         span = self.upper - self.lower
         self.span = np.where(np.isfinite(span), span, 10 * (self.start_upper - self.start_lower))
-        self._all_log = bool(self.log.all())
+        self._all_log, self._ones = bool(self.log.all()), np.ones(self.size)
 
     def scaled(self, theta: Floats) -> Floats:
         inside = np.clip(theta, *self._bounds)
@@ -37,6 +37,8 @@ class Space:
 
     def unit(self, x: Floats) -> Floats:
         """The size of a large step in each coordinate: a factor of e, or about the value itself."""
+        if self._all_log:
+            return self._ones
         return np.where(self.log, 1.0, np.maximum(np.abs(x), 1e-2 * (self.start_upper - self.start_lower)))
 
     def clip(self, x: Floats) -> Floats:

@@ -52,7 +52,7 @@ def descent_step(g: Floats, hessian: Floats, low: Floats, high: Floats, radius: 
     while free.any():
         held = np.where(free, 0.0, d)
         slope = (g + hessian @ held)[free]
-        room = max(radius**2 - held @ held, 0.01 * radius**2) ** 0.5
+        room = max(radius**2 - float(held @ held), 0.01 * radius**2) ** 0.5
         inverse = _damped_inverse(slope, hessian[free][:, free], room)
         held[free] = -inverse @ slope
         d, hit = _first_hit(d, held, low, high)
@@ -81,6 +81,8 @@ def reaching_step(aim: Floats, g: Floats, hessian: Floats, low: Floats, high: Fl
             free[hit] = False
             continue
         step = Step(d, free.copy(), inverse)
+        if free.all():
+            break
         inward = (weight * aim - g - hessian @ d) * np.where(d - low < high - d, 1, -1) * ~free
         if inward.max() <= 1e-9:
             break

@@ -97,7 +97,7 @@ class _Sweeper:
             record = node.values > self.best
             g, hessian = self.model(node, damping / 10)
             inverse, aims = np.linalg.inv(hessian), slopes[record]
-            room = max(sweep.limit - point.cost + g @ inverse @ g / 2, 0.0)
+            room = max(sweep.limit - point.cost + float(g @ inverse @ g) / 2, 0.0)
             ahead = np.sqrt(2 * room * np.abs(((aims @ inverse) * aims).sum(axis=1))) - aims @ (inverse @ g)
             self.open[record] |= node.values[record] - self.best[record] > 5 * _GAIN * self.distance()[record]
             self.best[record], self.reach[record], self.nodes[record] = (
@@ -118,9 +118,7 @@ class _Sweeper:
         space, x, aim = self.objective.space, node.point.x, node.slopes[target]
         low, high = (space.lower - x) / space.unit(x), (space.upper - x) / space.unit(x)
         direction = aim / max(np.abs(aim).max(), 1e-300)
-        step = reaching_step(
-            direction, *self.model(node, damping), low, high, self.sweep.limit - node.point.cost
-        )
+        step = reaching_step(direction, *self.model(node, damping), low, high, self.sweep.limit - node.point.cost)
         return step, float(node.values[target] + aim @ step.d - self.best[target])
 
     def trial(self, node: _Node, step: Step) -> Point | None:
@@ -144,12 +142,9 @@ class _Sweeper:
                 return
             trial = self.trial(node, step)
             g, hessian = self.model(node, 0.0)
-            error = (
-                np.inf
-                if trial is None
-                else trial.cost - node.point.cost - (g + hessian @ step.d / 2) @ step.d
-            )
-            needed = 2 * error / max(step.d @ step.d, 1e-300)
+            error = np.inf if trial is None else trial.cost - node.point.cost - (g + hessian @ step.d / 2) @ step.d
+            square = max(float(step.d @ step.d), 1e-300)
+            needed = 2 * error / square
             rejected = trial is None or trial.cost > sweep.limit + sweep.threshold
             if trial is not None and not rejected:
                 value = sweep.sign * trial.prediction.value[self.objective.size + sweep.targets[target]]
@@ -158,7 +153,7 @@ class _Sweeper:
                     trial = self.objective.with_derivatives(trial, sweep.data, self.query)
             if rejected or trial is None:
                 # Doubling the curvature along the step shortens it, however small the damping was.
-                along = (step.d @ hessian @ step.d) / max(step.d @ step.d, 1e-300)
+                along = float(step.d @ hessian @ step.d) / square
                 damping, rejected = max(4 * damping, min(needed, 10 * (damping + along)), along), True
                 continue
             damping = max(damping / 3, needed if error > 0.1 * sweep.threshold else 0.0, _LEAST_DAMPING)

@@ -32,9 +32,7 @@ def generator(seed: Seed, stream: Stream, index: int = 0) -> np.random.Generator
 class Mapper(Protocol):
     objective: Objective
 
-    def map(
-        self, stage: str, function: Callable[[Objective, Task], Outcome], tasks: Sequence[Task]
-    ) -> list[Outcome]:
+    def map(self, stage: str, function: Callable[[Objective, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         """The outcomes in the order of the tasks."""
 
 
@@ -44,9 +42,7 @@ class InTurn:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
 
-    def map(
-        self, stage: str, function: Callable[[Objective, Task], Outcome], tasks: Sequence[Task]
-    ) -> list[Outcome]:
+    def map(self, stage: str, function: Callable[[Objective, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         return [function(self.objective, task) for task in tasks]
 
 

@@ -20,17 +20,11 @@ def _natural(
 ) -> list[dict[str, float]]:
     """The best fits, each given as (objective value, x on the optimisation scale), by name in natural units."""
     good = sorted(
-        (
-            (float(f), np.asarray(x, dtype=float))
-            for f, x in fits
-            if x is not None and f is not None and np.isfinite(f)
-        ),
+        ((float(f), np.asarray(x, dtype=float)) for f, x in fits if x is not None and f is not None and np.isfinite(f)),
         key=lambda fit: fit[0],
     )
     if not good:
-        raise InputError(
-            f"{place}: holds no finished optimisation. Save the result after pypesto.optimize.minimize."
-        )
+        raise InputError(f"{place}: holds no finished optimisation. Save the result after pypesto.optimize.minimize.")
     undo = {"lin": float, "log": np.exp, "log10": lambda value: 10.0**value}
     return [
         {name: float(undo[scale](value)) for name, scale, value in zip(names, scales, x, strict=True)}  # type: ignore[operator]
@@ -51,9 +45,7 @@ def starts_from_hdf5(source: Source) -> list[dict[str, float]]:
     try:
         with h5py.File(io.BytesIO(source.content)) as file:
             names, scales = (list(file["problem"][key].asstr()[()]) for key in ("x_names", "x_scales"))
-            fits = [
-                (g.attrs.get("fval"), g["x"][()]) for g in file["optimization/results"].values() if "x" in g
-            ]
+            fits = [(g.attrs.get("fval"), g["x"][()]) for g in file["optimization/results"].values() if "x" in g]
         return _natural(names, scales, fits, source.name)
     except InputError:
         raise

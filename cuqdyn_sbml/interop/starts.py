@@ -10,6 +10,7 @@ from ..problems.tables import Table, fold, frame_table, read_table
 from ..results.fit import Fit
 from ..results.reading import read
 from ..results.result import Result
+from ..results.tables import by_parameter
 from .pypesto import starts_from_hdf5, starts_from_object
 
 _MOST = 10
@@ -20,13 +21,9 @@ def _from_table(table: Table) -> dict[str, float]:
     """PEtab's parameter table, our parameters.csv, or any table with the columns parameter and value."""
     labels = [fold(label) for label in table.header]
     values = ("nominalvalue", "value") if "parameterid" in labels else ("estimate", "value")
-    name, value = (
-        next((labels.index(c) for c in wanted if c in labels), None) for wanted in (_NAMES, values)
-    )
+    name, value = (next((labels.index(c) for c in wanted if c in labels), None) for wanted in (_NAMES, values))
     if name is None or value is None:
-        raise InputError(
-            f"{table.name}: give the columns parameterId and nominalValue, or parameter and estimate."
-        )
+        raise InputError(f"{table.name}: give the columns parameterId and nominalValue, or parameter and estimate.")
     return {cells[name]: table.number(cells[value], line, table.header[value]) for line, cells in table.rows}
 
 
@@ -41,15 +38,11 @@ def read_starts(start: Any) -> list[dict[str, float]]:
         if source.content.startswith(b"\x89HDF"):
             return starts_from_hdf5(source)
         known = (*_NAMES, "nominalvalue", "estimate", "value")
-        return [
-            _from_table(
-                read_table(source, lambda label: fold(label) in known, "parameterId and nominalValue")
-            )
-        ]
+        return [_from_table(read_table(source, lambda label: fold(label) in known, "parameterId and nominalValue"))]
     if isinstance(start, Fit):
         return list(start.optima.head(_MOST).to_dict("records"))
     if isinstance(start, Result):
-        return list(start.data["optimum_estimate"].to_pandas().head(_MOST).to_dict("records"))
+        return list(by_parameter(start.data, "optimum_estimate").head(_MOST).to_dict("records"))
     if hasattr(start, "optimize_result"):
         return starts_from_object(start)
     if hasattr(start, "itertuples"):
@@ -59,6 +52,4 @@ def read_starts(start: Any) -> list[dict[str, float]]:
             return [{str(name): float(value) for name, value in start.items()}]
         except (TypeError, ValueError):
             pass
-    raise InputError(
-        "start: give a pyPESTO result, a parameter table, a mapping of ids to numbers, or an earlier fit."
-    )
+    raise InputError("start: give a pyPESTO result, a parameter table, a mapping of ids to numbers, or an earlier fit.")

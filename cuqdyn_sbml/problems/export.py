@@ -89,9 +89,7 @@ class _Writer:
         }
         if not self.v1:
             prior = (
-                {"priorDistribution": p.prior.family, "priorParameters": _joined(p.prior.arguments)}
-                if p.prior
-                else {}
+                {"priorDistribution": p.prior.family, "priorParameters": _joined(p.prior.arguments)} if p.prior else {}
             )
             return row | prior
         row["parameterScale"] = "log10" if p.log else "lin"
@@ -127,11 +125,7 @@ class _Writer:
         elif o.scale != "lin":
             family, noise = f"log-{family}", noise * (math.log(10) if o.scale == "log10" else 1)
         formulas = {"observableFormula": o.formula, "noiseFormula": noise}
-        return (
-            row
-            | {k: to_text(e.xreplace(renamed)) for k, e in formulas.items()}
-            | {"noiseDistribution": family}
-        )
+        return row | {k: to_text(e.xreplace(renamed)) for k, e in formulas.items()} | {"noiseDistribution": family}
 
     def observables(self) -> str:
         rows = map(self.observable, self.problem.observables, self.observable_ids)
@@ -181,13 +175,9 @@ class _Writer:
                 "observableParameters": _joined(problem.settings[setting].observable),
                 "noiseParameters": _joined(problem.settings[setting].noise),
             }
-            for experiment, output, time, setting, value in zip(
-                *vars(problem.rows).values(), values, strict=True
-            )
+            for experiment, output, time, setting, value in zip(*vars(problem.rows).values(), values, strict=True)
         )
-        return _tsv(
-            rows, f"observableId {'simulationConditionId' if self.v1 else 'experimentId'} time {column}"
-        )
+        return _tsv(rows, f"observableId {'simulationConditionId' if self.v1 else 'experimentId'} time {column}")
 
 
 def petab_files(problem: Problem) -> dict[str, str]:
@@ -233,9 +223,7 @@ def measurement_table(problem: Problem, values: Floats, column: str) -> str:
     remaining = iter(values.tolist())
     rows: list[Cells] = [
         {
-            (column if name == "measurement" else name): next(remaining)
-            if name == "measurement" and cell
-            else cell
+            (column if name == "measurement" else name): next(remaining) if name == "measurement" and cell else cell
             for name, cell in row.items()
         }
         for row in problem.cells

@@ -106,8 +106,8 @@ _NUMERIC: dict[str, Callable[..., Expr]] = {
     **{n: _chain(getattr(sp, r)) for n, r in {"leq": "Le", "geq": "Ge"}.items()},
     **{n: getattr(sp, n) for n in _RECIPROCALS.values()},
     **{f"arc{n}": getattr(sp, f"a{n}") for n in _RECIPROCALS.values()},
-    **{n: lambda x, f=getattr(sp, r): 1 / f(x) for n, r in _RECIPROCALS.items()},
-    **{f"arc{n}": lambda x, f=getattr(sp, f"a{r}"): f(1 / x) for n, r in _RECIPROCALS.items()},
+    **{n: lambda x, r=r: 1 / getattr(sp, r)(x) for n, r in _RECIPROCALS.items()},
+    **{f"arc{n}": lambda x, r=r: getattr(sp, f"a{r}")(1 / x) for n, r in _RECIPROCALS.items()},
 }
 
 
@@ -210,7 +210,7 @@ class _Parser:
             raise FormulaError(f"unexpected '{token}'" if token else "it ends too early")
         if self.tokens[-1] != "(":
             return self.known(token)
-        args = []
+        args: list[Expr] = []
         while not args or self.tokens[-1] == ",":
             self.tokens.pop()
             args.append(self.expression(0, depth))

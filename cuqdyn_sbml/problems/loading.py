@@ -35,9 +35,7 @@ def read_input(source: str | Path) -> Problem:
     if isinstance(source, str) and source in BENCHMARKS and not path.is_file():
         return _read_benchmark(source)
     if str(source).isidentifier() and not path.exists():
-        raise InputError(
-            f"{source}: no such file or benchmark. Give a path, or one of: {', '.join(BENCHMARKS)}."
-        )
+        raise InputError(f"{source}: no such file or benchmark. Give a path, or one of: {', '.join(BENCHMARKS)}.")
     file = read_file(source)
     if file.is_zip:
         return read_archive(file)

@@ -95,9 +95,7 @@ def to_mathml(e: Expr, ids: Mapping[Expr, str]) -> str:
             return f"<cn>{value!r}</cn>"
         if isinstance(node, sp.Piecewise):
             pieces = [
-                f"<otherwise>{write(v)}</otherwise>"
-                if c == sp.true
-                else f"<piece>{write(v)}{write(c)}</piece>"
+                f"<otherwise>{write(v)}</otherwise>" if c == sp.true else f"<piece>{write(v)}{write(c)}</piece>"
                 for v, c in node.args
             ]
             return f"<piecewise>{''.join(pieces)}</piecewise>"

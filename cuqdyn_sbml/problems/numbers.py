@@ -12,9 +12,7 @@ _MISSING = {
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.ASCII)
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234 and 1.234
-_GROUPED = re.compile(
-    r"[-+]?[1-9]\d{0,2}([,. '\u00a0\u202f\u2009\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?"
-)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u00a0\u202f\u2009\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 
 
 class Ambiguous(Exception):

@@ -56,9 +56,7 @@ def with_default_estimates(problem: Problem) -> Problem:
         f"{', '.join(chosen) or 'none'}. Choose others with --estimate."
     ]
     if zero := [name for name in rates if values.get(name) == 0]:
-        notes.append(
-            f"Left at zero, for want of a range: {listing(zero)}. Give one with --estimate ID=LOW:HIGH."
-        )
+        notes.append(f"Left at zero, for want of a range: {listing(zero)}. Give one with --estimate ID=LOW:HIGH.")
     return with_estimates(replace(problem, notes=(*problem.notes, *notes)), chosen)
 
 
@@ -70,9 +68,7 @@ def with_estimates(problem: Problem, estimate: Estimate) -> Problem:
     parameters = {p.id: p for p in problem.parameters}
     for word, bounds in estimate.items():
         if word in model.rules:
-            raise InputError(
-                f"--estimate {word}: an assignment rule sets it. Estimate the rule's parameters."
-            )
+            raise InputError(f"--estimate {word}: an assignment rule sets it. Estimate the rule's parameters.")
         name = _find(word, dict.fromkeys([*parameters, *problem.fixed, *model.values]), model, "--estimate")
         value = values.get(name, math.nan)
         if bounds is None and name in parameters:
@@ -184,9 +180,7 @@ def _names_used(problem: Problem) -> set[str]:
     return names_in(formulas) | overrides | set(problem.model.values)
 
 
-def _with_observables(
-    problem: Problem, observables: list[Observable], added: dict[str, Parameter]
-) -> Problem:
+def _with_observables(problem: Problem, observables: list[Observable], added: dict[str, Parameter]) -> Problem:
     """Swap in observables with new noise, and drop the overrides and parameters that only the old used."""
     index: dict[Setting, int] = {}
     codes = []

@@ -69,9 +69,7 @@ class _Files:
         content = _configuration(source)
         self.version = {"1": 1, "2": 2}.get(str(content["format_version"]).split(".")[0], 0)
         if not self.version:
-            raise InputError(
-                f"{self.name}: format_version {content['format_version']} is unknown. Use 1 or 2."
-            )
+            raise InputError(f"{self.name}: format_version {content['format_version']} is unknown. Use 1 or 2.")
         extensions = content.get("extensions")
         for name, extension in extensions.items() if isinstance(extensions, dict) else ():
             if not isinstance(extension, dict) or extension.get("required", True):
@@ -131,9 +129,7 @@ def read_petab(source: Source, folder: Folder) -> Problem:
     parameters = {name: name for name in [*estimated, *fixed]}
     for row in parameter_rows:
         if renamed.get(row.text("parameterId"), row.text("parameterId")) in model.rules:
-            raise InputError(
-                f"{row.place()}: an assignment rule sets '{row.text('parameterId')}'. Remove the row."
-            )
+            raise InputError(f"{row.place()}: an assignment rule sets '{row.text('parameterId')}'. Remove the row.")
     observable_rows = files.records("observable", "observable")
     condition_rows = files.records("condition", "condition" if v1 else "change")
     targets = condition_columns(condition_rows) if v1 else [row.text("targetId") for row in condition_rows]

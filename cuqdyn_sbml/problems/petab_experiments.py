@@ -15,9 +15,7 @@ Conditions = dict[str, dict[str, Expr]]
 
 def _target(name: str, model: Model, parameters: Iterable[str], place: str) -> str:
     if name in model.rules:
-        raise InputError(
-            f"{place}: an assignment rule sets '{name}', so no condition can. Remove one of them."
-        )
+        raise InputError(f"{place}: an assignment rule sets '{name}', so no condition can. Remove one of them.")
     if name in parameters:
         raise InputError(f"{place}: '{name}' is also in the parameter table. Keep it in one of the two.")
     if name not in model.values:
@@ -26,9 +24,7 @@ def _target(name: str, model: Model, parameters: Iterable[str], place: str) -> s
 
 
 def condition_columns(rows: Iterable[Record]) -> list[str]:
-    return list(
-        dict.fromkeys(c for row in rows for c in row.cells if c not in ("conditionId", "conditionName", ""))
-    )
+    return list(dict.fromkeys(c for row in rows for c in row.cells if c not in ("conditionId", "conditionName", "")))
 
 
 def conditions_v1(

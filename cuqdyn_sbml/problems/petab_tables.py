@@ -181,9 +181,7 @@ def _placeholders(row: Record, kind: str, version: int) -> tuple[str, ...]:
     return tuple(f"{kind}Parameter{i + 1}_{name}" for i in range(count))
 
 
-def read_observables(
-    rows: Iterable[Record], known: Mapping[str, Expr], version: int
-) -> dict[str, Observable]:
+def read_observables(rows: Iterable[Record], known: Mapping[str, Expr], version: int) -> dict[str, Observable]:
     observables: dict[str, Observable] = {}
     distributions = ("", "normal", "laplace", "log-normal", "log-laplace", "log10-normal")
     for row in rows:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,10 @@ from ..errors import InputError
 from .formulas import Expr
 from .model import Model
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Flags: TypeAlias = NDArray[np.bool_]
+# The names are for the reader: NumPy's stubs lose track of element types in ordinary arithmetic.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Flags: TypeAlias = NDArray[Any]
 Scale: TypeAlias = Literal["lin", "log", "log10"]
 Override: TypeAlias = float | str  # a number, or the id of a parameter
 
@@ -127,9 +128,7 @@ class Points:
     @classmethod
     def from_rows(cls, rows: Iterable[tuple[int, int, float, int]]) -> "Points":
         experiment, output, time, setting = np.array(list(rows), dtype=float).reshape(-1, 4).T
-        return cls(
-            experiment.astype(np.int64), output.astype(np.int64), time.copy(), setting.astype(np.int64)
-        )
+        return cls(experiment.astype(np.int64), output.astype(np.int64), time.copy(), setting.astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

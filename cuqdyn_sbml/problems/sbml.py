@@ -36,9 +36,7 @@ class _Translation:
             for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts()))
             for reference in references
         ]
-        self.coefficients = {
-            r.getId(): r for _, _, r in self.references if r.isSetId() and sbml.getLevel() > 2
-        }
+        self.coefficients = {r.getId(): r for _, _, r in self.references if r.isSetId() and sbml.getLevel() > 2}
         self.ids = [q.getId() for q in quantities(sbml)] + list(self.coefficients)
         self.known = {*self.ids, *(r.getId() for r in sbml.getListOfReactions())}
         for s in self.species.values():
@@ -75,9 +73,7 @@ class _Translation:
         try:
             e = self.math.read(element.getMath() if element is not None else None)
         except FormulaError as error:
-            raise self.error(
-                element or self.sbml, f"{what} cannot be simulated: {error}. Rewrite it"
-            ) from None
+            raise self.error(element or self.sbml, f"{what} cannot be simulated: {error}. Rewrite it") from None
         for name in sorted(names_in([e])):
             self.target(element, name)
         return e.xreplace(self.definitions)
@@ -96,9 +92,7 @@ class _Translation:
             if name not in self.species:
                 raise self.error(reference, f"'{name}' is not a species of the model. Define it")
             if not (self.species[name].getBoundaryCondition() or self.species[name].getConstant()):
-                terms.setdefault(name, []).append(
-                    sign * self.coefficient(reference) * self.meaning(reaction.getId())
-                )
+                terms.setdefault(name, []).append(sign * self.coefficient(reference) * self.meaning(reaction.getId()))
         rates = {name: sp.Integer(0) for name in event_targets}
         for name, parts in terms.items():
             factor = self.species[name].getConversionFactor() or self.sbml.getConversionFactor()
@@ -112,9 +106,7 @@ class _Translation:
             changing = names_in([volume]) & rates.keys()
             if name in self.amounts or name in self.assigned or name in self.rate_rules:
                 continue
-            if changing & (volumes.keys() - self.amounts - self.rate_rules.keys()) or volume.has(
-                sp.Piecewise
-            ):
+            if changing & (volumes.keys() - self.amounts - self.rate_rules.keys()) or volume.has(sp.Piecewise):
                 raise self.error(
                     self.species[name],
                     f"the compartment of '{name}' has a rule that jumps or depends on a concentration, which "
@@ -158,9 +150,7 @@ class _Translation:
             if s.isSetInitialAmount() and not math.isnan(s.getInitialAmount()):
                 values[name] = number(s.getInitialAmount()) / (1 if name in self.amounts else volumes[name])
             elif s.isSetInitialConcentration() and not math.isnan(s.getInitialConcentration()):
-                values[name] = number(s.getInitialConcentration()) * (
-                    volumes[name] if name in self.amounts else 1
-                )
+                values[name] = number(s.getInitialConcentration()) * (volumes[name] if name in self.amounts else 1)
         for a in self.sbml.getListOfInitialAssignments():
             if a.isSetMath():
                 name = self.target(a, a.getSymbol())
@@ -176,9 +166,7 @@ class _Translation:
         for name, s in self.species.items():
             substance = unit_label(sbml, s.getSubstanceUnits() or sbml.getSubstanceUnits() or "substance")
             volume = units[s.getCompartment()]
-            units[name] = (
-                substance if name in self.amounts else substance and volume and f"{substance}/{volume}"
-            )
+            units[name] = substance if name in self.amounts else substance and volume and f"{substance}/{volume}"
         return units
 
     def model(self, aliases: Mapping[str, str]) -> Model:

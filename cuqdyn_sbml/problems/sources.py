@@ -108,14 +108,10 @@ def read_file(path: str | Path) -> Source:
             problem = "this is not a regular file" if file.exists() else "no such file"
             raise InputError(f"{path}: {problem}. Check the path.")
         if file.stat().st_size > limits.FILE_BYTES:
-            raise InputError(
-                f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MB. Give a smaller file."
-            )
+            raise InputError(f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MB. Give a smaller file.")
         return Source(str(path), file.read_bytes())
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its rights."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its rights.") from None
 
 
 class Folder:

@@ -106,9 +106,7 @@ def _sheets(source: Source) -> dict[str, list[Row]]:
         with warnings.catch_warnings(action="ignore"):
             values, formulas = cells(True), cells(False)
     except Exception as error:  # openpyxl raises whatever its parts raise
-        raise InputError(
-            f"{source.name}: not a readable workbook ({error}). Save it as .xlsx or CSV."
-        ) from None
+        raise InputError(f"{source.name}: not a readable workbook ({error}). Save it as .xlsx or CSV.") from None
     # A formula that was never calculated has no value. Its text makes it an error instead of a gap.
     return {
         title: [
@@ -119,14 +117,14 @@ def _sheets(source: Source) -> dict[str, list[Row]]:
     }
 
 
-def _best_header(rows: Iterable[Row], knows: Callable[[str], bool]) -> tuple[int, int]:
-    """The number of known labels in the row that has the most, and its position."""
-    scores = [
-        sum(map(knows, filter(None, [cells[0].lstrip("# "), *cells[1 : limits.TABLE_COLUMNS]])))
-        if cells
-        else 0
-        for _, cells in islice(rows, _HEADER_WITHIN)
-    ]
+def _best_header(rows: Iterable[Row], knows: Callable[[str], bool]) -> tuple[float, int]:
+    """The number of known labels in the row that has the most, and its position. A lone cell counts for less."""
+
+    def score(cells: list[str]) -> float:
+        labels = [cell.lstrip("# ") for cell in cells[: limits.TABLE_COLUMNS] if cell]
+        return sum(map(knows, labels)) * (1.0 if len(labels) > 1 else 0.9)
+
+    scores = [score(cells) for _, cells in islice(rows, _HEADER_WITHIN)]
     best = max(scores, default=0)
     return best, scores.index(best) if scores else 0
 

@@ -80,8 +80,7 @@ def _columns(table: Table, labels: _Labels, time: int) -> dict[str, int]:
         (target,) = found
         if target in columns:
             raise InputError(
-                f"{place}: '{label}' repeats column {columns[target] + 1}. Give replicates as rows with "
-                "the same time."
+                f"{place}: '{label}' repeats column {columns[target] + 1}. Give replicates as rows with the same time."
             )
         columns[target] = i
     return columns
@@ -168,9 +167,7 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
     ]
     if without_unit(table.header[time]) != table.header[time]:
         unit = f" ({problem.model.time_unit})" if problem.model.time_unit else ""
-        notes.append(
-            f"Units in headers are not converted: '{table.header[time]}' is read as model time{unit}."
-        )
+        notes.append(f"Units in headers are not converted: '{table.header[time]}' is read as model time{unit}.")
     period = problem.experiments[0].periods[0]
     first = _initial_row(times, values, initial_state)
     if first is not None:
@@ -186,7 +183,7 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
             f"{table.name}: time {times[0]:g} lies before the start of the simulation at {period.start:g}. "
             "Shift the times."
         )
-    used = ~np.isnan(values).all(axis=0)
+    used = np.count_nonzero(~np.isnan(values), axis=0) > 0
     if not used.any():
         raise InputError(f"{table.name}: holds no measurements after the initial state. Add rows.")
     values = values[:, used]

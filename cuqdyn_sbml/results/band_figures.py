@@ -25,9 +25,7 @@ class Panel(NamedTuple):
     curves: list[int]
 
 
-def find_panels(
-    data: xr.Dataset, variables: str | Sequence[str] | None, experiment: str | None
-) -> list[Panel]:
+def find_panels(data: xr.Dataset, variables: str | Sequence[str] | None, experiment: str | None) -> list[Panel]:
     """The panels of one experiment; with none named, of as many as fit in a figure."""
     labels = tables.curves(data)
     wanted = [variables] if isinstance(variables, str) else variables
@@ -38,14 +36,12 @@ def find_panels(
     found: list[Panel] = []
     for name, own in labels.groupby("experiment", sort=False):
         groups = own.sort_values("hidden", kind="stable").groupby("variable", sort=False).groups
-        if name == experiment or (
-            experiment is None and (not found or len(found) + len(groups) <= _MOST_PANELS)
-        ):
+        if name == experiment or (experiment is None and (not found or len(found) + len(groups) <= _MOST_PANELS)):
             found += [Panel(name, variable, list(rows)) for variable, rows in groups.items()]
     return found
 
 
-def _tint(colour: str, share: float) -> tuple[float, ...]:
+def _tint(colour: str, share: float) -> Any:
     """Solid, so that parts that overlap look no darker."""
     return tuple(1 - share * (1 - c) for c in to_rgb(colour))
 
@@ -140,16 +136,12 @@ class _Painter:
         ax.set_ylim(low, high)
         if self.is_log(panel):
             canvas.logarithmic(ax, "y")
-        return bool(
-            inner.size and (np.nanmax(inner) > high or (np.nanmin(inner) < low and not self.is_log(panel)))
-        )
+        return bool(inner.size and (np.nanmax(inner) > high or (np.nanmin(inner) < low and not self.is_log(panel))))
 
     def name(self, panel: Panel) -> str:
         name = str(self.own(panel, "name"))
         return canvas.short(
-            name
-            if name == panel.variable or self.own(panel, "kind") != "state"
-            else f"{panel.variable}: {name}",
+            name if name == panel.variable or self.own(panel, "kind") != "state" else f"{panel.variable}: {name}",
             36,
         )
 
@@ -226,9 +218,7 @@ def methods_figure(data: xr.Dataset, summary: Mapping[str, Any], experiment: str
     methods = [m for m in dict.fromkeys(data["band_method"].values) if m != "conformal"]
     if len(methods) < 2:
         return None
-    figure, axes = canvas.panels(
-        len(found) * len(methods), columns=len(methods), size=(2.4, 1.4), margins=(0.95, 1.0)
-    )
+    figure, axes = canvas.panels(len(found) * len(methods), columns=len(methods), size=(2.4, 1.4), margins=(0.95, 1.0))
     for i, ax in enumerate(axes):
         panel, method = found[i // len(methods)], methods[i % len(methods)]
         cut = painter.draw(ax, panel, method, canvas.METHOD_COLOURS[method], methods)

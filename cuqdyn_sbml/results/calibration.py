@@ -76,6 +76,4 @@ class Calibration(Stored):
         return str(self.coverage.to_html(index=False, float_format="{:.3g}".format))
 
     def __repr__(self) -> str:
-        return (
-            f"<Calibration of {self.summary['problem']}: {self.summary['settings']['replicates']} replicates>"
-        )
+        return f"<Calibration of {self.summary['problem']}: {self.summary['settings']['replicates']} replicates>"

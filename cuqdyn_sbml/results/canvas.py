@@ -51,9 +51,7 @@ def panels(
     if given is not None:
         axes = list(np.ravel(given))
         if len(axes) < count:
-            raise InputError(
-                f"ax: {len(axes)} axes for {count} panels. Give more axes, or choose fewer variables."
-            )
+            raise InputError(f"ax: {len(axes)} axes for {count} panels. Give more axes, or choose fewer variables.")
         return axes[0].get_figure(root=True), axes[:count]
     columns = columns or min(count, 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
@@ -96,9 +94,7 @@ def label(ax: Any, title: str = "", x: str = "", y: str = "") -> None:
 def heading(figure: Figure, title: str, handles: Sequence[Any]) -> None:
     """A title and a legend across the top. The figure needs a header of 0.8 inches."""
     width, height = figure.get_size_inches()
-    figure.text(
-        0.15 / width, 1 - 0.1 / height, short(title, int(11 * width)), fontsize=11, va="top", parse_math=False
-    )
+    figure.text(0.15 / width, 1 - 0.1 / height, short(title, int(11 * width)), fontsize=11, va="top", parse_math=False)
     anchor = (0.05 / width, 1 - 0.3 / height)
     figure.legend(
         handles=handles,
@@ -115,11 +111,7 @@ def logarithmic(ax: Any, which: str) -> None:
     axis = getattr(ax, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(
-        LogLocator(numticks=6)
-        if high > 30 * low
-        else LogLocator(subs=(1, 2, 5))
-        if high > 5 * low
-        else MaxNLocator(3)
+        LogLocator(numticks=6) if high > 30 * low else LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(3)
     )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _NUMBERS(value)))
@@ -154,11 +146,13 @@ def rendered(figure: Figure, file_format: str) -> bytes:
 def png(figure: Figure) -> bytes:
     """With a palette, which makes it a third of the size."""
     canvas: Any = figure.canvas
-    with warnings.catch_warnings(
-        action="ignore", category=UserWarning
-    ):  # a name may hold a glyph that the font lacks
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a name may hold a glyph that the font lacks
         canvas.draw()
     stream = io.BytesIO()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.quantize(255, Image.Quantize.FASTOCTREE).save(stream, "png")
+    image = image.quantize(255, Image.Quantize.FASTOCTREE)
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    palette[palette.min(axis=1) > 250] = 255  # the background, which was averaged with its neighbours
+    image.putpalette(palette.ravel().tolist())
+    image.save(stream, "png")
     return stream.getvalue()

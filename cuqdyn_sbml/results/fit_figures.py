@@ -45,9 +45,7 @@ def correlation_figure(data: xr.Dataset) -> Figure:
     side, room = float(np.clip(0.14 * len(names), 1.8, 5.0)), 0.075 * max(map(len, names)) * named
     figure, axes = canvas.panels(len(matrices), size=(side, side), margins=(0.9 + room, 1.0 + room))
     for ax, (title, matrix) in zip(axes, matrices.items(), strict=True):
-        image = ax.pcolormesh(
-            np.arange(len(names)), np.arange(len(names)), matrix, cmap="PuOr_r", vmin=-1, vmax=1
-        )
+        image = ax.pcolormesh(np.arange(len(names)), np.arange(len(names)), matrix, cmap="PuOr_r", vmin=-1, vmax=1)
         ax.invert_yaxis()
         if named:
             ax.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
@@ -57,9 +55,7 @@ def correlation_figure(data: xr.Dataset) -> Figure:
     figure.set_size_inches(width + 0.6, height)
     for ax in axes:
         box = ax.get_position()
-        ax.set_position(
-            (box.x0 * width / (width + 0.6), box.y0, box.width * width / (width + 0.6), box.height)
-        )
+        ax.set_position((box.x0 * width / (width + 0.6), box.y0, box.width * width / (width + 0.6), box.height))
     bar = figure.add_axes(((width - 0.15) / (width + 0.6), box.y0, 0.12 / width, box.height))
     figure.colorbar(image, cax=bar, ticks=[-1, 0, 1]).ax.tick_params(labelsize=8)
     return figure
@@ -78,9 +74,7 @@ def search_figure(data: xr.Dataset) -> Figure:
     right.plot(np.arange(len(ends)) + 1, ends, "o", color=canvas.BLUE, markersize=3)
     right.set_ylim(0.8, max(ends.max(initial=1) * 1.5, 10))
     failed = f" ({len(costs) - len(ends)} failed)" * (len(ends) < len(costs))
-    canvas.label(
-        right, f"Where the {len(costs)} starts ended{failed}", "start, best first", "1 + cost above the best"
-    )
+    canvas.label(right, f"Where the {len(costs)} starts ended{failed}", "start, best first", "1 + cost above the best")
     for ax, count in ((left, len(values)), (right, len(ends))):
         canvas.logarithmic(ax, "y")
         ax.set_xticks(np.unique(np.linspace(1, max(count, 1), 4).round()))

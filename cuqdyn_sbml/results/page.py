@@ -37,17 +37,11 @@ def _image(figure: Figure | bytes | None) -> str:
 
 def _render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
     loader = jinja2.PackageLoader("cuqdyn_sbml.results")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {"cell": _cell, "image": _image}
     options = [
         f"--{name.replace('_', '-')}"
-        + (
-            ""
-            if value is True
-            else f" {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}"
-        )
+        + ("" if value is True else f" {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}")
         for name, value in summary["settings"].items()
         if value is not None and value is not False and value != []
     ]
@@ -61,15 +55,10 @@ def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
     table = table[table["recommended"] != ""]
     flagged = table["reasons"].str.replace("small_sample", "").str.strip() != ""
     doubted = flagged & (table["recommended"] != "profile")
-    label = table["name"].where(
-        table["name"] == table["variable"], table["name"] + " (" + table["variable"] + ")"
-    )
+    label = table["name"].where(table["name"] == table["variable"], table["name"] + " (" + table["variable"] + ")")
     return {
         "blocked": [code for code in _ON_EVERYTHING if code in codes],
-        "quote": {
-            method: list(label[rows])
-            for method, rows in table[~doubted].groupby("recommended").groups.items()
-        },
+        "quote": {method: list(label[rows]) for method, rows in table[~doubted].groupby("recommended").groups.items()},
         "replaced": list(label[flagged & ~doubted]),
         "doubted": list(label[doubted]),
         "conformal": "conformal" in data["band_method"].values,
@@ -81,9 +70,7 @@ def _weak_directions(data: xr.Dataset) -> pd.DataFrame:
     names, rows = data["parameter"].values, []
     for i in np.flatnonzero(data["weak"].values):
         vector = data["direction_vector"].values[i]
-        leading = [
-            f"{vector[j]:+.2f} {names[j]}" for j in np.argsort(-np.abs(vector))[:6] if abs(vector[j]) > 0.15
-        ]
+        leading = [f"{vector[j]:+.2f} {names[j]}" for j in np.argsort(-np.abs(vector))[:6] if abs(vector[j]) > 0.15]
         rows.append((i + 1, data["singular_value"].values[i], " ".join(leading)))
     return pd.DataFrame(rows, columns=["direction", "singular_value", "main_parameters"])
 
@@ -114,9 +101,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
         verdict=verdict(data, summary),
         experiments=experiments,
         bands={
-            e: overview
-            if len(experiments) == 1
-            else _image_of(band_figures.band_figure(data, summary, None, e))
+            e: overview if len(experiments) == 1 else _image_of(band_figures.band_figure(data, summary, None, e))
             for e in drawn
         },
         methods={e: _image_of(band_figures.methods_figure(data, summary, e)) for e in compared},
@@ -126,9 +111,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
         observables=tables.observables(data),
         weak=_weak_directions(data),
         folds=Counter(data["fold_method"].values.tolist()) if "fold_method" in data else {},
-        abc=(tables.compared_parameters(data), tables.compared_bands(data))
-        if "abc_estimate" in data
-        else None,
+        abc=(tables.compared_parameters(data), tables.compared_bands(data)) if "abc_estimate" in data else None,
         figures={
             "parameters": fit_figures.parameter_figure(data),
             "correlations": fit_figures.correlation_figure(data),
@@ -143,9 +126,7 @@ def _image_of(figure: Figure | None) -> bytes | None:
     return None if figure is None else png(figure)
 
 
-def calibration_page(
-    data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes
-) -> str:
+def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes) -> str:
     experiments, size = _experiments(data)
     scored = coverage[coverage["method"] != "loo_only"]
     whole = scored["scope"] == "simultaneous"
@@ -156,8 +137,7 @@ def calibration_page(
         "calibration.html",
         summary,
         short={
-            m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)]))
-            for m in scored["method"].unique()
+            m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)])) for m in scored["method"].unique()
         },
         coverage=coverage.drop(columns=["kind", "level", "replicates"]),
         figures={

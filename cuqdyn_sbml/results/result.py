@@ -68,9 +68,7 @@ class Result(Stored):
             ),
         }
         if "loo_estimate" in data:
-            found["folds"] = pd.concat(
-                [tables.folds(data), tables.by_parameter(data, "loo_estimate")], axis=1
-            )
+            found["folds"] = pd.concat([tables.folds(data), tables.by_parameter(data, "loo_estimate")], axis=1)
         if "abc_estimate" in data:
             found |= {
                 "abc parameters": tables.compared_parameters(data),

@@ -12,7 +12,7 @@ from .stored import to_csv, to_json
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`states` has the columns experiment and time, then one per state. With measurements, `summary` has nllh and chi2."""
+    """`states` is as in states.csv. With measurements, `summary` has nllh and chi2."""
 
     states: pd.DataFrame
     summary: dict[str, Any] = field(repr=False)

@@ -99,9 +99,7 @@ def open_stored(path: str | Path) -> tuple[xr.Dataset, dict[str, Any]]:
     """The arrays and the summary of a result.nc, or of the folder that holds one."""
     file = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
     if not file.is_file():
-        raise InputError(
-            f"{file}: no such file. Give the --out folder of `cuqdyn run` or `cuqdyn calibrate`."
-        )
+        raise InputError(f"{file}: no such file. Give the --out folder of `cuqdyn run` or `cuqdyn calibrate`.")
     try:
         data = xr.load_dataset(io.BytesIO(file.read_bytes()), engine="h5netcdf")
         version, summary = int(data.attrs.pop("format_version")), json.loads(data.attrs.pop("summary"))

@@ -30,8 +30,7 @@ def bands(data: xr.Dataset, level: float) -> pd.DataFrame:
             "branch": methods["branch"],
             "time": data["time"].values[point],
             **{name: data[name].values[band, point] for name in ("estimate", "lower", "upper")},
-            "recommended": (methods["method"] == labels["recommended"])
-            | (methods["target"] == "measurement"),
+            "recommended": (methods["method"] == labels["recommended"]) | (methods["target"] == "measurement"),
         }
     )
 
@@ -46,9 +45,7 @@ def measurements(data: xr.Dataset) -> pd.DataFrame:
     table = columns(data, "measurement_", "measurement")
     point = table.pop("point").to_numpy()
     labels = curves(data).iloc[data["point_curve"].values[point]].reset_index(drop=True)
-    return pd.concat(
-        [labels[["experiment", "variable"]].assign(time=data["time"].values[point]), table], axis=1
-    )
+    return pd.concat([labels[["experiment", "variable"]].assign(time=data["time"].values[point]), table], axis=1)
 
 
 def observables(data: xr.Dataset) -> pd.DataFrame:
@@ -85,9 +82,7 @@ def variables(data: xr.Dataset) -> pd.DataFrame:
     table["mean_width"] = [
         widths.at[v, m] if m else np.nan for v, m in zip(table["variable"], table["recommended"], strict=True)
     ]
-    return table[
-        ["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons"]
-    ]
+    return table[["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons"]]
 
 
 def by_parameter(data: xr.Dataset, name: str) -> pd.DataFrame:

@@ -38,6 +38,7 @@ class Posterior(NamedTuple):
     r_hat: Floats  # by parameter; NaN for those held fixed
     ess: Floats
     chains: int
+    kernel: Floats  # its width, by measurement
 
 
 Sampler: TypeAlias = Callable[[LinearFit, Settings], Posterior]
@@ -155,9 +156,7 @@ def _recommend(analysis: Analysis, variable: str) -> str | None:
     return methods[0] if methods else None
 
 
-def analyse(
-    mapper: Mapper, fit: LinearFit, settings: Settings, seed: Seed, sampler: Sampler | None = None
-) -> Analysis:
+def analyse(mapper: Mapper, fit: LinearFit, settings: Settings, seed: Seed, sampler: Sampler | None = None) -> Analysis:
     analysis = Analysis(fit, settings, seed)
     bands, root = analysis.bands, fit.information.root
     if settings.wants("conformal") or settings.wants("hybridcov"):
@@ -179,13 +178,9 @@ def analyse(
     if settings.wants("hybridcov"):
         bands["hybridcov"] = analysis.delta(hybrid_root(root, analysis.loo_estimates()))
     if settings.wants("bootstrap"):
-        analysis.resampled = bootstrap(
-            mapper, fit.point, replicates=settings.bootstrap, seed=seed, density=fit.density
-        )
+        analysis.resampled = bootstrap(mapper, fit.point, replicates=settings.bootstrap, seed=seed, density=fit.density)
         if len(analysis.resampled.x) > 1:
-            bands["bootstrap"] = percentile_band(
-                analysis.resampled.curves, settings.level, analysis.whole_curves
-            )
+            bands["bootstrap"] = percentile_band(analysis.resampled.curves, settings.level, analysis.whole_curves)
     if sampler is not None:
         analysis.posterior = sampler(fit, settings)
         bands["abc"] = percentile_band(analysis.posterior.curves, settings.level, analysis.whole_curves)

@@ -26,7 +26,7 @@ from .fitting import Starts, cross_check, find_optima
 from .linear import linearise
 from .run import check_states
 from .runner import Place, require_fittable, set_up
-from .settings import Settings, check_count, check_word
+from .settings import METHODS, Settings, check_count, check_word
 from .summary import job_summary
 from .verdicts import warnings_for
 
@@ -49,7 +49,7 @@ class _Score(NamedTuple):
 
 
 def _methods(settings: Settings) -> list[str]:
-    methods = [m for m in ("conformal", "fim", "hybridcov", "bootstrap", "profile") if settings.wants(m)]
+    methods = [m for m in METHODS if m != "auto" and settings.wants(m)]
     return methods + ["loo_only"] * settings.wants("hybridcov") + ["auto"] * settings.auto
 
 
@@ -103,9 +103,7 @@ def _score(objective: Objective, replicate: _Replicate) -> _Score:
         else:
             for curve in grid.trajectories:  # the slack is the solver's error, for bands that have no width
                 true = curves[curve.span]
-                covered[i, curve.span] = band.holds(
-                    true, curve.span, 1e-7 * np.abs(true) + 1e-10 * np.abs(true).max()
-                )
+                covered[i, curve.span] = band.holds(true, curve.span, 1e-7 * np.abs(true) + 1e-10 * np.abs(true).max())
         covered[i, [c.span.start for c in grid.curves if c.span.stop - c.span.start > 1]] = np.nan
         covered[i, np.isnan(band.lower[0])] = np.nan
         widths[i] = np.where(np.isnan(covered[i]), np.nan, band.width())
@@ -128,22 +126,13 @@ def _dataset(objective: Objective, settings: Settings, scores: list[_Score]) -> 
     return xr.Dataset(
         grid_labels(objective.problem, grid)
         | along("method", method=methods)
-        | along(
-            "attempt", attempt_failure=[s.failure for s in scores], attempt_warnings=[s.codes for s in scores]
-        )
+        | along("attempt", attempt_failure=[s.failure for s in scores], attempt_warnings=[s.codes for s in scores])
         | {
             "share_covered": (("replicate", "method", "curve"), by_curve(covered)),
             "mean_width": (("replicate", "method", "curve"), by_curve(widths)),
             "coverage_over_time": (("method", "point"), covered.mean(axis=0)),
         }
     )
-
-
-def _noise_only(objective: Objective, x: Floats) -> np.ndarray:
-    prediction = objective.predict(x, Accuracy.SEARCH, True)
-    if prediction is None:
-        return np.isin(np.arange(len(x)), objective.factors.noise)
-    return np.asarray(prediction.dsigma.any(axis=0) & ~prediction.dvalue.any(axis=0))
 
 
 def calibrate(
@@ -164,32 +153,21 @@ def calibrate(
             "calibrate cannot use --methods abc or --starts 0: each replicate needs a quick search of its own."
         )
     if truth == "nominal" and (missing := [p.id for p in problem.parameters if np.isnan(p.nominal)]):
-        raise InputError(
-            f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit."
-        )
-    if truth == "nominal" and (
-        outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]
-    ):
-        raise InputError(
-            f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them."
-        )
-    with set_up(
-        problem, settings, place, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)
-    ) as bench:
+        raise InputError(f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit.")
+    if truth == "nominal" and (outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]):
+        raise InputError(f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them.")
+    with set_up(problem, settings, place, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)) as bench:
         runner, objective = bench.runner, bench.runner.objective
         if truth == "fit" or np.isnan(problem.nominal).any():
             optima = find_optima(runner, settings, starts)
         else:
-            optima = Optima(
-                objective.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False
-            )
+            optima = Optima(objective.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False)
         x = optima.x[0]
-        warnings = cross_check(bench, linearise(objective, objective.data, optima, settings, MEASURED))
+        at_truth = linearise(objective, objective.data, optima, settings, MEASURED)
+        warnings = cross_check(bench, at_truth)
         if truth == "bounds":  # noise levels keep their size: their bounds span many decades
-            x = np.where(_noise_only(objective, x), x, np.nan)
-        scores = runner.map(
-            "replicates", _score, [_Replicate(k, x, heavy_tails, settings) for k in range(replicates)]
-        )
+            x = np.where(at_truth.point.prediction.noise_only, x, np.nan)
+        scores = runner.map("replicates", _score, [_Replicate(k, x, heavy_tails, settings) for k in range(replicates)])
         failures = Counter(score.failure for score in scores if score.failure)
         if failures.total() > replicates - 2:
             raise ComputationError(
@@ -197,8 +175,8 @@ def calibrate(
             )
         if failures:
             message = (
-                f"{failures.total()} of {replicates} replicates failed, mostly because {failures.most_common(1)[0][0]}. "
-                "Coverage is over the others, so it may flatter the bands. Narrow the bounds."
+                f"{failures.total()} of {replicates} failed, mostly because {failures.most_common(1)[0][0]}. "
+                "Coverage is over the others, and may flatter the bands. Narrow the bounds."
             )
             warnings.append(Diagnostic("failed_refits", message))
         summary = job_summary(problem, "calibrate", settings, bench, warnings)
@@ -209,9 +187,7 @@ def calibrate(
         }
         summary["replicates_warned"] = dict(Counter(code for score in scores for code in score.codes.split()))
         dataset = _dataset(objective, settings, scores)
-        dataset = dataset.assign(
-            along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x))
-        )
+        dataset = dataset.assign(along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x)))
         calibration = Calibration(dataset, summary)
         if bench.folder is not None:
             calibration._publish(bench.folder)

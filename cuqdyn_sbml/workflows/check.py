@@ -59,8 +59,9 @@ def describe(problem: Problem) -> Iterator[str]:
     )
     yield f"\nEstimated ({len(problem.parameters)}):"
     for p in problem.parameters:
+        nominal = "no nominal value" if np.isnan(p.nominal) else f"nominal {p.nominal:g}"
         prior = f", {p.prior.family} prior" if p.prior else ""
-        yield f"  {p.id}: {p.lower:g} to {p.upper:g}, nominal {'none' if np.isnan(p.nominal) else f'{p.nominal:g}'}{prior}"
+        yield f"  {p.id}: {p.lower:g} to {p.upper:g}, {nominal}{prior}"
     yield f"\nMeasured ({len(problem.observables)}):"
     for o, count in zip(problem.observables, np.bincount(problem.rows.output), strict=True):
         noise = f"{'Laplace' if o.laplace else 'normal'} noise {to_text(o.noise)} on the {o.scale} scale"
@@ -79,8 +80,7 @@ def installation() -> Iterator[str]:
     yield from (f"{name} {number}" for name, number in versions().items())
     yield f"model cache: {cache_folder()}"
     yield from (
-        f"extra [{extra}]: {'installed' if find_spec(module) else 'not installed'}"
-        for extra, module in _EXTRAS.items()
+        f"extra [{extra}]: {'installed' if find_spec(module) else 'not installed'}" for extra, module in _EXTRAS.items()
     )
     problem = read_input("cascade2")
     for simulator in reversed(SIMULATORS):

@@ -7,12 +7,15 @@ import xarray as xr
 
 from ..bands.delta import normal_multiplier
 from ..bands.hybridcov import correlation
+from ..bands.percentile import percentile_band
 from ..estimation.grid import Grid
+from ..estimation.likelihood import restore
+from ..estimation.tasks import Stream, generator
 from ..problems.export import parameter_table
 from ..problems.formulas import number, symbol
 from ..problems.problem import Problem
 from ..problems.sbml_document import with_values
-from .analysis import Analysis
+from .analysis import Analysis, Posterior
 
 Variables = dict[str, Any]
 
@@ -142,8 +145,20 @@ def _measurements(analysis: Analysis) -> Variables:
     )
 
 
+def _abc_measurements(analysis: Analysis, posterior: Posterior) -> Variables:
+    """The posterior's prediction of each measurement, noise included."""
+    noise = analysis.fit.objective.noise
+    values = posterior.curves[:, analysis.fit.grid.point_of_row(analysis.fit.objective.problem)]
+    draws = generator(analysis.seed, Stream.ABC, 1).standard_normal(values.shape)
+    band = percentile_band(
+        restore(noise.transform(values) + posterior.kernel * draws, noise.bases), analysis.settings.level
+    )
+    return along("measurement", "abc_", mean=values.mean(axis=0), lower=band.lower[0], upper=band.upper[0])
+
+
 def _ensembles(analysis: Analysis) -> Variables:
-    natural, found = analysis.fit.objective.space.natural, {}
+    natural = analysis.fit.objective.space.natural
+    found: Variables = {}
     if (ensemble := analysis.ensemble) is not None:
         sigma = analysis.fit.point.prediction.sigma[: len(ensemble.residuals)]
         found |= along(
@@ -158,6 +173,7 @@ def _ensembles(analysis: Analysis) -> Variables:
         found["bootstrap_estimate"] = ("replicate", "parameter"), natural(analysis.resampled.x)
     if (posterior := analysis.posterior) is not None:
         found |= along("parameter", abc_r_hat=posterior.r_hat, abc_ess=posterior.ess)
+        found |= _abc_measurements(analysis, posterior)
         found["abc_estimate"] = ("draw", "parameter"), natural(posterior.x)
     return found
 
@@ -175,9 +191,7 @@ def _fitted_sbml(problem: Problem, theta: np.ndarray) -> str:
 
 def run_dataset(analysis: Analysis) -> xr.Dataset:
     fit, problem = analysis.fit, analysis.fit.objective.problem
-    parts = (
-        grid_labels(problem, fit.grid) | _bands(analysis) | _parameters(analysis) | _measurements(analysis)
-    )
+    parts = grid_labels(problem, fit.grid) | _bands(analysis) | _parameters(analysis) | _measurements(analysis)
     texts = {
         "fitted_sbml": _fitted_sbml(problem, fit.theta),
         "petab_parameters": parameter_table(problem, fit.theta),

@@ -47,9 +47,7 @@ def find_optima(runner: Runner, settings: Settings, starts: Starts) -> Optima:
         raise InputError("--starts 0 leaves no start, as there are no nominal values. Ask for at least 1.")
 
     def compute() -> Optima:
-        return refined(
-            objective, search(runner, objective.data, given, (settings.seed,), plan), objective.data
-        )
+        return refined(objective, search(runner, objective.data, given, (settings.seed,), plan), objective.data)
 
     return runner.once("optima", Optima, compute)
 

@@ -59,9 +59,7 @@ class LinearFit:
         return sorted(names, key=lambda name: name not in self.objective.problem.hidden)
 
 
-def linearise(
-    objective: Objective, data: Data, optima: Optima, settings: Settings, density: int
-) -> LinearFit:
+def linearise(objective: Objective, data: Data, optima: Optima, settings: Settings, density: int) -> LinearFit:
     point = objective.at(optima.x[0], data, Accuracy.FINAL, True, objective.grid(density)[1])
     if point is None:
         raise ComputationError(

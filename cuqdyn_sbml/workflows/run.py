@@ -20,9 +20,7 @@ from .verdicts import warnings_for
 def check_states(problem: Problem, settings: Settings) -> None:
     for name in settings.states:
         if name not in problem.output_ids:
-            raise InputError(
-                f"--states: '{name}' is no state or observable. {choices(name, problem.output_ids)}"
-            )
+            raise InputError(f"--states: '{name}' is no state or observable. {choices(name, problem.output_ids)}")
 
 
 def run(
@@ -61,9 +59,7 @@ def run(
             "weak_directions": len(linear.weak_directions),
             "starts": len(optima.start_costs),
             "optima": len(optima.costs),
-            "near_bound": np.array(problem.parameter_ids)[
-                objective.space.near_bound(linear.point.x)
-            ].tolist(),
+            "near_bound": np.array(problem.parameter_ids)[objective.space.near_bound(linear.point.x)].tolist(),
         }
         result = Result(run_dataset(analysis), summary)
         if bench.folder is not None:

@@ -93,9 +93,7 @@ class Runner:
             for future in futures:
                 future.cancel()
 
-    def map(
-        self, stage: str, function: Callable[[Objective, Task], Outcome], tasks: Sequence[Task]
-    ) -> list[Outcome]:
+    def map(self, stage: str, function: Callable[[Objective, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         first = self._counts[stage]
         self._counts[stage] += len(tasks)
         keys = [f"{stage} {first + i}" for i in range(len(tasks))]
@@ -183,9 +181,7 @@ def set_up(
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(open_executor(place.executor, place.workers))
         folder = None if place.out is None else stack.enter_context(claim(place.out, kind, files))
-        name = hashlib.sha256(repr((__version__, problem.digest, settings, identity)).encode()).hexdigest()[
-            :24
-        ]
+        name = hashlib.sha256(repr((__version__, problem.digest, settings, identity)).encode()).hexdigest()[:24]
         journal = None if folder is None else Journal(folder.private / f"{name}.tasks")
         stack.enter_context(threadpool_limits(1))
         yield Bench(Runner(objective, executor, journal, place.progress), second, folder, seconds)

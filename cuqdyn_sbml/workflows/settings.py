@@ -44,9 +44,7 @@ def check_word(name: str, value: object, known: Iterable[str]) -> None:
 
 def check_count(name: str, value: Any, least: int, most: int) -> int:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(
-            f"{_flag(name)}: {value} is out of range. Give a whole number from {least} to {most:,}."
-        )
+        raise InputError(f"{_flag(name)}: {value} is out of range. Give a whole number from {least} to {most:,}.")
     return int(value)
 
 
@@ -90,9 +88,7 @@ class Settings:
                 given[name] = check_count(name, value, *_COUNTS[name])
             elif name in ("methods", "states"):
                 given[name] = _words(value)
-            elif not isinstance(value, Real) or not 0 < float(value) < (
-                math.inf if name == "max_time" else 1
-            ):
+            elif not isinstance(value, Real) or not 0 < float(value) < (math.inf if name == "max_time" else 1):
                 wanted = {
                     "level": "a share between 0 and 1, such as 0.95",
                     "ridge": "a small positive number",

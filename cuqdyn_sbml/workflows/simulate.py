@@ -45,33 +45,23 @@ def _times(problem: Problem, times: Any) -> list[Floats]:
         wanted = np.empty(0)
     first = min(experiment.start for experiment in problem.experiments)
     if not 0 < len(wanted) <= limits.TABLE_ROWS or np.isnan(wanted).any() or wanted[0] < first:
-        raise InputError(
-            f"--times: give 1 to {limits.TABLE_ROWS:,} numbers, none before the start at {first:g}."
-        )
+        raise InputError(f"--times: give 1 to {limits.TABLE_ROWS:,} numbers, none before the start at {first:g}.")
     return [wanted[wanted >= experiment.start] for experiment in problem.experiments]
 
 
-def simulate(
-    problem: Problem, settings: Settings, times: Any, quantity: str | None, noise: bool
-) -> Simulation:
+def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | None, noise: bool) -> Simulation:
     if quantity is not None:
         check_word("quantity", quantity, ("amount", "concentration"))
     if missing := [p.id for p in problem.parameters if np.isnan(p.nominal)]:
-        raise InputError(
-            f"{problem.name}: there is no nominal value for {listing(missing)}. Add them to the table."
-        )
+        raise InputError(f"{problem.name}: there is no nominal value for {listing(missing)}. Add them to the table.")
     if noise and not len(problem.rows):
-        raise InputError(
-            "--noise needs to know what is measured when. Give a table with --data, and --sigma."
-        )
+        raise InputError("--noise needs to know what is measured when. Give a table with --data, and --sigma.")
     by_experiment = _times(problem, times)
     converting, shown = _in_quantity(problem, quantity)
     experiment = np.repeat(np.arange(len(by_experiment)), [len(t) for t in by_experiment])
     time, n = np.concatenate(by_experiment), len(problem.rows)
     outputs = [len(problem.observables) + converting.model.variables.index(name) for name in shown]
-    points = [
-        Points(experiment, np.full_like(experiment, output), time, 0 * experiment) for output in outputs
-    ]
+    points = [Points(experiment, np.full_like(experiment, output), time, 0 * experiment) for output in outputs]
     simulator = Simulator(converting, settings.simulator)
     try:
         query = simulator.prepare(Points.join([problem.rows, *points]))
@@ -81,13 +71,9 @@ def simulate(
             f"{problem.name}: cannot be simulated at the nominal values: {error}. Check those values, or try "
             "the other --simulator."
         ) from None
-    states = pd.DataFrame(
-        found.value[n:].reshape(len(shown), len(time)).T, columns=list(problem.model.variables)
-    )
+    states = pd.DataFrame(found.value[n:].reshape(len(shown), len(time)).T, columns=list(problem.model.variables))
     states.insert(0, "time", time, allow_duplicates=True)
-    states.insert(
-        0, "experiment", np.array([e.id for e in problem.experiments])[experiment], allow_duplicates=True
-    )
+    states.insert(0, "experiment", np.array([e.id for e in problem.experiments])[experiment], allow_duplicates=True)
     if not n:
         return Simulation(states, {}, {})
     model, sigma = Noise(problem), found.sigma[:n]

@@ -18,9 +18,7 @@ _LIBRARIES = ("amici", "libroadrunner", "python-libsbml", "numpy", "scipy", "sym
 
 
 def versions() -> dict[str, str]:
-    return {"cuqdyn_sbml": __version__, "python": platform.python_version()} | {
-        n: version(n) for n in _LIBRARIES
-    }
+    return {"cuqdyn_sbml": __version__, "python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
 
 
 def goodness(problem: Problem, theta: Floats, residuals: Floats, sigma: Floats) -> dict[str, float]:

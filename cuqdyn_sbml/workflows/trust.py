@@ -27,13 +27,10 @@ def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier:
     """Profile each variable where its band is widest, and see whether the edges are where the FIM puts them."""
     half_width, threshold = multiplier * fit.deviation, multiplier**2 / 2
     indices = {variable: fit.grid.indices(variable) for variable in variables}
-    indices = {
-        v: own for v, own in indices.items() if half_width[own].max() > 1e-5 * np.abs(fit.values[own]).max()
-    }
+    indices = {v: own for v, own in indices.items() if half_width[own].max() > 1e-5 * np.abs(fit.values[own]).max()}
     probed = list(indices)[: affordable(fit.objective, 3e3, 2, 30)]
     # The FIM allows for lost degrees of freedom, so the like-for-like threshold does too.
-    groups = fit.information.groups
-    threshold *= np.average(np.maximum(groups.counts / groups.freedom, 1.0), weights=groups.leverages + 1e-12)
+    threshold *= fit.information.groups.inflation
     widest = {variable: own[[np.argmax(half_width[own])]] for variable, own in indices.items()}
     limit = fit.point.cost + threshold
     sweeps = [
@@ -56,7 +53,7 @@ def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier:
         return []
     edges = np.max([envelope.edges for envelope in mapper.map("diagnose", run_sweep, sweeps)], axis=0)
     reached = edges * [[-1], [1]]
-    found = []
+    found: list[str] = []
     for variable, own in indices.items():
         beyond = diagnostics.departure(reached[:, own], fit.values[own], half_width[own]) - 1
         at = widest[variable]

@@ -91,13 +91,11 @@ def _about_sample_size(analysis: Analysis) -> Iterator[str]:
             )
     if (freedom := fit.information.groups.freedom.min()) < 3:
         yield (
-            f"A noise level is estimated with only {freedom:.1f} degrees of freedom, so bands that rest on it may be far "
-            "too narrow. Give the noise with --sigma, or pool it."
+            f"A noise level is estimated with only {freedom:.1f} degrees of freedom, so bands that rest on it may be "
+            "far too narrow. Give the noise with --sigma, or pool it."
         )
     unmended = [
-        v
-        for v in analysis.trust.flagged("small_sample")
-        if analysis.recommended.get(v, "profile") != "profile"
+        v for v in analysis.trust.flagged("small_sample") if analysis.recommended.get(v, "profile") != "profile"
     ]
     widening = fit.information.groups.widening(1.96)
     if unmended and widening > 1.05:
@@ -121,9 +119,7 @@ def _about_fit(analysis: Analysis) -> Iterator[Diagnostic]:
     lost = analysis.settings.bootstrap - len(analysis.resampled.x) if analysis.resampled else 0
     counts = {
         f"of {len(methods)} leave-one-out refits failed and are left out": methods.count("failed"),
-        f"of {len(methods)} leave-one-out refits moved far, and a global search to check them would cost too much": methods.count(
-            "unchecked"
-        ),
+        f"of {len(methods)} leave-one-out refits moved far and were too costly to check": methods.count("unchecked"),
         f"of {analysis.settings.bootstrap} bootstrap refits failed and are left out": lost,
     }
     if parts := [f"{count} {what}" for what, count in counts.items() if count]:
@@ -138,12 +134,8 @@ def _about_convergence(analysis: Analysis) -> Iterator[str]:
     optima = fit.optima
     better = fit.point.cost - profiles.least_cost if profiles else 0.0
     if better > 0.1 or not optima.converged:
-        sign = (
-            f"The profile met a fit better by {better:.2f}"
-            if better > 0.1
-            else "The best fit was still improving"
-        )
-        yield f"{sign}, so the bands are not centred on the optimum. Run again from this fit with --start, or with more --starts."
+        sign = f"The profile met a fit better by {better:.2f}" if better > 0.1 else "The best fit was still improving"
+        yield f"{sign}, so the bands are not centred on the optimum. Go on with --start, or use more --starts."
     if optima.cut_short and np.sum(optima.start_costs < optima.costs[0] + 0.5) < 3:
         yield (
             f"The search reached its limit after {len(optima.start_costs)} start(s), of which few found the best fit. "

@@ -1,0 +1,212 @@
+"""A COPASI file's parameter-estimation task as a Problem.
+
+COPASI's weights are no noise model, so each measured quantity gets an estimated noise level, and COPASI's
+solution serves as a start point.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, import_extra
+from ..problems.formulas import Expr, number, symbol
+from ..problems.model import Model
+from ..problems.problem import Experiment, Observable, Parameter, Period, Points, Problem, check_bounds
+from ..problems.sbml import read_model
+from ..problems.sources import Source, read_file
+from ..problems.tables import Table
+from ..problems.wide import UNSET_NOISE
+
+_SETTABLE = ("InitialValue", "InitialConcentration", "InitialVolume")
+_MEASURABLE = ("Value", "Concentration", "Volume", "Flux")
+
+
+def read_copasi(path: Path) -> Problem:
+    source = read_file(path)
+    source.xml()
+    copasi = import_extra("COPASI", "copasi", f"{path}: reading a COPASI file")
+    document = copasi.CRootContainer.addDatamodel()
+    try:
+        try:
+            sbml = document.loadModel(str(path.absolute())) and document.exportSBMLToString(3, 1)
+        except (copasi.CCopasiException, RuntimeError):
+            sbml = None
+        if not sbml:
+            raise InputError(
+                f"{path}: COPASI cannot open this, or cannot export its model. Try File > Export SBML there."
+            )
+        problem = _Task(copasi, document, path, read_model(Source(str(path), sbml.encode()))).problem()
+    finally:
+        copasi.CRootContainer.removeDatamodel(document)
+    return replace(problem, hashes={path.name: source.sha256, **problem.hashes})
+
+
+def _identifier(text: str, taken: Any) -> str:
+    name = re.sub(r"^(?=\d|$)", "_", re.sub(r"\W+", "_", text, flags=re.ASCII))
+    while name in taken:
+        name += "_"
+    return name
+
+
+class _Task:
+    def __init__(self, copasi: Any, document: Any, path: Path, model: Model) -> None:
+        self.copasi, self.document, self.path, self.model = copasi, document, path, model
+        self.task = document.getTask("Parameter Estimation").getProblem()
+        experiments = self.task.getExperimentSet()
+        self.experiments = [experiments.getExperiment(i) for i in range(experiments.getExperimentCount())]
+        self.hashes: dict[str, str] = {}
+
+    def refuse(self, what: str, remedy: str) -> InputError:
+        return InputError(f"{self.path}: {what} has no meaning in PEtab. {remedy}.")
+
+    def resolve(self, common_name: Any, allowed: tuple[str, ...], role: str) -> tuple[str, str]:
+        """The SBML id behind a COPASI reference, and which of its quantities is meant."""
+        found = self.document.getObject(self.copasi.CCommonName(common_name))
+        if found is None:
+            raise InputError(f"{self.path}: the {role} '{common_name}' is not in the model. Remove it in COPASI.")
+        owner, quantity = found.getObjectParent(), found.getObjectName()
+        if owner.getObjectType() == "Parameter" and allowed is _SETTABLE:  # local to a reaction
+            ids = [i for i in self.model.aliases.values() if self.model.names[i] == owner.getObjectDisplayName()]
+        else:
+            ids = [owner.getSBMLId()] if quantity in allowed and hasattr(owner, "getSBMLId") else []
+        settable = ids and ids[0] in self.model.values and ids[0] not in self.model.amounts
+        if not ids or not (settable if allowed is _SETTABLE else ids[0] in self.model.meanings()):
+            remedy = "Use a concentration, a volume, a global quantity or a reaction's parameter"
+            raise self.refuse(f"the {role} '{found.getObjectDisplayName()}'", remedy)
+        return ids[0], quantity
+
+    def bound(self, text: Any, start: float, name: str) -> float:
+        word = text if isinstance(text, str) else text.getString()
+        try:
+            return start + abs(start) * float(word[:-1]) / 100 if word.endswith("%") else float(word)
+        except ValueError:
+            raise self.refuse(f"a bound of '{name}' that is another quantity", "Give it a number") from None
+
+    def parameters(self) -> tuple[list[Parameter], dict[str, dict[str, Expr]]]:
+        """The fit items; and by experiment key, the values that only some experiments estimate."""
+        parameters: dict[str, Parameter] = {}
+        changes: dict[str, dict[str, Expr]] = {e.getKey(): {} for e in self.experiments}
+        items = [self.task.getOptItem(i).asFitItem() for i in range(self.task.getOptItemSize())]
+        targets = [self.resolve(item.getObjectCN(), _SETTABLE, "fit item")[0] for item in items]
+        for item, target in zip(items, targets, strict=True):
+            keys = [item.getExperiment(i) for i in range(item.getExperimentCount())]
+            name = target
+            if keys or targets.count(target) > 1:
+                named = "_".join(e.getObjectName() for e in self.experiments if e.getKey() in keys) or "all"
+                name = _identifier(f"{target}_{named}", {*parameters, *self.model.meanings()})
+                for key in changes.keys() & (keys or changes):
+                    changes[key][target] = symbol(name)
+            start = float(item.getStartValue())
+            lower, upper = (self.bound(text, start, target) for text in (item.getLowerBound(), item.getUpperBound()))
+            check_bounds(name, lower, upper, str(self.path))
+            if not lower <= start <= upper:  # a start that was never set
+                stated = self.model.initial.get(target, symbol(target))
+                start = float(stated) if stated.is_number else math.nan
+            parameters[name] = Parameter(name, lower, upper, start)
+        return list(parameters.values()), changes
+
+    def table(self, experiment: Any) -> Table:
+        """COPASI stores a path as it was when saved, so look beside the file first."""
+        stored = experiment.getFileNameOnly().replace("\\", "/")
+        places = [self.path.parent / stored, self.path.parent / Path(stored).name]
+        source = read_file(
+            next((p for p in places[:: -1 if Path(stored).is_absolute() else 1] if p.is_file()), places[0])
+        )
+        self.hashes[Path(source.name).name] = source.sha256
+        width = experiment.getObjectMap().size()
+        rows = [
+            (line, [*(cell.strip() for cell in text.split(experiment.getSeparator())), *[""] * width][:width])
+            for line, text in enumerate(source.text().splitlines(), 1)
+            if experiment.getFirstRow() <= line <= experiment.getLastRow()
+            and line != experiment.getHeaderRow()
+            and text.strip()
+        ]
+        return Table(source.name, [str(i + 1) for i in range(width)], rows)
+
+    def observable(self, common_name: Any) -> Observable:
+        name, quantity = self.resolve(common_name, _MEASURABLE, "measured quantity")
+        formula = self.model.meanings()[name]
+        if quantity == "Concentration" and name in self.model.amounts:
+            return Observable(f"{name}_concentration", formula / self.model.volumes[name], UNSET_NOISE)
+        return Observable(name, formula, UNSET_NOISE)
+
+    def courses(self, experiment: Any) -> Iterator[tuple[dict[str, Expr], list[tuple[Observable, float, float]]]]:
+        """Independent values and measurements: once for a time course, and for each row of steady states."""
+        roles, mapping, table = self.copasi.CExperiment, experiment.getObjectMap(), self.table(experiment)
+        columns = {
+            role: [i for i in range(mapping.size()) if mapping.getRole(i) == role]
+            for role in (roles.time, roles.independent, roles.dependent)
+        }
+        steady = experiment.getExperimentType() == self.copasi.CTaskEnum.Task_steadyState
+        name = experiment.getObjectName()
+        if not steady and not columns[roles.time]:
+            raise InputError(f"{self.path}: experiment '{name}' has no time column. Map one in COPASI.")
+        set_by = {
+            i: self.resolve(mapping.getObjectCN(i), _SETTABLE, "independent quantity")[0]
+            for i in columns[roles.independent]
+        }
+        measured = {i: self.observable(mapping.getObjectCN(i)) for i in columns[roles.dependent]}
+
+        def cell(row: tuple[int, list[str]], i: int, required: bool = True) -> float:
+            return table.number(row[1][i], row[0], table.header[i], required=required)
+
+        for rows in [[row] for row in table.rows] if steady else [table.rows] * bool(table.rows):
+            found = [
+                (o, math.inf if steady else cell(row, columns[roles.time][0]), value)
+                for i, o in measured.items()
+                for row in rows
+                if math.isfinite(value := cell(row, i, False))
+            ]
+            yield {target: number(cell(rows[0], i)) for i, target in set_by.items()}, found
+
+    def problem(self) -> Problem:
+        if not self.experiments or not self.task.getOptItemSize():
+            raise InputError(
+                f"{self.path}: its parameter-estimation task has no experiments or no fit items. Set it up in COPASI, "
+                "or export the SBML and give a table with --data."
+            )
+        if self.task.getOptConstraintSize():
+            found = self.document.getObject(self.copasi.CCommonName(self.task.getOptConstraint(0).getObjectCN()))
+            raise self.refuse(f"the constraint on '{found.getObjectDisplayName()}'", "Remove it in COPASI")
+        parameters, estimated = self.parameters()
+        start = float(self.document.getModel().getInitialTime())
+        experiments: dict[str, Experiment] = {}
+        outputs: dict[Observable, int] = {}
+        rows, values = [], []
+        for source in self.experiments:
+            for k, (changes, found) in enumerate(course for course in self.courses(source) if course[1]):
+                name = _identifier(source.getObjectName() + (f"_{k + 1}" if k else ""), experiments)
+                if both := changes.keys() & {*estimated[source.getKey()], *(p.id for p in parameters)}:
+                    raise self.refuse(f"'{min(both)}' as both a fit item and an independent value", "Keep one")
+                if min(time for _, time, _ in found) < start:
+                    raise InputError(
+                        f"{self.path}: experiment '{name}' has times before the model's start. Shift them."
+                    )
+                rows += [(len(experiments), outputs.setdefault(o, len(outputs)), time, 0) for o, time, _ in found]
+                values += [value for _, _, value in found]
+                first = Period(start, changes | estimated[source.getKey()])
+                settles = source.getTimeSeriesStartInSteadyState()
+                periods = (replace(first, start=-math.inf), Period(start)) if settles else (first,)
+                experiments[name] = Experiment(name, periods)
+        if not rows:
+            raise InputError(f"{self.path}: its experiments hold no measurements. Map a dependent column in COPASI.")
+        notes = ["COPASI's weights are not used. Its values for the fit items are one start of the search."]
+        notes += ["COPASI's validation data are not used."] * bool(
+            self.task.getCrossValidationSet().getExperimentCount()
+        )
+        return Problem(
+            self.path.stem,
+            self.model,
+            tuple(parameters),
+            experiments=tuple(experiments.values()),
+            observables=tuple(outputs),
+            rows=Points.from_rows(rows),
+            measured=np.array(values),
+            notes=tuple(notes),
+            hashes=self.hashes,
+        )
