@@ -1,0 +1,106 @@
+"""Published models with real measurements, from the PEtab benchmark collection."""
+
+import os
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pytest
+from support import codes, gradient_error
+
+import cuqdyn_sbml as cq
+from cuqdyn_sbml.simulators.amici_cache import _build_environment
+
+pytestmark = pytest.mark.conformance
+
+NOMINAL_NLLH = {  # from AMICI 1.0.1's own PEtab simulator
+    "Boehm_JProteomeRes2014": 138.2220,
+    "Bruno_JExpBot2016": -46.6882,
+    "Perelson_Science1996": 432.0386,
+    "Rahman_MBS2016": 21.1535,
+    "Fujita_SciSignal2010": -53.0838,
+    "Brannmark_JBC2010": 141.8892,
+    "Blasi_CellSystems2016": -642.8269,
+    "Liu_IFACPapersOnLine2025": 723.3575,  # but see the test of its control, below
+    "Bachmann_MSB2011": -418.4057,
+    "Beer_MolBioSystems2014": -58622.914,
+}
+
+
+def load(reference, name):
+    return cq.load(reference / "benchmark_collection" / name / f"{name}.yaml")
+
+
+@pytest.mark.parametrize("name", NOMINAL_NLLH)
+def test_likelihood_at_the_nominal_values(reference, name):
+    assert cq.simulate(load(reference, name)).summary["nllh"] == pytest.approx(NOMINAL_NLLH[name], abs=0.02)
+
+
+def test_the_control_of_liu_gets_no_virus(reference):
+    """AMICI's PEtab simulator gives 918.7366, which is the nllh if the control's override of the dose is ignored."""
+    problem = load(reference, "Liu_IFACPapersOnLine2025")
+    treated, control = problem.experiments
+    assert (cq.simulate(problem, times=[0, 4]).states.query("experiment == 'ctrl'")["V"] == 0).all()
+    ignored = replace(problem, experiments=(treated, replace(control, periods=treated.periods)))
+    assert cq.simulate(ignored).summary["nllh"] == pytest.approx(918.7366, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", NOMINAL_NLLH)
+def test_gradient_agrees_with_finite_differences(reference, name):
+    assert gradient_error(load(reference, name), shift=0.03) < 2e-3
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Bruno_JExpBot2016",
+        "Perelson_Science1996",
+        "Blasi_CellSystems2016",
+        "Liu_IFACPapersOnLine2025",
+        "Brannmark_JBC2010",
+    ],
+)
+def test_run_gives_finite_bands(reference, name):
+    result = cq.run(load(reference, name), starts=1, methods="conformal,fim,hybridcov", max_folds=10)
+    assert result.summary["nllh"] <= NOMINAL_NLLH[name] + 1e-3
+    assert np.isfinite(result.bands[["lower", "upper"]]).all(axis=None)
+    assert "simulator_mismatch" not in codes(result)
+
+
+def test_boehm(reference):
+    result = cq.run(load(reference, "Boehm_JProteomeRes2014"), starts=20)
+    assert result.summary["nllh"] <= 138.23
+    quoted = result.bands[result.bands["recommended"]].groupby(["kind", "target"])["variable"].nunique()
+    # The ninth state is the ligand, which is under an assignment rule.
+    assert dict(quoted) == {
+        ("observable", "measurement"): 3,
+        ("observable", "trajectory"): 3,
+        ("state", "trajectory"): 9,
+    }
+    assert {"at_bound", "weak_direction"} <= codes(result)
+
+
+def test_a_saved_pypesto_fit_of_boehm_needs_no_global_search(reference, tmp_path):
+    pytest.importorskip("fides", reason="needs the dev extra")
+    import petab.v1
+    import pypesto.optimize
+    import pypesto.petab
+    import pypesto.store
+
+    name = "Boehm_JProteomeRes2014"
+    tables = petab.v1.Problem.from_yaml(reference / "benchmark_collection" / name / f"{name}.yaml")
+    with mock.patch.dict(os.environ, _build_environment()):
+        theirs = pypesto.petab.PetabImporter(tables, output_folder=str(tmp_path / "model")).create_problem(
+            verbose=False
+        )
+    theirs.set_x_guesses([np.clip(np.array(tables.x_nominal_scaled) + 0.1, theirs.lb_full, theirs.ub_full - 0.01)])
+    fit = pypesto.optimize.minimize(theirs, pypesto.optimize.FidesOptimizer(verbose=0), n_starts=1, progress_bar=False)
+    pypesto.store.write_result(fit, str(tmp_path / "fit.h5"), problem=True, optimize=True)
+
+    problem = load(reference, name)
+    blind = replace(problem, parameters=tuple(replace(p, nominal=np.nan) for p in problem.parameters))
+    result = cq.run(blind, start=tmp_path / "fit.h5", methods="conformal,fim")
+    assert result.summary["nllh"] == pytest.approx(138.22, abs=0.005)
+    assert result.summary["diagnostics"]["starts"] == 1
+    ensemble = cq.to_pypesto(result, problem=theirs)
+    assert theirs.objective(ensemble.x_vectors[:, 0]) == pytest.approx(138.22, abs=1)

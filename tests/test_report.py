@@ -1,0 +1,124 @@
+"""Figures, the page and the workbook."""
+
+import csv
+import io
+import shutil
+from pathlib import Path
+
+import libsbml
+import numpy as np
+import openpyxl
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from support import cuqdyn
+
+import cuqdyn_sbml as cq
+
+NAMES = {"x1": "<b>$x_{", "x2": "=1+1"}
+
+
+@pytest.fixture(scope="module")
+def awkward(cascade_model, cascade_data, tmp_path_factory):
+    """A stored result whose species have names that look like markup, mathematics and a formula."""
+    folder = tmp_path_factory.mktemp("awkward")
+    document = libsbml.readSBML(str(cascade_model))
+    for species, name in NAMES.items():
+        document.getModel().getSpecies(species).setName(name)
+    libsbml.writeSBMLToFile(document, str(folder / "$a_{$.xml"))
+    cascade_data.rename(columns=NAMES).to_csv(folder / "data.csv", index=False)
+    assert cuqdyn("run", folder / "$a_{$.xml", "--data", folder / "data.csv", "--out", folder / "out").status == 0
+    assert cuqdyn("report", folder / "out", "--figure", "svg").status == 0
+    return folder / "out"
+
+
+def test_names_stay_text(awkward):
+    page = (awkward / "report.html").read_text()
+    assert "&lt;b&gt;$x_{" in page
+    assert "<b>" not in page
+    assert "x1: &lt;b&gt;$x_{" in (awkward / "bands.svg").read_text()
+    book = openpyxl.load_workbook(awkward / "result.xlsx")
+    assert {"bands", "parameters", "variables", "observables", "folds", "warnings"} < set(book.sheetnames)
+    assert set(NAMES.values()) <= {cell.value for cell in book["variables"]["B"]}
+    assert all(cell.data_type != "f" for sheet in book for row in sheet.iter_rows() for cell in row)
+    for path in awkward.glob("*.[ct]sv"):
+        assert not any(cell.startswith(("=", "@")) for row in csv.reader(path.read_text().splitlines()) for cell in row)
+
+
+@pytest.mark.extra
+def test_page_in_a_real_browser(awkward):
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        complaints, requests = [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address := (awkward / "report.html").as_uri())
+        assert not complaints
+        assert {url for url in requests if not url.startswith("data:")} == {address}
+        assert page.locator("h2").first.inner_text() == "Verdict"
+        assert all(name in page.inner_text("body") for name in NAMES.values())
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) == 6
+        assert min(widths) > 300
+
+
+def test_verdict(cascade3_result):
+    page = " ".join(cascade3_result._repr_html_().split())
+    assert "Quote the profile band</strong> for the curve of x1, x2" in page
+    assert "Distrust the FIM and HybridCov bands</strong> of x1, x2" in page
+    assert "No band here can be trusted" in cq.run(cq.load("cascade3"), methods="fim")._repr_html_()
+
+
+def test_figure_tells_hidden_from_measured_and_keeps_branches_apart(cascade3_result):
+    figure = cascade3_result.plot()
+    assert [ax.get_title("left") for ax in figure.axes] == [
+        "x3\nmeasured, profile",
+        "x1\nhidden, profile",
+        "x2\nhidden, profile",
+    ]
+    assert len(figure.axes[1].collections) == 2
+    figure.savefig(stream := io.BytesIO(), format="pdf")
+    assert stream.getvalue().startswith(b"%PDF")
+
+
+def test_drawing_on_the_users_axes(cascade3_result):
+    figure = Figure()
+    ax = figure.subplots()
+    assert cascade3_result.plot("x2", method="fim", ax=ax) is figure
+    assert ax.get_title("left") == "x2\nhidden, fim, unreliable"
+    with pytest.raises(cq.InputError, match="1 axes for 3 panels"):
+        cascade3_result.plot(ax=ax)
+
+
+def test_a_stored_result_is_whole(cascade3_result, tmp_path):
+    cascade3_result.save(tmp_path)
+    again = cq.read(tmp_path)
+    xr.testing.assert_identical(again.data, cascade3_result.data)
+    assert again.warnings == cascade3_result.warnings
+
+
+@pytest.mark.parametrize("name", ["run", "calibrate"])
+def test_format_version_1_still_opens(name, tmp_path):
+    """These files stay as they are, whatever later formats hold."""
+    shutil.copy(Path(__file__).parent / "stored" / f"{name}_v1.nc", tmp_path / "result.nc")
+    assert cuqdyn("report", tmp_path).status == 0
+    stored = cq.read(tmp_path)
+    if name == "run":
+        assert set(stored.bands["method"]) == {"conformal", "fim", "hybridcov", "profile"}
+        np.testing.assert_allclose(sorted(stored.parameters["estimate"]), [0.055, 0.16, 0.45], rtol=0.3)
+    else:
+        assert set(stored.coverage["replicates"]) == {4}
+
+
+def test_files_that_are_not_results(cascade3_result, tmp_path):
+    (tmp_path / "result.nc").write_text("nonsense")
+    assert "not a cuqdyn result" in cuqdyn("report", tmp_path).errors
+    cascade3_result.data.assign_attrs(format_version=99, summary="{}").to_netcdf(
+        tmp_path / "result.nc", engine="h5netcdf"
+    )
+    with pytest.raises(cq.InputError, match="later release"):
+        cq.read(tmp_path)

@@ -1,0 +1,186 @@
+"""SBML's features, against closed forms and RoadRunner's own reading of the file."""
+
+import libsbml
+import numpy as np
+import pandas as pd
+import pytest
+import roadrunner
+from support import QUICK, band, codes, gradient_error, petab, sbml
+
+import cuqdyn_sbml as cq
+from cuqdyn_sbml.estimation.objective import Objective
+from cuqdyn_sbml.simulators import amici_backend
+from cuqdyn_sbml.simulators.integrator import Accuracy
+
+TIMES = np.linspace(0, 9, 13)
+
+
+@pytest.fixture(scope="module")
+def busy_model(tmp_path_factory):
+    """Many features in one compile, under ids that mean something else to AMICI, SymPy, Python or C++."""
+
+    def edit(model):
+        function = model.createFunctionDefinition()
+        function.setId("hill")
+        function.setMath(libsbml.parseL3Formula("lambda(s, n, s^n / (1 + s^n))"))
+        model.getSpecies("N").setHasOnlySubstanceUnits(True)
+        model.getSpecies("I").setInitialAmount(0.3)
+
+    return sbml(
+        tmp_path_factory.mktemp("busy") / "busy.xml",
+        species={"S": 4, "I": 0, "N": 1, "x": 0, "$E": 0.7},
+        parameters={"k": 0.4, "t": 2.0, "beta": 1.5, "gamma": 0.03, "double": 4.1, "p": 0, "w": 0, "def": 6.2},
+        volume=0.5,
+        reactions=[
+            ("S -> I", "cell * k * S * E", {"k": 0.8}),
+            ("I -> N + x", "cell * k * hill(I, beta)"),
+            ("N ->", "0.2 * N * w"),
+        ],
+        rules={"cell'": "gamma * cell", "p": "S + I", "w": "piecewise(1, time < def, 3)"},
+        initial={"S": "2 * t"},
+        events=[("time >= double", {"S": "S + t"}), ("x > 0.5", {"cell": "2 * cell"})],
+        edit=edit,
+    )
+
+
+@pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
+@pytest.mark.parametrize("quantity", ["amount", "concentration"])
+def test_states_agree_with_plain_roadrunner(busy_model, simulator, quantity):
+    ours = cq.simulate(cq.load(busy_model), times=TIMES, quantity=quantity, simulator=simulator).states
+    runner = roadrunner.RoadRunner(str(busy_model))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
+    species, others = ["S", "I", "N", "x", "E"], ["cell", "p", "w"]
+    selections = [name if quantity == "amount" else f"[{name}]" for name in species] + others
+    theirs = runner.simulate(0, 9, 13, selections)
+    np.testing.assert_allclose(ours[species + others], theirs, rtol=1e-6, atol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def busy_problem(busy_model):
+    data = cq.simulate(cq.load(busy_model), times=TIMES[1:]).states[["time", "S", "N", "x"]]
+    data[["S", "N", "x"]] += np.random.default_rng(0).normal(0, 0.01, (12, 3))
+    return cq.load(
+        busy_model, data=data, sigma=0.01, estimate=["R1.k", "k", "t", "beta", "gamma", "double", "def", "E"]
+    )
+
+
+def test_sensitivities_through_events_and_switches(busy_problem):
+    assert gradient_error(busy_problem, shift=0.01) < 1e-4
+
+
+def test_ids_stay_as_written_and_rules_get_bands(busy_problem):
+    result = cq.run(busy_problem, **QUICK)
+    assert list(result.parameters["parameter"]) == ["R1_k", "k", "t", "beta", "gamma", "double", "def", "E"]
+    assert set(result.bands["variable"]) == {"S", "I", "N", "x", "E", "cell", "p", "w"}
+    assert (band(result, "p")["upper"] > band(result, "p")["lower"]).all()
+    assert "simulator_mismatch" not in codes(result)
+
+
+@pytest.mark.parametrize("field", ["states", "tangents"])
+def test_a_wrong_simulator_is_reported(monkeypatch, field):
+    integrate = amici_backend.AmiciIntegrator.integrate
+
+    def faulty(self, *arguments):
+        stretch = integrate(self, *arguments)
+        if getattr(stretch, field) is not None:
+            getattr(stretch, field)[..., 0] *= 0
+        return stretch
+
+    monkeypatch.setattr(amici_backend.AmiciIntegrator, "integrate", faulty)
+    (warning,) = [w for w in cq.run(cq.load("cascade2"), **QUICK).warnings if w.code == "simulator_mismatch"]
+    assert "x1" in warning.message
+
+
+def test_level_2_local_parameters_are_estimated_by_default(tmp_path):
+    reactions = [("A -> B", "cell * k * A", {"k": 0.3}), ("B ->", "cell * k * B", {"k": 0.1})]
+    path = sbml(
+        tmp_path / "m.xml", species={"A": 10, "B": 0}, parameters={"idle": 1}, reactions=reactions, level=(2, 4)
+    )
+    problem = cq.load(path, data=pd.DataFrame({"time": [1, 2], "B": [2, 3]}), sigma=1)
+    assert [(p.id, p.lower, p.upper) for p in problem.parameters] == [("R1_k", 0.003, 30), ("R2_k", 0.001, 10)]
+    with pytest.raises(cq.InputError, match=r"R1\.k, R2\.k"):
+        cq.load(path, estimate=["k"])
+
+
+def algebraic(model):
+    model.createAlgebraicRule().setMath(libsbml.parseL3Formula("A - 1"))
+
+
+def delayed(model):
+    model.getEvent(0).createDelay().setMath(libsbml.parseL3Formula("2"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"edit": algebraic}, "algebraic rule"),
+        ({"edit": delayed, "events": [("time > 1", {"A": "0"})]}, "delay of event 'event1'"),
+        ({"edit": lambda m: m.getReaction(0).setFast(True), "level": (2, 4)}, "fast reaction 'R1'"),
+        ({"edit": lambda m: m.getReaction(0).unsetKineticLaw()}, "no kinetic law"),
+        ({"edit": lambda m: m.getParameter(0).unsetValue()}, "'k' has no value"),
+        ({"reactions": [("A ->", "k * delay(A, 1)")]}, "'delay'"),
+        ({"reactions": [("A ->", "k * typo")]}, "'typo' is not defined"),
+        ({"initial": {"A": "k", "k": "A"}}, "defined by each other"),
+    ],
+)
+def test_what_cannot_be_simulated_is_refused_by_name(tmp_path, changes, named):
+    plain = {"species": {"A": 1}, "parameters": {"k": 1}, "reactions": [("A ->", "k * A")]}
+    with pytest.raises(cq.InputError, match=rf"m\.xml.*{named}"):
+        cq.load(sbml(tmp_path / "m.xml", **plain | changes))
+
+
+@pytest.fixture(scope="module")
+def equilibrium(tmp_path_factory):
+    """A <-> B with a conserved total, equilibrated at k1 = before and then followed at k1 = after."""
+    folder = tmp_path_factory.mktemp("equilibrium")
+    reactions = [("A -> B", "cell * k1 * A"), ("B -> A", "cell * k2 * B")]
+    model = sbml(folder / "m.xml", species={"A": 3, "B": 0}, parameters={"k1": 1, "k2": 1}, reactions=reactions)
+    times = np.array([0, 0.5, 1, 2, 3, np.inf, np.inf])
+    exact = 2.4 - (2.4 - 1) * np.exp(-1.25 * times)
+    return cq.load(
+        petab(
+            folder,
+            model,
+            parameters="parameterId|lowerBound|upperBound|nominalValue|estimate\nbefore|0.01|9|0.125|1\nafter|0.01|9|1|1\nk2|0.01|9|0.25|1",
+            conditions="conditionId|k1\nrest|before\nstep|after",
+            observables="observableId|observableFormula|noiseFormula\ny|B|0.01",
+            measurements=pd.DataFrame(
+                {
+                    "observableId": "y",
+                    "preequilibrationConditionId": "rest",
+                    "simulationConditionId": "step",
+                    "time": times,
+                    "measurement": exact,
+                }
+            ),
+        )
+    )
+
+
+@pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
+def test_pre_equilibration_and_steady_state(equilibrium, simulator):
+    assert cq.simulate(equilibrium, simulator=simulator).summary["chi2"] < 1e-8
+    assert gradient_error(equilibrium, shift=0.1, simulator=simulator) < 1e-4
+    result = cq.run(equilibrium, simulator=simulator, starts=2, methods="conformal,fim,profile")
+    steady = result.bands.query("time == inf and variable == 'y'")
+    assert list(steady["method"]) == ["conformal", "fim", "profile"]
+    np.testing.assert_allclose(steady[["lower", "upper"]], 2.4, atol=0.02)
+
+
+def test_nothing_is_left_over_from_the_solve_before(equilibrium):
+    objective = Objective(equilibrium, "amici")
+    first, _, again = (
+        objective.predict(np.array(x), Accuracy.REFIT, True) for x in ([0.0, 1, -1], [2.0, -3, 0], [0.0, 1, -1])
+    )
+    for a, b in zip(first, again, strict=True):
+        np.testing.assert_array_equal(a, b)
+
+
+def test_a_failed_solve_is_never_a_good_fit(tmp_path):
+    """dx/dt = k x^2 blows up before the last time for most of the range of k."""
+    model = sbml(tmp_path / "m.xml", species={"x": 1}, parameters={"k": 5}, rules={"x'": "k * x^2"})
+    data = pd.DataFrame({"time": TIMES[1:], "x": 1 / (1 - 0.05 * TIMES[1:])})
+    fit = cq.fit(cq.load(model, data=data, sigma=0.1, estimate={"k": (0.02, 50)}))
+    assert fit.parameters["estimate"][0] == pytest.approx(0.05, rel=1e-5)
+    with pytest.raises(cq.ComputationError, match="could not be simulated"):
+        cq.fit(cq.load(model, data=data, sigma=0.1, estimate={"k": (1, 50)}), starts=3)
