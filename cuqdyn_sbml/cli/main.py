@@ -1,5 +1,6 @@
 """The `cuqdyn` command: a thin shell over the public functions. Heavy imports wait until a command runs."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -41,7 +42,11 @@ def _load(source: str, options: dict[str, Any]) -> tuple[Any, Any]:
 
     arguments = take_input_options(options)
     with importing():
+        gc.disable()  # the libraries make a million objects that all stay, so collecting is only a cost
         from .. import api
+
+        gc.freeze()
+        gc.enable()
     problem = api.load(source, **arguments)
     for note in problem.notes:
         terminal.say(f"note: {note}", error=True)

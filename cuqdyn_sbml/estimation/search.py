@@ -56,7 +56,8 @@ def search(mapper: Mapper, data: Data, given: Floats, seed: Seed, plan: Plan) ->
     tasks = [Start(o.x[None], data, fine) for o in close] + [Start(x[None], data, fine._replace(steps=0)) for x in own]
     polished = mapper.map("polish", run_start, tasks)
     kept = [new if np.isfinite(new.cost) else old for new, old in zip(polished, close, strict=False)]
-    kept += [end for end in polished[len(close) :] if end.cost < min(o.cost for o in kept)]
+    beaten = min(kept, key=lambda o: o.cost)
+    kept += [end._replace(converged=beaten.converged) for end in polished[len(close) :] if end.cost < beaten.cost]
     rest = [o for o in optima[len(close) :] if o.converged]
     best = min(kept, key=lambda o: o.cost)
     optima = distinct([*kept, *(o._replace(cost=max(o.cost, best.cost + 1e-9)) for o in rest)])

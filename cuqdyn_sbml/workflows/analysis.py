@@ -121,7 +121,7 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
     chosen = [v for v in fit.variables if v in settings.states or not settings.states]
     if not settings.wants("profile"):
         # With several experiments, each needs pushes of its own. Fewer would give a band that misleads.
-        most = budget // (_LEAST_SOLVES * len(fit.objective.problem.experiments))
+        most = len(settings.states) or budget // (_LEAST_SOLVES * len(fit.objective.problem.experiments))
         chosen = [v for v in chosen if settings.auto and trust.reasons[v]][:most]
     if not chosen:
         return

@@ -15,7 +15,7 @@ _MOST_RIVALS = 12
 
 
 class Trust(NamedTuple):
-    reasons: dict[str, list[str]]  # by variable: warning codes, or "small_sample"
+    reasons: dict[str, list[str]]  # by variable: warning codes, "unprobed" or "small_sample"
     weak_fractions: dict[str, float]
     rivals: Floats  # the optima that fit about as well as the best, which comes first
 
@@ -23,7 +23,7 @@ class Trust(NamedTuple):
         return [variable for variable, found in self.reasons.items() if reason in found]
 
 
-def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier: float) -> list[str]:
+def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier: float) -> dict[str, str]:
     """Profile each variable where its band is widest, and see whether the edges are where the FIM puts them."""
     half_width, threshold = multiplier * fit.deviation, multiplier**2 / 2
     indices = {variable: fit.grid.indices(variable) for variable in variables}
@@ -50,18 +50,18 @@ def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier:
         for sign in (-1, 1)
     ]
     if not sweeps:
-        return []
+        return {}
     edges = np.max([envelope.edges for envelope in mapper.map("diagnose", run_sweep, sweeps)], axis=0)
     reached = edges * [[-1], [1]]
-    found: list[str] = []
+    found = {}
     for variable, own in indices.items():
         beyond = diagnostics.departure(reached[:, own], fit.values[own], half_width[own]) - 1
         at = widest[variable]
-        short = 1 - (np.abs(reached[:, at] - fit.values[at]) / half_width[at]).min()
-        # A variable that could not be probed counts as nonlinear if any other is.
-        if beyond > diagnostics.NONLINEAR or (short > diagnostics.NONLINEAR if variable in probed else found):
-            found.append(variable)
-    return found
+        short = 1 - (np.abs(reached[:, at] - fit.values[at]) / half_width[at]).min() if variable in probed else 0
+        if max(beyond, short) > diagnostics.NONLINEAR:
+            found[variable] = "nonlinear"
+    # Where solves are costly, not all can be probed. The rest are in doubt if any other is nonlinear.
+    return {variable: "unprobed" for variable in indices if found and variable not in probed} | found
 
 
 def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
@@ -84,6 +84,6 @@ def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
         }
         reasons[variable] = [reason for reason, fires in tests.items() if fires]
     unsuspected = [variable for variable, found in reasons.items() if set(found) <= {"small_sample"}]
-    for variable in _nonlinear(mapper, fit, unsuspected, multiplier):
-        reasons[variable].append("nonlinear")
+    for variable, reason in _nonlinear(mapper, fit, unsuspected, multiplier).items():
+        reasons[variable].append(reason)
     return Trust(reasons, fractions, rivals)

@@ -57,11 +57,13 @@ def _about_delta_bands(analysis: Analysis) -> Iterator[Diagnostic]:
             "measure more.",
         )
     if variables := trust.flagged("nonlinear"):
+        unprobed = trust.flagged("unprobed")
+        others = f"It may be so for {len(unprobed)} more, which were too costly to probe. " * bool(unprobed)
         yield Diagnostic(
             "nonlinear",
             f"Within the uncertainty, the model is not linear in its parameters for {listing(variables, 20)}: the "
             f"FIM band's edge is off by more than {diagnostics.NONLINEAR:.0%} of its half-width. "
-            f"{_remedy(analysis, variables)}",
+            f"{others}{_remedy(analysis, variables + unprobed)}",
         )
     if (near := fit.objective.space.near_bound(fit.point.x)).any():
         yield Diagnostic(

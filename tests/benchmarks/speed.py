@@ -40,7 +40,8 @@ def compare(baseline, name, folder):
     summary, done = ours[-1]
     print(
         f"| {name} | {seconds:.2f} s | {peer:.1f} s | {peer / seconds:.1f} | {summary['nllh']:.3f} | "
-        f"{theirs[-1][0]['nllh']:.3f} | {summary['solves']} | {summary['solver_share']:.0%} | {done.megabytes:.0f} MB |",
+        f"{theirs[-1][0]['nllh']:.3f} | {summary['solves']} | {summary['solver_share']:.0%} | "
+        f"{done.megabytes:.0f} MB |",
         flush=True,
     )
     if name == "lotka_volterra":
