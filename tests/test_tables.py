@@ -82,6 +82,8 @@ def test_any_bytes_give_numbers_or_a_message(read, content):
         ("time   x2\n 1  2\n 2  3\n", [2, 3]),
         (",time,x2\n0,1,2\n1,2,3", [2, 3]),
         ("time,x2,x1,\n2,3\n1,2,,,\ntime,x2,x1,\n", [2, 3]),
+        ("time,x2,Remarks\n1,2,cloudy\n2,3", [2, 3]),
+        ("time;x2\n1.0;1,234\n2.0;0,5", [1.234, 0.5]),
         ("x2,time\n2,1\n3,2", [2, 3]),
     ],
 )

@@ -184,7 +184,7 @@ def main() -> None:
     try:
         app(prog_name="cuqdyn")
     except (InputError, ComputationError) as error:
-        terminal.say(f"error: {error}", error=True)
+        terminal.say(f"error: {error}".replace("\n", " "), error=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as stop:
         if stop.code != 130:  # which is how Typer passes on Ctrl-C

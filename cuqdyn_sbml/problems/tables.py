@@ -7,8 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -32,19 +31,27 @@ class Table:
     header: list[str]
     rows: list[Row]
     separator: str = ""
+    _styles: dict[str, NumberStyle] = field(default_factory=dict, init=False, repr=False)
 
     def place(self, line: int, column: str = "") -> str:
         return f"{self.name}, line {line}" + (f", column '{column}'" if column else "")
 
-    @cached_property
-    def _style(self) -> NumberStyle:
-        parts = (part.strip() for _, cells in self.rows for cell in cells for part in cell.split(";"))
-        return NumberStyle.of(parts, self.separator)
+    def _style(self, column: str) -> NumberStyle:
+        """A column's own numbers tell its marks; where they do not, the whole table's do."""
+        if column not in self._styles:
+            key = fold(without_unit(column))
+            own = [i for i, label in enumerate(self.header) if fold(without_unit(label)) == key]
+            for among in (own, range(len(self.header))):
+                parts = (part.strip() for _, cells in self.rows for i in among for part in cells[i].split(";"))
+                self._styles[column] = NumberStyle.of(parts, self.separator)
+                if self._styles[column].decimal:
+                    break
+        return self._styles[column]
 
     def number_or_none(self, cell: str, line: int, column: str) -> float | None:
         """The number in a cell; NaN if it marks a missing value; None if it is other text."""
         try:
-            return self._style.read(cell)
+            return self._style(column).read(cell)
         except Ambiguous:
             raise InputError(
                 f"{self.place(line, column)}: '{cell}' could have a decimal mark or a thousands mark. "

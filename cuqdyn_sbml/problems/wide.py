@@ -22,6 +22,8 @@ _TIME_LABEL = re.compile(
     r"t|(model|elapsed)?times?(point|stamp)?s?(s|sec|min|h|hr|hours?|d|days?)?|seconds?|minutes?|hours?|days?"
 )
 
+_REMARKS = re.compile(r"(remark|note|comment)s?")
+
 
 class _Labels:
     """Finds the variable or observable that a column's label names."""
@@ -66,9 +68,10 @@ def _columns(table: Table, labels: _Labels, time: int) -> dict[str, int]:
     columns: dict[str, int] = {}
     for i, label in enumerate(table.header):
         row_numbers = i == 0 and label in ("", "Unnamed: 0")
-        if i == time or row_numbers:
-            continue
         found = labels.find(label)
+        # Other text is not passed over: a column such as 'strain' means that the rows are not replicates.
+        if i == time or row_numbers or (not found and _REMARKS.fullmatch(fold(label))):
+            continue
         place = f"{table.name}, column {i + 1}"
         if not found:
             raise InputError(
