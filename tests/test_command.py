@@ -98,6 +98,12 @@ def test_bad_input_gets_one_message_and_writes_nothing(cascade_model, cascade_da
             "observableId|observableFormula|noiseFormula\ny|x3|1",
             "line 2, column 'observableFormula': 'x3'",
         ),
+        (
+            "parameters",
+            "parameterId|nominalValue|estimate\nK2|0|0",
+            "line 2: 'K2' is not in the model. Did you mean 'k2'",
+        ),
+        ("observables", "observableId|observableFormula|noiseFormula|observableTransform\ny|x2|1|log", "Rename it"),
         ("conditions", "conditionId|k1\nc|1", "'k1' is also in the parameter table"),
         ("conditions", "conditionId\nc\nc", "line 3, column 'conditionId': 'c' is defined twice"),
         ("measurements", "observableId|simulationConditionId|time|measurement\nz|c|1|1", "unknown observable 'z'"),

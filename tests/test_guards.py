@@ -20,7 +20,7 @@ KNOWN = {name: symbol(name) for name in ("a", "b", "lambda", "E")}
     ("text", "value"),
     [
         ("-a^2", -4), ("a^b^2", 512), ("a**-1", 0.5), ("a - b - 1", -2), ("a / b * 3", 2), ("lambda + E", 12),
-        ("log(a, 8)", 3), ("log10(1e3) + ln(exp(a))", 5), ("piecewise(1, a > b || !(b == 3), 9)", 9),
+        ("log2(8) * log(exp(1))", 3), ("log10(1e3) + ln(exp(a))", 5), ("piecewise(1, a > b || !(b == 3), 9)", 9),
         ("max(a, b) * (a < b)", 3),
     ],
 )  # fmt: skip
@@ -36,6 +36,7 @@ def test_formulas_mean_what_petab_says(text, value):
     [
         "__import__('os').getcwd()",
         "a.real",
+        "log(a, 8)",
         "a; b",
         "[a]",
         "a +",

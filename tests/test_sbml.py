@@ -120,6 +120,9 @@ def delayed(model):
         ({"edit": lambda m: m.getParameter(0).unsetValue()}, "'k' has no value"),
         ({"reactions": [("A ->", "k * delay(A, 1)")]}, "'delay'"),
         ({"reactions": [("A ->", "k * typo")]}, "'typo' is not defined"),
+        ({"events": [("A == 0.5", {"A": "1"})]}, "waits for an equality"),
+        ({"events": [("time > 1", {"A": "1", "cell": "2"})]}, "sets both"),
+        ({"initial": {"A": "1 / (k - 1)"}}, "'A' is not a real number"),
         ({"initial": {"A": "k", "k": "A"}}, "defined by each other"),
     ],
 )
@@ -184,3 +187,48 @@ def test_a_failed_solve_is_never_a_good_fit(tmp_path):
     assert fit.parameters["estimate"][0] == pytest.approx(0.05, rel=1e-5)
     with pytest.raises(cq.ComputationError, match="could not be simulated"):
         cq.fit(cq.load(model, data=data, sigma=0.1, estimate={"k": (1, 50)}), starts=3)
+
+
+@pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
+def test_brief_and_late_inputs_are_not_stepped_over(tmp_path, simulator):
+    rules, events = {"x'": "exp(-(time - 50)^2)"}, [("time == 600", {"x": "x + 1"})]
+    problem = cq.load(sbml(tmp_path / "m.xml", species={"x": 0}, parameters={}, rules=rules, events=events))
+    assert cq.simulate(problem, times=[100], simulator=simulator).states["x"][0] == pytest.approx(np.sqrt(np.pi))
+    late = cq.load(sbml(tmp_path / "m.xml", species={"x": 0}, parameters={}, events=events))
+    assert cq.simulate(late, times=[np.inf], simulator="roadrunner").states["x"][0] == 1
+
+
+def test_a_ratio_that_is_undefined_at_the_start_keeps_its_bands(tmp_path, cascade_data):
+    reactions = [("x1 -> x2", "cell * k1 * x1"), ("x2 ->", "cell * k2 * x2")]
+    parameters = {"k1": 0.35, "k2": 0.12, "r": 0}
+    path = sbml(
+        tmp_path / "m.xml",
+        species={"x1": 10, "x2": 0},
+        parameters=parameters,
+        reactions=reactions,
+        rules={"r": "x1 / x2"},
+    )
+    problem = cq.load(path, data=cascade_data)
+    result = cq.run(problem, methods="auto,bootstrap", bootstrap=5, scope="simultaneous", out=tmp_path / "out")
+    for method in (None, "fim", "bootstrap"):
+        edges = band(result, "r", method)[["lower", "upper"]]
+        assert len(edges) == len(band(result, "x1")) - 1
+        assert np.isfinite(edges).all(axis=None)
+    assert any("too few refits" in w.message for w in result.warnings)
+
+
+def test_roadrunner_estimates_a_stoichiometry(tmp_path):
+    def name(model):
+        model.getReaction(0).getProduct(0).setId("made")
+
+    path = sbml(
+        tmp_path / "m.xml",
+        species={"A": 1, "B": 0},
+        parameters={"Y": 2},
+        reactions=[("A -> B", "A")],
+        initial={"made": "Y"},
+        edit=name,
+    )
+    data = pd.DataFrame({"time": TIMES, "B": 3 - 3 * np.exp(-TIMES)})
+    fit = cq.fit(cq.load(path, data=data, sigma=0.1, estimate=["Y"]), simulator="roadrunner", starts=1)
+    assert fit.parameters["estimate"][0] == pytest.approx(3, rel=1e-5)

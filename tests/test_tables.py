@@ -102,6 +102,9 @@ def test_layouts(read, text, values):
         ("time,x2\n1,2\n2,inf", "line 3.*infinite"),
         ("time,x22\n1,2", "column 2: 'x22'.*Did you mean 'x2'.*--map"),
         ("time,x2,Product \u00b5\n1,2,3", "column 3.*repeats column 2"),
+        ("time,x2/x1\n1,2", "'x2/x1' may not be 'x2'"),
+        ("time,x2 (SD)\n1,2", "may not be 'x2'"),
+        (",x2\n0,2\n1,3", "no time column"),
         ("x1,x2\n1,2", "no time column"),
         ("time,x2\n", "no measurements"),
         ("time,x2\n-1,2\n1,2", "before the start"),
@@ -167,3 +170,12 @@ def test_petab_tables_are_read_the_same_way(tmp_path, style):
         table.rename(columns=lambda name: f" {name.upper()}").to_csv(path, index=False, lineterminator="\r\n", **style)
     ours, clean = cq.load(tmp_path / "petab_problems" / "sir" / "sir.yaml"), cq.load(benchmark_path("sir"))
     assert ours.digest == clean.digest
+
+
+def test_a_column_that_tells_experiments_apart_is_no_measurement(read):
+    with pytest.raises(cq.InputError, match="column 'k1' is a constant"):
+        read("time,k1,x2\n1,1,2\n2,1,3\n1,2,3\n2,2,4", estimate=["k2"])
+
+
+def test_guesses_about_headers_are_stated(read):
+    assert "'hours' as the model's time, 'x2 (mM)' as x2" in read("hours,x2 (mM)\n1,2\n2,3").notes[0]

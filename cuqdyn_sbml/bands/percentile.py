@@ -11,6 +11,8 @@ from .band import Band
 def percentile_band(curves: Floats, level: float, whole: Sequence[slice] = ()) -> Band:
     """Quantiles of curves [member, point]. Each span of `whole` is stretched until `level` of them stay inside."""
     alpha = (1 - level) / 2
+    undefined = ~np.isfinite(curves).all(axis=0)
+    curves = np.where(undefined, 0.0, curves)
     lower, middle, upper = np.quantile(curves, [alpha, 0.5, 1 - alpha], axis=0, method="hazen")
     for span in whole:
         below, above = middle[span] - lower[span], upper[span] - middle[span]
@@ -19,4 +21,5 @@ def percentile_band(curves: Floats, level: float, whole: Sequence[slice] = ()) -
         excess = np.maximum(offset / np.maximum(above, least), -offset / np.maximum(below, least)).max(axis=1)
         stretch = max(np.quantile(excess, level, method="weibull"), 1.0)
         lower[span], upper[span] = middle[span] - stretch * below, middle[span] + stretch * above
+    lower[undefined] = upper[undefined] = np.nan
     return Band.single(lower, upper)

@@ -91,10 +91,11 @@ class Grid:
         self.trajectories = [curve for curve in self.curves if curve.trajectory]
         self.measured = [curve for curve in self.curves if len(curve.rows)]
 
-    def indices(self, variable: str) -> Ints:
-        """The points of a variable's trajectories, through all experiments."""
+    def indices(self, variable: str, values: Floats) -> Ints:
+        """The points of a variable's trajectories, through all experiments, at which `values` are defined."""
         spans = [c.span for c in self.trajectories if c.variable == variable]
-        return np.concatenate([np.arange(s.start, s.stop) for s in spans])
+        points = np.concatenate([np.arange(s.start, s.stop) for s in spans])
+        return points[np.isfinite(values[points])]
 
     def point_of_row(self, problem: Problem) -> Ints:
         found = np.empty(len(problem.rows), dtype=np.int64)

@@ -81,7 +81,8 @@ class Objective:
             return None
         if derivatives:
             slope = self.space.slope(theta)
-            return found._replace(dvalue=found.dvalue * slope, dsigma=found.dsigma * slope)
+            found.dvalue[:] *= slope
+            found.dsigma[:] *= slope
         return found
 
     def curves(self, x: Floats, density: int) -> Floats:

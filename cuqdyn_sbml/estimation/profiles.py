@@ -74,7 +74,7 @@ def profile(
     objective = mapper.objective
     grid, _ = objective.grid(search_density)
     found = [_Branch(x, objective.curves(x[0], search_density)) for x in branches]
-    targets = {variable: grid.indices(variable) for variable in shares}
+    targets = {variable: grid.indices(variable, found[0].centre) for variable in shares}
     pending = [(b, variable, side) for variable in shares for b in range(len(found)) for side in (0, 1)]
     latest: dict[tuple[int, str, int], Envelope] = {}
     least_cost = best_cost

@@ -6,7 +6,7 @@ trustworthy. Every vector that passes the limit widens the envelope at all targe
 push starts from the vector that holds its target's record. So most targets need no push of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from .steps import Step, reaching_step
 _GAIN = 0.02  # a push is worth it if it promises this share of the distance from the estimate
 _OVER = 0.02  # a vector passes if its cost is within this share of the threshold above the limit
 _LEAST_DAMPING = 1e-3
+_KEPT = 200_000  # entries
 
 
 class Sweep(NamedTuple):
@@ -89,6 +90,8 @@ class _Sweeper:
         slim = point._replace(prediction=point.prediction._replace(dvalue=slopes[:0], dsigma=slopes[:0]))
         node = _Node(slim, sweep.sign * values[sweep.targets], slopes, damping)
         if self.passes(point):
+            # Many nodes hold records at once, so a large Jacobian stays only with the one being pushed.
+            kept = replace(node, point=slim._replace(jacobian=slopes[:0])) if point.jacobian.size > _KEPT else node
             both = np.array([-values, values])
             wider = both > self.edges
             self.edges[wider], self.holders[wider] = both[wider], len(self.passed)
@@ -103,7 +106,7 @@ class _Sweeper:
             self.best[record], self.reach[record], self.nodes[record] = (
                 node.values[record],
                 node.values[record] + ahead,
-                node,
+                kept,
             )
         return node
 
@@ -123,9 +126,9 @@ class _Sweeper:
 
     def trial(self, node: _Node, step: Step) -> Point | None:
         objective, data = self.objective, self.sweep.data
-        if objective.split:
+        if objective.split and len(node.point.jacobian):
             return bent(objective, node.point, step, data, Accuracy.REFIT, self.passes, self.query)
-        return objective.at(moved(objective, node.point, step.d), data, Accuracy.REFIT, True, self.query)
+        return objective.at(moved(objective, node.point, step.d), data, Accuracy.REFIT, not objective.split, self.query)
 
     def push(self, target: int) -> None:
         sweep, node = self.sweep, self.nodes[target]

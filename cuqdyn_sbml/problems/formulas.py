@@ -215,6 +215,8 @@ class _Parser:
             self.tokens.pop()
             args.append(self.expression(0, depth))
         self.expect(")")
+        if token == "log" and len(args) == 2:
+            raise FormulaError("programs disagree on which argument of log is the base, so write ln(x) / ln(base)")
         return apply(token, args)
 
 

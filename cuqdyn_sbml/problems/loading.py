@@ -11,7 +11,7 @@ from .petab import read_archive, read_petab
 from .problem import Problem
 from .sbml import read_model
 from .sources import Folder, read_file
-from .wide import with_table
+from .wide import refuse_settings_as_data, with_table
 
 BENCHMARKS = ("cascade2", "cascade3", "lotka_volterra", "sir", "alpha_pinene", "nfkb")
 
@@ -68,4 +68,6 @@ def with_options(
     problem = with_noise(problem, sigma, weight)
     for experiment in problem.experiments:  # finds values that are missing or defined by each other
         problem.model.initial_values(experiment.periods[0].changes, [*problem.parameter_ids, *problem.fixed])
+    if data is not None:
+        refuse_settings_as_data(problem)
     return problem

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+import sympy as sp
+
 from ..errors import InputError
 from .formulas import TIME, Expr, FormulaError, number, resolve, symbol
 
@@ -57,10 +59,28 @@ class Model:
         """What gets a trajectory band: all species, other states, and quantities under rules."""
         return tuple(dict.fromkeys([*self.volumes, *self.rates, *self.rules]))
 
+    @property
+    def switches(self) -> set[Expr]:
+        """The comparisons with time in the rates and triggers."""
+        formulas = [*self.rates.values(), *(event.trigger for event in self.events)]
+        return {test for e in formulas for test in e.atoms(sp.Rel) if test.has(TIME)}
+
+    @property
+    def forced(self) -> bool:
+        """Whether a rate depends on time other than through a switch."""
+        steady = dict.fromkeys(self.switches, sp.Symbol("<switch>"))
+        return any(rate.xreplace(steady).has(TIME) for rate in self.rates.values())
+
     def meanings(self) -> dict[str, Expr]:
         """The expression that each name in a user's formula stands for."""
         known = {name: symbol(name) for name in self.values} | dict(self.fluxes) | dict(self.rules)
         return {alias: known[name] for alias, name in self.aliases.items()} | known
+
+    def resolved(self, definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+        try:
+            return resolve(definitions)
+        except FormulaError as error:
+            raise InputError(f"{self.source}: initial values: {error}. Give one of them a number.") from None
 
     def initial_values(
         self, changes: Mapping[str, Expr], parameters: Collection[str], start: float = 0.0
@@ -73,8 +93,7 @@ class Model:
                     f"{self.source}: '{name}' has no value. Give it one in the model, or in the "
                     "parameter or condition table."
                 )
-        try:
-            done = resolve({name: e.xreplace({TIME: number(start)}) for name, e in definitions.items()})
-        except FormulaError as error:
-            raise InputError(f"{self.source}: initial values: {error}. Give one of them a number.") from None
+        done = self.resolved({name: e.xreplace({TIME: number(start)}) for name, e in definitions.items()})
+        for name in (name for name, e in done.items() if e.has(sp.zoo, sp.nan, sp.I)):
+            raise InputError(f"{self.source}: the initial value of '{name}' is not a real number. Check its formula.")
         return {name: done.get(name, symbol(name)) for name in self.values}

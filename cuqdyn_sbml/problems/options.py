@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..errors import InputError, choices, listing
-from .formulas import Expr, names_in, number, resolve, symbol
+from .formulas import Expr, names_in, number, symbol
 from .model import Model
 from .problem import POOLED_SIGMA, Floats, Observable, Parameter, Problem, Setting, check_bounds
 from .wide import UNSET_NOISE
@@ -35,14 +35,14 @@ def _start_values(problem: Problem) -> dict[str, float]:
     """The initial value of everything that has one, at the nominal parameters."""
     stated = {p.id: p.nominal for p in problem.parameters} | dict(problem.fixed)
     definitions = dict(problem.model.initial) | {k: number(v) for k, v in stated.items() if not math.isnan(v)}
-    values = resolve(definitions | dict(problem.experiments[0].periods[0].changes))
+    values = problem.model.resolved(definitions | dict(problem.experiments[0].periods[0].changes))
     return {name: float(e) for name, e in values.items() if e.is_number and e.is_real}
 
 
 def _rate_parameters(model: Model) -> list[str]:
     """Constant parameters that the rates depend on, directly or through another's initial assignment."""
     derived = {p: e for p, e in model.initial.items() if p in model.parameters and not e.is_number}
-    through = {symbol(name): e for name, e in resolve(derived).items()}
+    through = {symbol(name): e for name, e in model.resolved(derived).items()}
     used = names_in(rate.xreplace(through) for rate in model.rates.values())
     return [name for name in model.parameters if name in used]
 
@@ -50,7 +50,7 @@ def _rate_parameters(model: Model) -> list[str]:
 def with_default_estimates(problem: Problem) -> Problem:
     values = _start_values(problem)
     rates = _rate_parameters(problem.model)
-    chosen = [name for name in rates if values.get(name)]
+    chosen = [name for name in rates if values.get(name) and name not in problem.experiments[0].periods[0].changes]
     notes = [
         f"Estimating every constant rate parameter within a factor of {DEFAULT_FACTOR:g} of its value: "
         f"{', '.join(chosen) or 'none'}. Choose others with --estimate."
@@ -98,6 +98,8 @@ def with_estimates(problem: Problem, estimate: Estimate) -> Problem:
                 raise InputError(f"--estimate {min(taken)}: a condition sets it. Name a parameter there.")
             changes = {name: e for name, e in first.changes.items() if name not in taken}
             experiments = (replace(experiment, periods=(replace(first, changes=changes),)),)
+            note = f"The stated initial value of {listing(sorted(taken))} is only a start, as it is estimated."
+            problem = replace(problem, notes=(*problem.notes, note))
     fixed = {name: value for name, value in problem.fixed.items() if name not in parameters}
     return replace(problem, parameters=tuple(parameters.values()), fixed=fixed, experiments=experiments)
 
@@ -173,13 +175,6 @@ def _has_unset(problem: Problem) -> bool:
     return any(o.noise == UNSET_NOISE for o in problem.observables)
 
 
-def _names_used(problem: Problem) -> set[str]:
-    formulas = [e for o in problem.observables for e in (o.formula, o.noise)]
-    formulas += [e for x in problem.experiments for period in x.periods for e in period.changes.values()]
-    overrides = {v for s in problem.settings for v in (*s.observable, *s.noise) if isinstance(v, str)}
-    return names_in(formulas) | overrides | set(problem.model.values)
-
-
 def _with_observables(problem: Problem, observables: list[Observable], added: dict[str, Parameter]) -> Problem:
     """Swap in observables with new noise, and drop the overrides and parameters that only the old used."""
     index: dict[Setting, int] = {}
@@ -194,6 +189,6 @@ def _with_observables(problem: Problem, observables: list[Observable], added: di
         settings=tuple(index) or problem.settings,
         rows=replace(problem.rows, setting=np.array(codes, dtype=np.int64)),
     )
-    dropped = _names_used(problem) - _names_used(changed)
+    dropped = problem.names_used() - changed.names_used()
     kept = [p for p in problem.parameters if p.id not in dropped and p.id not in added]
     return replace(changed, parameters=(*kept, *added.values()))

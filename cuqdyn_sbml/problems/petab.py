@@ -123,7 +123,7 @@ def read_petab(source: Source, folder: Folder) -> Problem:
     files = _Files(source, folder)
     v1 = files.version == 1
     model = files.model()
-    renamed = _renamings(files.records("mapping", "mapping"), model)
+    renamed = {**model.aliases, **_renamings(files.records("mapping", "mapping"), model)}
     parameter_rows = files.records("parameter", "parameter")
     estimated, fixed = read_parameters(parameter_rows, renamed)
     parameters = {name: name for name in [*estimated, *fixed]}
@@ -152,7 +152,20 @@ def read_petab(source: Source, folder: Folder) -> Problem:
     problem = _with_measurements(problem, measurements, observables, experiment, parameters)
     if not len(problem.rows):
         raise InputError(f"{source.name}: its measurement tables hold no measurements. Add some.")
+    problem = replace(problem, notes=(*problem.notes, *_unused(problem, parameter_rows, renamed)))
     return replace(problem, hashes={Path(source.name).name: source.sha256, **folder.hashes})
+
+
+def _unused(problem: Problem, rows: list[Record], renamed: Mapping[str, str]) -> list[str]:
+    """A note on parameters that nothing refers to. One that is a model's id but for letter case is a slip."""
+    used, model = problem.names_used(), problem.model
+    idle = [row for row in rows if renamed.get(row.text("parameterId"), row.text("parameterId")) not in used]
+    stated = {name.lower(): name for name in model.parameters if name not in (*problem.parameter_ids, *problem.fixed)}
+    for row in idle:
+        if meant := stated.get(row.text("parameterId").lower()):
+            raise InputError(f"{row.place()}: '{row.text('parameterId')}' is not in the model. Did you mean '{meant}'?")
+    names = listing(row.text("parameterId") for row in idle)
+    return [f"Neither the model nor any measured experiment uses {names}, of the parameter table."] * bool(idle)
 
 
 def _experiment_id(row: Record, known: Mapping[str, Experiment]) -> str:
@@ -197,8 +210,8 @@ def _with_measurements(
             row.overrides("observableParameters", len(observable.placeholders), parameters),
             row.overrides("noiseParameters", len(observable.noise_placeholders), parameters),
         )
-        if observable.noise.is_Symbol and any(v == 0 for v in setting.noise):
-            raise InputError(f"{row.place('noiseParameters')}: the noise level is 0. Make it positive.")
+        if observable.noise.is_Symbol and any(not isinstance(v, str) and v <= 0 for v in setting.noise):
+            raise InputError(f"{row.place('noiseParameters')}: the noise level is not positive. Make it so.")
         cells[-1]["time"] = repr(time)
         rows.append(
             (

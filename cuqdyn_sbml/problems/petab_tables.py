@@ -1,5 +1,6 @@
 """PEtab's tables as rows with named cells, and the tables that both versions of the format share."""
 
+import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -126,7 +127,10 @@ def records(sources: Iterable[Source], kind: str, also: Iterable[str] = ()) -> I
         for name in required:
             if name not in header:
                 raise InputError(f"{source.name}: the {kind} table has no column '{name}'. Add it.")
+        absent = [name for name in optional if name not in header and not name.endswith("Name")]
         for name in filter(None, header):
+            if name not in standard.values() and (meant := difflib.get_close_matches(name, absent, 1, 0.86)):
+                raise InputError(f"{source.name}: column '{name}' would be ignored. Rename it to '{meant[0]}'.")
             if header.count(name) > 1:
                 raise InputError(f"{source.name}: column '{name}' stands twice. Remove one.")
         for line, cells in table.rows:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .formulas import Expr
+from .formulas import Expr, names_in
 from .model import Model
 
 # The names are for the reader: NumPy's stubs lose track of element types in ordinary arithmetic.
@@ -158,6 +158,13 @@ class Problem:
             f"<Problem {self.name}: {len(self.model.variables)} states, {len(self.parameters)} estimated "
             f"parameters, {len(self.rows)} measurements in {len(self.experiments)} experiment(s)>"
         )
+
+    def names_used(self) -> set[str]:
+        """All that the model, the conditions, the observables and the measurements refer to."""
+        formulas = [e for o in self.observables for e in (o.formula, o.noise)]
+        formulas += [e for x in self.experiments for period in x.periods for e in period.changes.values()]
+        overrides = {v for s in self.settings for v in (*s.observable, *s.noise) if isinstance(v, str)}
+        return names_in(formulas) | overrides | set(self.model.values)
 
     def require_measurements(self) -> None:
         if not len(self.rows):

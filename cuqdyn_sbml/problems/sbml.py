@@ -126,6 +126,12 @@ class _Translation:
             if a.isSetMath()
         }
         after = {symbol(name): e for name, e in assignments.items()}
+        if both := [n for n in assignments if n in volumes and n not in self.amounts and volumes[n].has(*after)]:
+            raise self.error(
+                event,
+                f"{what} sets both the concentration of '{both[0]}' and its compartment, on which simulators "
+                "disagree. Give that species only substance units",
+            )
         for name, volume in volumes.items():  # a change of volume keeps the amount
             if name not in {*self.amounts, *self.assigned, *assignments} and volume.has(*after):
                 assignments[name] = symbol(name) * volume / volume.xreplace(after)
@@ -174,6 +180,12 @@ class _Translation:
         volumes = {name: self.meaning(s.getCompartment()) for name, s in self.species.items()}
         events = tuple(self.event(event, volumes) for event in sbml.getListOfEvents())
         rates = self.rates({name for event in events for name in event.assignments}, volumes)
+        moving = [TIME, *(symbol(name) for name, rate in rates.items() if rate != 0)]
+        for element, event in zip(sbml.getListOfEvents(), events, strict=True):
+            if any(equality.has(*moving) for equality in event.trigger.atoms(sp.Eq)):
+                raise self.error(
+                    element, f"event '{element.getId()}' waits for an equality, which a solver steps over. Use >= or <="
+                )
         constants = tuple(name for name in self.ids if name not in rates and name not in self.assigned)
         return Model(
             source=self.name,

@@ -33,7 +33,18 @@ def read_document(source: Source) -> Any:
     if model is None:
         raise InputError(f"{source.name}: holds no SBML model. Give an SBML file of level 2 or 3.")
     _refuse_unsupported(document, source.name)
+    for event in model.getListOfEvents():
+        if event.isSetTrigger() and event.getTrigger().isSetMath():
+            _widen_instant(event.getTrigger().getMath())
     return document
+
+
+def _widen_instant(trigger: Any) -> None:
+    """A solver steps over `time == T`. `time >= T` turns true at the same instant."""
+    if trigger.getType() == libsbml.AST_RELATIONAL_EQ and trigger.getNumChildren() == 2:
+        for side, relation in enumerate((libsbml.AST_RELATIONAL_GEQ, libsbml.AST_RELATIONAL_LEQ)):
+            if trigger.getChild(side).getType() == libsbml.AST_NAME_TIME and trigger.getChild(1 - side).isNumber():
+                trigger.setType(relation)
 
 
 def _refuse_unsupported(document: Any, name: str) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, choices, listing
-from .formulas import Expr, number, parse, symbol
+from .formulas import Expr, names_in, number, parse, symbol
 from .problem import Experiment, Floats, Observable, Period, Points, Problem, Setting
 from .sources import read_file
 from .tables import Table, fold, frame_table, read_table, without_unit
@@ -22,6 +22,8 @@ _TIME_LABEL = re.compile(
     r"t|(model|elapsed)?times?(point|stamp)?s?(s|sec|min|h|hr|hours?|d|days?)?|seconds?|minutes?|hours?|days?"
 )
 
+_COUNTER = re.compile(r"|unnamed:0|index|id|no\.?|row|sample|replicate|well")
+_NO_UNIT = re.compile(r"log\d*|ln|sd|se|sem|std|stdev|err|error|var|p")
 _REMARKS = re.compile(r"(remark|note|comment)s?")
 
 
@@ -30,6 +32,7 @@ class _Labels:
 
     def __init__(self, problem: Problem, mapped: Mapping[str, str]) -> None:
         model = problem.model
+        self.model = model
         self.ids = list(dict.fromkeys([*problem.output_ids, *model.values]))
         names = [(model.names.get(i, i), i) for i in self.ids] + [(o.name, o.id) for o in problem.observables]
         self._tiers: list[dict[str, set[str]]] = [{}, {}, {}, {}]
@@ -47,6 +50,20 @@ class _Labels:
                     return tier[key]
         return set()
 
+    def suffix(self, label: str) -> str:
+        """What had to be dropped from a label, as a unit, to find it."""
+        whole = fold(label) in self._tiers[3] or re.fullmatch(r"(Values)?\[[^\[]*\]", label)
+        return "" if whole else label.removeprefix(without_unit(label))
+
+    def misleads(self, label: str, target: str) -> bool:
+        """Whether a label says more than 'this variable, in some unit': A/B, ERK(P), A (SD), or [A] of an amount."""
+        words = re.findall(r"\w+", self.suffix(label))
+        if label.startswith("[") and target in self.model.amounts and label not in self._tiers[0]:
+            return True
+        return any(
+            word in self._tiers[1] or word in self._tiers[2] or _NO_UNIT.fullmatch(word.lower()) for word in words
+        )
+
     def knows(self, label: str) -> bool:
         return bool(_is_time(label) or self.find(label))
 
@@ -59,7 +76,7 @@ def _time_column(table: Table, labels: _Labels) -> int:
     """The column called 'time'; else one with another word for time; else the first."""
     called = [i for i, label in enumerate(table.header) if fold(without_unit(label)) == "time"]
     like = [i for i, label in enumerate(table.header) if _is_time(label) and not (i and labels.find(label))]
-    if not (called or like) and labels.find(table.header[0]):
+    if not (called or like) and (labels.find(table.header[0]) or _COUNTER.fullmatch(fold(table.header[0]))):
         raise InputError(f"{table.name}: there is no time column. Add one, headed 'time'.")
     return (called or like or [0])[0]
 
@@ -67,7 +84,7 @@ def _time_column(table: Table, labels: _Labels) -> int:
 def _columns(table: Table, labels: _Labels, time: int) -> dict[str, int]:
     columns: dict[str, int] = {}
     for i, label in enumerate(table.header):
-        row_numbers = i == 0 and label in ("", "Unnamed: 0")
+        row_numbers = i == 0 and fold(label) in ("", "unnamed:0", "index")
         found = labels.find(label)
         # Other text is not passed over: a column such as 'strain' means that the rows are not replicates.
         if i == time or row_numbers or (not found and _REMARKS.fullmatch(fold(label))):
@@ -81,6 +98,11 @@ def _columns(table: Table, labels: _Labels, time: int) -> dict[str, int]:
         if len(found) > 1:
             raise InputError(f"{place}: '{label}' could be {listing(sorted(found))}. Head it with the id.")
         (target,) = found
+        if labels.misleads(label, target):
+            raise InputError(
+                f"{place}: '{label}' may not be '{target}' as the model defines it. Head it '{target}' if it is, "
+                f"or say what it is with --map '{label}=FORMULA'."
+            )
         if target in columns:
             raise InputError(
                 f"{place}: '{label}' repeats column {columns[target] + 1}. Give replicates as rows with the same time."
@@ -168,15 +190,20 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
         for o, column in zip(observables, values.T, strict=True)
         if np.isnan(column).all()
     ]
-    if without_unit(table.header[time]) != table.header[time]:
-        unit = f" ({problem.model.time_unit})" if problem.model.time_unit else ""
-        notes.append(f"Units in headers are not converted: '{table.header[time]}' is read as model time{unit}.")
+    loose = [(table.header[i], target) for target, i in columns.items() if labels.suffix(table.header[i])]
+    if fold(table.header[time]) not in ("time", "t"):
+        loose.insert(0, (table.header[time], f"the model's time {problem.model.time_unit}".strip()))
+    if loose:
+        notes.append(f"Units are not converted: reading {listing(f'{label!r} as {what}' for label, what in loose)}.")
+    for o, column in zip(observables, values.T, strict=True):
+        if o.scale != "lin" and (column[times > times[0]] <= 0).any():
+            raise InputError(f"{table.name}: '{o.id}' is on a log scale, and has a value of 0 or less. Leave it empty.")
     period = problem.experiments[0].periods[0]
     first = _initial_row(times, values, initial_state)
     if first is not None:
         changes = _initial_changes(problem, observables, values[first])
         period = Period(float(times[first]), dict(period.changes) | changes)
-        values[first] = np.nan
+        values[first, [o.formula.is_Symbol and o.formula.name in changes for o in observables]] = np.nan
         notes.append(
             f"The row at time {period.start:g} of {table.name} is taken as the exact initial state of "
             f"{listing(changes)}, not as measurements. --initial-state model overrides this."
@@ -191,7 +218,7 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
         raise InputError(f"{table.name}: holds no measurements after the initial state. Add rows.")
     values = values[:, used]
     output, row = np.nonzero(~np.isnan(values.T))
-    return replace(
+    changed = replace(
         problem,
         experiments=(Experiment(problem.experiments[0].id, (period,)),),
         observables=tuple(o for o, keep in zip(observables, used, strict=True) if keep),
@@ -202,6 +229,22 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
         notes=(*problem.notes, *notes),
         hashes={**problem.hashes, table.name: digest},
     )
+    dropped = problem.names_used() - changed.names_used()
+    return replace(changed, parameters=tuple(p for p in problem.parameters if p.id not in dropped))
+
+
+def refuse_settings_as_data(problem: Problem) -> None:
+    """A column such as 'dose' tells experiments apart. Fitting it would pool them as replicates."""
+    stated = [*problem.parameter_ids, *problem.fixed]
+    initial = problem.model.initial_values(problem.experiments[0].periods[0].changes, stated)
+    for i, o in enumerate(problem.observables):
+        constant = o.id in problem.model.constants and not names_in([initial[o.id]]) & set(problem.parameter_ids)
+        values = problem.measured[problem.rows.output == i]
+        if constant or (o.id in problem.model.parameters and len(set(values)) < len(values) / 2):
+            raise InputError(
+                f"--data: column '{o.id}' is a constant of the model, not a measurement. Remove it; or, for several "
+                "experiments, run `cuqdyn export` without it and add PEtab conditions."
+            )
 
 
 def _initial_changes(problem: Problem, observables: list[Observable], row: Floats) -> dict[str, Expr]:

@@ -12,7 +12,7 @@ from ..problems.model import Model
 from ..problems.problem import Floats
 from .amici_cache import compiled_model
 from .canonical import canonical_sbml, dynamic_constants
-from .integrator import SolveFailed, Stretch, Tolerance
+from .integrator import FORCED_STEPS, SolveFailed, Stretch, Tolerance
 from .usage import in_solver
 
 _MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
@@ -73,7 +73,7 @@ class _Slot:
 class AmiciIntegrator:
     def __init__(self, model: Model) -> None:
         self._module = compiled_model(canonical_sbml(model), model.source)
-        self._states = len(model.states)
+        self._states, self._forced = len(model.states), model.forced
         constants = dynamic_constants(model)
         self._constants = np.array([model.values.index(name) for name in constants], dtype=int)
         compiled = self._module.get_model()
@@ -128,6 +128,8 @@ class AmiciIntegrator:
         if columns:
             slot.set("parameter_list", columns)
             slot.set("initial_state_sensitivities", [] if initial is None else initial.ravel().tolist())
+        if self._forced:
+            slot.solver.set_max_step_size(float(times[-1] - start) / FORCED_STEPS)
         with in_solver():
             # The call below AMICI's wrapper, which would log every failed solve.
             result = sundials.run_simulation(slot.solver, None, slot.model)

@@ -19,6 +19,7 @@ from .integrator import Integrator, SolveFailed, Tolerance
 
 _STEADY_CHANGE = 1e-7  # relative change over a tenfold time that counts as none
 _STEADY_ROUNDS = 7
+_NEVER = 1e9  # a switch this late is a way of saying that it does not happen
 _EVENT_CASCADE = 100
 _JUST_BEFORE = 1e-11
 
@@ -91,6 +92,9 @@ class Course:
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
         self.effects = [_Assignment(event.assignments, model.values, True, own) for event in model.events]
+        switches = model.switches
+        self.switch_values = [model.values.index(name) for name in sorted(names_in(switches))]
+        self.switch_numbers = [float(n) for test in switches for n in test.atoms() if n.is_Number]
         if model.events:
             self.watch = Function([e for event in model.events for e in _watched(event)], differentiate=False)
             position = {symbol(name): i for i, name in enumerate(model.values)} | {TIME: -1}
@@ -130,7 +134,8 @@ class Course:
 
     def _settle(self, state: State, start: float, horizon: float, tolerance: Tolerance) -> tuple[State, float]:
         """Integrate until the states stop changing, which needs no conservation laws."""
-        span = 10 * horizon
+        last_switch = np.abs(np.append(state.values[self.switch_values], self.switch_numbers)).max(initial=0.0)
+        span = 10 * max(horizon, last_switch if last_switch < _NEVER else 0.0)
         stiff = tolerance._replace(try_nonstiff=False)
         for _ in range(_STEADY_ROUNDS):
             times = start + span * np.array([1.0, 10.0])

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..errors import InputError, listing
-from ..problems.formulas import resolve
 from ..problems.problem import Floats, Points
 from .integrator import Accuracy, SolveFailed
 from .roadrunner_backend import RoadRunnerIntegrator
@@ -25,7 +24,7 @@ def second_simulator(first: Simulator) -> Simulator | str:
 def _initial_mismatch(second: Simulator) -> list[str]:
     """Both back ends start from our initial values, so compare those with RoadRunner's own reading."""
     assert isinstance(second.integrator, RoadRunnerIntegrator)
-    theirs, ours = second.integrator.own_initial_values, resolve(second.problem.model.initial)
+    theirs, ours = second.integrator.own_initial_values, second.problem.model.resolved(second.problem.model.initial)
     return [
         name
         for name, e in ours.items()
@@ -44,8 +43,8 @@ def mismatch(second: Simulator, theta: Floats, step: Floats, points: Points, cur
         return f"RoadRunner cannot simulate the model at the estimate ({error}), so AMICI's result is unchecked"
     values, slopes, parameters = [], [], np.zeros(len(theta), dtype=bool)
     noise = 1e3 * second.tolerance(Accuracy.REFIT).absolute
-    for output in np.unique(points.output):
-        rows = points.output == output
+    for output in np.unique(points.output[np.isfinite(curves)]):
+        rows = (points.output == output) & np.isfinite(curves)
         size = np.abs(curves[rows]).max()
         a, b = dcurves[rows], theirs.dvalue[rows] * step
         allowed = _SLOPES * np.maximum(np.abs(a), np.abs(b)).max(axis=0) + _SLOPE_FLOOR * size + noise

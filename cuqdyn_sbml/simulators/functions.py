@@ -19,7 +19,7 @@ def _derivative(e: Expr, by: Expr) -> Expr:
 def _compile(expressions: Sequence[Expr], arguments: Sequence[Expr]) -> Any:
     """Only numbered stand-ins reach the generated code, never a user's id."""
     safe = {a: sp.Symbol(f"a{i}", real=True) for i, a in enumerate(arguments)}
-    body = [e.xreplace(safe) for e in expressions]
+    body = [e.xreplace(safe | {sp.zoo: sp.nan}) for e in expressions]
     return sp.lambdify(list(safe.values()), body, "numpy", cse=any(len(e.args) > 1 for e in body), docstring_limit=0)
 
 

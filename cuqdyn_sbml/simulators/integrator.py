@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 from ..problems.problem import Floats
 
+FORCED_STEPS = 64  # at least, where a rate depends on time: from rest, a solver would step over a pulse
+
 
 class SolveFailed(Exception):
     """The model cannot be simulated at these parameters."""

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..problems.model import Model
 from ..problems.problem import Floats
 from ..problems.sbml_document import quantities, set_value
-from .integrator import SolveFailed, Stretch, Tolerance
+from .integrator import FORCED_STEPS, SolveFailed, Stretch, Tolerance
 from .usage import in_solver
 
 _TIGHTER = 1e-3  # differences need more digits than the states do
@@ -40,13 +40,13 @@ def _loadable(model: Model) -> str:
 class RoadRunnerIntegrator:
     def __init__(self, model: Model) -> None:
         self._model, self._sbml = model, _loadable(model)
-        self._states = len(model.states)
+        self._states, self._forced = len(model.states), model.forced
         self._local = threading.local()
         self._selectors = [
             f"[{name}]" if name in model.volumes and name not in model.amounts else name for name in model.values
         ]
         runner = self._runner()
-        known = {*runner.model.getCompartmentIds(), *runner.model.getGlobalParameterIds(), *model.volumes}
+        known = {*model.names, *runner.model.getStoichiometryIds()}
         # Volumes go in before the concentrations that they scale.
         settable = [i for i, name in enumerate(model.values) if name in known]
         self._order = sorted(settable, key=lambda i: model.values[i] in model.volumes)
@@ -77,6 +77,8 @@ class RoadRunnerIntegrator:
                 runner.model[self._selectors[i]] = values[i]
             runner.integrator.setValue("relative_tolerance", relative)
             runner.integrator.setValue("absolute_tolerance", absolute)
+            if self._forced:
+                runner.integrator.setValue("maximum_time_step", float(times[-1] - start) / FORCED_STEPS)
             with in_solver():
                 states = np.array(runner.simulate(times=[start, *distinct.tolist()]))[1:][position]
         except RuntimeError as error:
@@ -102,7 +104,14 @@ class RoadRunnerIntegrator:
         slopes = np.zeros((len(times), len(tangents), self._states))
         for k in np.flatnonzero(tangents.any(axis=1)):
             step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
-            slopes[:, k] = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / (2 * step)
+            change = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / 2
+            # A tiny value can still matter on a linear scale. Step further until the change clears the noise.
+            for _ in range(3 * (relative <= 10 * _TIGHTEST)):
+                if (np.abs(change) > 1e3 * relative * sizes[: self._states]).any():
+                    break
+                step *= 1e3
+                change = solve(values + step * tangents[k]) - states
+            slopes[:, k] = change / step
         return Stretch(states, slopes)
 
     def prefers_nonstiff(self, values: Floats, start: float, times: Floats, tolerance: Tolerance) -> bool:

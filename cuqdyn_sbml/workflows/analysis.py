@@ -80,7 +80,7 @@ class Analysis:
         parts = max(len(band.lower) for band in self.bands.values())
         edges = np.full((2, parts, len(self.fit.values)), np.nan)
         for variable, method in self.recommended.items():
-            own, band = self.fit.grid.indices(variable), np.array(self.bands[method])
+            own, band = self.fit.indices(variable), np.array(self.bands[method])
             edges[:, : band.shape[1], own] = band[:, :, own]
         return Band(*edges)
 
@@ -137,7 +137,7 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
         density=fit.density,
     )
     inside = np.zeros(len(fit.values), dtype=bool)
-    inside[np.concatenate([fit.grid.indices(variable) for variable in chosen])] = True
+    inside[np.concatenate([fit.indices(variable) for variable in chosen])] = True
     centres = np.vstack([fit.values, found.centres[1:]])
     lower = np.where(inside, np.fmin(found.lower, centres), np.nan)
     upper = np.where(inside, np.fmax(found.upper, centres), np.nan)
@@ -146,9 +146,10 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
 
 def _recommend(analysis: Analysis, variable: str) -> str | None:
     """The profile, unless its search is so unfinished that it may be the narrower for that reason alone."""
-    own = analysis.fit.grid.indices(variable)
-    widths = {m: analysis.bands[m].width()[own].mean() for m in TRAJECTORY_METHODS if m in analysis.bands}
-    methods = [method for method, width in widths.items() if not np.isnan(width)]
+    own = analysis.fit.indices(variable)
+    widths = {m: analysis.bands[m].width()[own] for m in TRAJECTORY_METHODS if m in analysis.bands}
+    widths = {method: np.nanmean(found) for method, found in widths.items() if not np.isnan(found).all()}
+    methods = list(widths)
     if methods[1:] and methods[0] == "profile":
         assert analysis.profiles is not None
         if analysis.profiles.shortfall[variable] > UNFINISHED and widths["profile"] < widths[methods[1]]:

@@ -103,7 +103,9 @@ def _score(objective: Objective, replicate: _Replicate) -> _Score:
         else:
             for curve in grid.trajectories:  # the slack is the solver's error, for bands that have no width
                 true = curves[curve.span]
-                covered[i, curve.span] = band.holds(true, curve.span, 1e-7 * np.abs(true) + 1e-10 * np.abs(true).max())
+                covered[i, curve.span] = band.holds(
+                    true, curve.span, 1e-7 * np.abs(true) + 1e-10 * np.fmax.reduce(np.abs(true))
+                )
         covered[i, [c.span.start for c in grid.curves if c.span.stop - c.span.start > 1]] = np.nan
         covered[i, np.isnan(band.lower[0])] = np.nan
         widths[i] = np.where(np.isnan(covered[i]), np.nan, band.width())

@@ -88,8 +88,8 @@ def _bands(analysis: Analysis) -> Variables:
             "curve",
             "curve_",
             recommended=[recommended[c.span.start] for c in grid.curves],
-            reasons=[" ".join(reasons[c.variable]) if c.trajectory else "" for c in grid.curves],
-            weak_fraction=[fractions[c.variable] if c.trajectory else np.nan for c in grid.curves],
+            reasons=[" ".join(reasons.get(c.variable, [])) if c.trajectory else "" for c in grid.curves],
+            weak_fraction=[fractions.get(c.variable, np.nan) if c.trajectory else np.nan for c in grid.curves],
         )
     )
 

@@ -11,7 +11,7 @@ from ..errors import ComputationError
 from ..estimation.grid import Grid
 from ..estimation.objective import Data, Objective, Point
 from ..estimation.search import Optima
-from ..problems.problem import Floats
+from ..problems.problem import Floats, Ints
 from ..simulators.integrator import Accuracy
 from .settings import Settings
 
@@ -56,7 +56,11 @@ class LinearFit:
     def variables(self) -> list[str]:
         """Those with trajectory bands, hidden states first."""
         names = list(dict.fromkeys(curve.variable for curve in self.grid.trajectories))
-        return sorted(names, key=lambda name: name not in self.objective.problem.hidden)
+        defined = [name for name in names if len(self.indices(name))]
+        return sorted(defined, key=lambda name: name not in self.objective.problem.hidden)
+
+    def indices(self, variable: str) -> Ints:
+        return self.grid.indices(variable, self.values)
 
 
 def linearise(objective: Objective, data: Data, optima: Optima, settings: Settings, density: int) -> LinearFit:
@@ -66,6 +70,8 @@ def linearise(objective: Objective, data: Data, optima: Optima, settings: Settin
             f"{objective.problem.name}: the model cannot be simulated accurately at the best fit. "
             "Narrow the bounds, or try the other --simulator."
         )
+    undefined = ~np.isfinite(point.prediction.value)  # as a ratio may be at the start
+    point.prediction.value[undefined], point.prediction.dvalue[undefined] = np.nan, 0.0
     n, theta = objective.size, objective.space.natural(point.x)
     information = fisher_information(
         point.jacobian,

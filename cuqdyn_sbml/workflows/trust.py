@@ -26,7 +26,7 @@ class Trust(NamedTuple):
 def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier: float) -> dict[str, str]:
     """Profile each variable where its band is widest, and see whether the edges are where the FIM puts them."""
     half_width, threshold = multiplier * fit.deviation, multiplier**2 / 2
-    indices = {variable: fit.grid.indices(variable) for variable in variables}
+    indices = {variable: fit.indices(variable) for variable in variables}
     indices = {v: own for v, own in indices.items() if half_width[own].max() > 1e-5 * np.abs(fit.values[own]).max()}
     probed = list(indices)[: affordable(fit.objective, 3e3, 2, 30)]
     # The FIM allows for lost degrees of freedom, so the like-for-like threshold does too.
@@ -72,7 +72,7 @@ def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
     reasons: dict[str, list[str]] = {}
     fractions = {}
     for variable in fit.variables:
-        own = fit.grid.indices(variable)
+        own = fit.indices(variable)
         values, half_width = fit.values[own], multiplier * fit.deviation[own]
         fractions[variable] = float(
             diagnostics.weak_fractions(fit.sensitivities[own], fit.weak_directions, values).max()

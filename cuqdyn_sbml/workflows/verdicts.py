@@ -13,6 +13,7 @@ from .analysis import Analysis
 
 _R_HAT, _ESS_PER_CHAIN = 1.01, 100  # the paper's rule
 _NOTED_SHORTFALL = 0.02
+_FREEDOM_LEFT = 0.8
 
 
 def _remedy(analysis: Analysis, variables: list[str]) -> str:
@@ -90,6 +91,15 @@ def _about_sample_size(analysis: Analysis) -> Iterator[str]:
             yield (
                 f"{ensemble.orphans.sum()} measurement(s) are the only data for some parameter, so their folds cannot "
                 "predict them and they are left out of the conformal bands. Measure those at more times."
+            )
+    if analysis.resampled is not None:
+        left = 1 - fit.information.rank / fit.objective.size
+        if highest_level(len(analysis.resampled.x), "interpolated") < settings.level:
+            yield "The bootstrap has too few refits for this level, so its band is too narrow. Raise --bootstrap."
+        if left < _FREEDOM_LEFT:
+            yield (
+                f"The fit uses up {1 - left:.0%} of the data's degrees of freedom, so its residuals understate the "
+                "noise and the bootstrap band is too narrow. Quote the bands of --methods auto."
             )
     if (freedom := fit.information.groups.freedom.min()) < 3:
         yield (
