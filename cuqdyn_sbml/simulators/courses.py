@@ -69,7 +69,10 @@ class _Assignment:
 
 
 class Course:
-    """Simulates one experiment. `columns` are the estimated parameters that it depends on."""
+    """Simulates one experiment.
+
+    `columns` are the estimated parameters that it depends on, and `moving` the values that may depend on them.
+    """
 
     def __init__(self, problem: Problem, experiment: Experiment, integrator: Integrator) -> None:
         self.model = model = problem.model
@@ -89,6 +92,8 @@ class Course:
                 steps.append(({name: e.xreplace(outside) for name, e in period.changes.items()}, True))
         used = names_in(e for step, _ in steps for e in step.values())
         self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
+        assigned = [*(step for step, _ in steps), *(event.assignments for event in model.events)]
+        self.moving = {*model.rates, *(name for step in assigned for name, e in step.items() if e.free_symbols)}
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
         self.effects = [_Assignment(event.assignments, model.values, True, own) for event in model.events]

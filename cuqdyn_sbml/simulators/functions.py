@@ -1,6 +1,6 @@
 """Expressions as NumPy functions, with their derivatives."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,16 +24,22 @@ def _compile(expressions: Sequence[Expr], arguments: Sequence[Expr]) -> Any:
 
 
 class Function:
-    """A vector of expressions. Takes NumPy scalars or equally long arrays, in the order of `arguments`."""
+    """A vector of expressions. Takes NumPy scalars or equally long arrays, in the order of `arguments`.
 
-    def __init__(self, expressions: Sequence[Expr], *, differentiate: bool = True) -> None:
+    There are no derivatives by the time, or by `fixed` arguments.
+    """
+
+    def __init__(
+        self, expressions: Sequence[Expr], *, differentiate: bool = True, fixed: Collection[Expr] = ()
+    ) -> None:
         self.size = len(expressions)
         self.arguments = sorted({s for e in expressions for s in e.free_symbols}, key=lambda s: s.name)
         found = [
             (i, j, derivative)
             for i, e in enumerate(expressions if differentiate else ())
             for j, argument in enumerate(self.arguments)
-            if argument != TIME and argument in e.free_symbols and (derivative := _derivative(e, argument)) != 0
+            if argument != TIME and argument not in fixed and argument in e.free_symbols
+            if (derivative := _derivative(e, argument)) != 0
         ]
         self.pattern = [(i, j) for i, j, _ in found]  # expression and argument of each derivative
         self.values = _compile(expressions, self.arguments)

@@ -25,19 +25,31 @@ class Prediction(NamedTuple):
         return np.asarray(self.dsigma.any(axis=0) & ~self.dvalue.any(axis=0))
 
 
-def output_functions(problem: Problem) -> list[Function]:
+def output_functions(problem: Problem, courses: Sequence[Course]) -> list[Function]:
     """For each output, its formula and its noise level. A model variable has a noise level of 1."""
     meanings = problem.model.meanings()
     pairs = [(o.formula, o.noise) for o in problem.observables]
     pairs += [(meanings[name], number(1)) for name in problem.model.variables]
-    return [Function(pair) for pair in pairs]
+    fixed = {symbol(name) for name in set(problem.model.values).difference(*(course.moving for course in courses))}
+    fixed -= {symbol(name) for o in problem.observables for name in (*o.placeholders, *o.noise_placeholders)}
+    return [Function(pair, fixed=fixed) for pair in pairs]
+
+
+def _selector(indices: Ints) -> Ints | slice:
+    """A slice where that does the same, as NumPy takes one many times faster than an array of indices."""
+    regular = len(indices) > 0 and indices[0] >= 0 and (np.diff(indices) == 1).all()
+    return slice(int(indices[0]), int(indices[-1]) + 1) if regular else indices
 
 
 class _Block:
     """The points of one output, and where each argument of its function comes from."""
 
-    def __init__(self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints) -> None:
-        self.function, self.rows, self.samples = function, rows, samples
+    def __init__(
+        self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints, columns: Ints
+    ) -> None:
+        self.function, self.rows, self.samples = function, _selector(rows), _selector(samples)
+        alike = isinstance(self.rows, slice) and (columns == columns[0]).all()
+        self.scatter = (self.rows, _selector(columns[0])) if alike else (rows[:, None], columns)
         self.times = points.time
         position = {symbol(name): i for i, name in enumerate(problem.model.values)}
         estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
@@ -49,6 +61,7 @@ class _Block:
         codes, code_of_row = np.unique(points.setting, return_inverse=True)
         self.model_value: dict[int, int] = {}
         self.parameter: dict[int, tuple[Ints, Floats]] = {}  # by row: the estimated one, or -1 and a number
+        self.cells: dict[int, tuple[Ints | slice, Ints | int]] = {}  # of the Jacobian, for each of those
         for j, argument in enumerate(function.arguments):
             if argument in slots:
                 kind, k = slots[argument]
@@ -66,6 +79,7 @@ class _Block:
                 np.array(index)[code_of_row],
                 np.where(np.array(index) < 0, constant, 0)[code_of_row],
             )
+            self.cells[j] = (self.rows, index[0]) if len(set(index)) == 1 else (rows, self.parameter[j][0])
 
     def arguments(self, values: Floats, theta_or_zero: Floats) -> list[Floats]:
         found = [self.times] * len(self.function.arguments)
@@ -97,8 +111,8 @@ class Query:
         self.blocks = []
         for output in np.unique(points.output):
             own = np.flatnonzero(points.output == output)
-            block = _Block(problem, functions[output], own, points[own], samples[own])
-            self.blocks.append((block, (own[:, None], columns[points.experiment[own]])))
+            own_columns = columns[points.experiment[own]]
+            self.blocks.append(_Block(problem, functions[output], own, points[own], samples[own], own_columns))
 
     def _joined(self, paths: list[State]) -> State:
         if len(paths) == 1 and (paths[0].tangents is None or paths[0].tangents.shape[1] == self.width):
@@ -119,7 +133,7 @@ class Query:
         theta_or_zero = np.append(theta, 0.0)
         outputs = np.empty((2, self.size))
         slopes = np.zeros((2, self.size, 0 if tangents is None else self.parameters + 1))
-        for block, scatter in self.blocks:
+        for block in self.blocks:
             arguments = block.arguments(values, theta_or_zero)
             outputs[0, block.rows], outputs[1, block.rows] = block.function.values(*arguments)
             if tangents is None:
@@ -128,12 +142,12 @@ class Query:
             for (i, j), slope in zip(block.function.pattern, block.function.derivatives(*arguments), strict=True):
                 slope = finite(slope) if careful else slope
                 if j in block.parameter:
-                    slopes[i, block.rows, block.parameter[j][0]] += slope
+                    slopes[i][block.cells[j]] += slope
                 else:
                     term = tangents[block.samples, :, block.model_value[j]].T * slope
                     through_model[i] = through_model[i] + term if i in through_model else term
             for i, total in through_model.items():
-                slopes[i][scatter] += total.T
+                slopes[i][block.scatter] += total.T
         if not careful and not np.isfinite(slopes).all():
             return self.evaluate(paths, theta, careful=True)
         return Prediction(outputs[0], outputs[1], slopes[0, :, :-1], slopes[1, :, :-1])

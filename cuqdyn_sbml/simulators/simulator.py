@@ -58,7 +58,7 @@ class Simulator:
         self.problem = problem
         self.integrator = _integrator(problem.model, backend)
         self.courses = [Course(problem, experiment, self.integrator) for experiment in problem.experiments]
-        self._functions: list = like._functions if like else output_functions(problem)
+        self._functions: list = like._functions if like else output_functions(problem, self.courses)
         spans = problem.rows.time - np.array([e.start for e in problem.experiments])[problem.rows.experiment]
         self._horizon = float(spans[np.isfinite(spans)].max(initial=1.0))
         self._smallest: float = like._smallest if like else 1e-6
