@@ -1,10 +1,11 @@
 """The public functions. docs/reference.md describes every option."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .errors import InputError
 from .files import write_files
 from .interop.copasi import read_copasi
 from .interop.pymc import abc_sampler
@@ -32,6 +33,12 @@ __all__ = [
 ]  # fmt: skip
 
 
+def _loaded(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError("Give a problem as the first argument: cq.load makes one from a name or a file.")
+    return problem
+
+
 def load(
     source: str | Path,
     *,
@@ -54,6 +61,8 @@ def load(
     """
     is_copasi = Path(source).suffix.lower() == ".cps"
     problem = read_copasi(Path(source)) if is_copasi else read_input(source)
+    if isinstance(estimate, Iterable) and not isinstance(estimate, str | Mapping):
+        estimate = [str(name) for name in estimate]  # an array or a column has no truth value
     given = {
         "estimate": estimate,
         "sigma": sigma,
@@ -82,8 +91,9 @@ def fit(
     progress: Progress | None = None,
     **options: Any,
 ) -> Fit:
-    """The global search alone. The arguments are those of `run`."""
-    return fitting.fit(problem, Settings.of(options), Place(None, workers, executor, progress), read_starts(start))
+    """The global search alone. The arguments are those of `run`; options for the bands have no effect."""
+    place = Place(None, workers, executor, progress)
+    return fitting.fit(_loaded(problem), Settings.of(options), place, read_starts(start))
 
 
 def run(
@@ -110,7 +120,8 @@ def run(
     """
     settings = Settings.of(options)
     sampler = abc_sampler(workers) if settings.wants("abc") else None
-    return running.run(problem, settings, Place(out, workers, executor, progress), fit, read_starts(start), sampler)
+    place = Place(out, workers, executor, progress)
+    return running.run(_loaded(problem), settings, place, fit, read_starts(start), sampler)
 
 
 def calibrate(
@@ -132,7 +143,7 @@ def calibrate(
     """
     place = Place(out, workers, executor, progress)
     return calibrating.calibrate(
-        problem, Settings.of(options), place, read_starts(start), replicates, truth, heavy_tails
+        _loaded(problem), Settings.of(options), place, read_starts(start), replicates, truth, heavy_tails
     )
 
 
@@ -146,10 +157,11 @@ def simulate(
     simulator: str = "amici",
 ) -> Simulation:
     """Simulate at the nominal parameters. `quantity` gives all species as "amount" or as "concentration"."""
-    return simulating.simulate(problem, Settings.of({"seed": seed, "simulator": simulator}), times, quantity, noise)
+    settings = Settings.of({"seed": seed, "simulator": simulator})
+    return simulating.simulate(_loaded(problem), settings, times, quantity, noise)
 
 
 def export(problem: Problem, out: str | Path) -> None:
     """Write the problem into a folder as PEtab, listed by `problem.yaml`."""
-    problem.require_measurements()
+    _loaded(problem).require_measurements()
     write_files(out, "export", petab_files(problem))

@@ -6,7 +6,7 @@ import itertools
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -29,10 +29,20 @@ def _manifest(folder: Path) -> tuple[str, dict[str, str]]:
         return "", {}
 
 
+def _abandoned(folder: Path) -> bool:
+    try:
+        if set(os.listdir(folder)) - {_PRIVATE}:
+            return False
+        with FileLock(folder / _PRIVATE / "lock", timeout=0):
+            return True
+    except OSError:  # which Timeout is too
+        return False
+
+
 def unused_folder(name: str) -> Path:
-    """`name`, or `name_2` and so on: the first that is new or holds only an unfinished run."""
+    """`name`, or `name_2` and so on: the first that is new or holds only a run that was stopped."""
     candidates = (Path(name if n == 1 else f"{name}_{n}") for n in itertools.count(1))
-    return next(p for p in candidates if not p.exists() or (p.is_dir() and set(os.listdir(p)) <= {_PRIVATE}))
+    return next(p for p in candidates if not p.exists() or _abandoned(p))
 
 
 class OutputFolder:
@@ -52,11 +62,15 @@ class OutputFolder:
                     f"{self.path / name}: exists, and cuqdyn did not write it. Move it, or choose another --out."
                 )
 
-    def publish(self, files: Mapping[str, str | bytes], *, keep_others: bool = False) -> None:
-        """Write all files aside, then rename them in. A file that the user has edited is kept as NAME.edited."""
+    def publish(self, files: Mapping[str, str | bytes], *, kept: Collection[str] = ()) -> None:
+        """Write all files aside, then rename them in. An earlier run's other files go, except those in `kept`.
+
+        A file that the user has edited is kept as NAME.edited.
+        """
         contents = {name: c.encode() if isinstance(c, str) else c for name, c in files.items()}
         _, written = _manifest(self.path)
-        hashes = (written if keep_others else {}) | {name: _digest(c) for name, c in contents.items()}
+        hashes = {name: h for name, h in written.items() if name in kept}
+        hashes |= {name: _digest(c) for name, c in contents.items()}
         staging = self.private / "staging"
         manifest = json.dumps({"kind": self.kind, "files": hashes}).encode()
         try:
@@ -105,6 +119,6 @@ def claim(path: str | Path, kind: str, names: Iterable[str]) -> Iterator[OutputF
         lock.release()
 
 
-def write_files(path: str | Path, kind: str, files: Mapping[str, str | bytes]) -> None:
+def write_files(path: str | Path, kind: str, files: Mapping[str, str | bytes], kept: Collection[str] = ()) -> None:
     with claim(path, kind, files) as folder:
-        folder.publish(files)
+        folder.publish(files, kept=kept)

@@ -123,3 +123,26 @@ def test_a_start_in_steady_state_is_a_pre_equilibration(model, tmp_path):
     basico.save_model(str(path))
     states = cq.simulate(cq.load(path), times=[0, 1]).states
     np.testing.assert_allclose(states[["pro_drug", "active_drug"]], 0, atol=1e-6)
+
+
+def test_data_in_a_subfolder_are_not_confused_with_a_namesake(model, tmp_path):
+    (tmp_path / "old" / "day2").mkdir(parents=True)
+    with_task(tmp_path / "old" / "day2")
+    basico.save_model(str(tmp_path / "old" / "task.cps"))
+    pd.DataFrame({"Time": TIMES, "[active drug]": 1.0}).to_csv(tmp_path / "old" / "first.txt", sep="\t", index=False)
+    np.testing.assert_allclose(cq.load(tmp_path / "old" / "task.cps").measured, measured())
+
+
+def test_a_task_in_a_folder_with_an_umlaut(model, tmp_path):
+    (tmp_path / "old").mkdir()
+    basico.save_model(str(with_task(tmp_path / "old")))
+    folder = (tmp_path / "old").rename(tmp_path / "Pr\u00fcfung")
+    done = cuqdyn("check", folder / "task.cps")
+    assert done.status == 0, done.errors
+
+
+def test_a_volume_as_an_independent_value_is_refused(model, tmp_path):
+    columns = {"[active drug]": measured(), "Compartments[cell].InitialVolume": 0.5}
+    basico.save_model(str(path := with_task(tmp_path, first=columns)))
+    with pytest.raises(cq.InputError, match="volume of 'cell'"):
+        cq.load(path)

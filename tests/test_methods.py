@@ -208,3 +208,26 @@ def test_blots_with_their_own_scalings(tmp_path, cascade_model, cascade_data):
     )
     assert np.isnan(result.data["measurement_held_out"].values).tolist() == [False] * 40 + [True]
     assert any("only data for some parameter" in w.message for w in result.warnings)
+
+
+def test_a_fit_on_a_plateau_gets_the_whole_likelihood_region(cascade_model):
+    """The data prefer an instant first step, where no curve has a slope by its rate; but they allow a slow one."""
+    times = np.arange(1.0, 11.0)
+    measured = 10 * np.exp(-0.2 * times) + 0.1 * (-1) ** times - 0.05
+    data, bounds = pd.DataFrame({"time": times, "x2": measured}), {"k1": (1, 1e4), "k2": (0.01, 0.9)}
+    result = cq.run(cq.load(cascade_model, data=data, sigma=0.3, estimate=bounds), start={"k1": 1e4, "k2": 0.2})
+
+    k1, k2 = np.meshgrid(np.geomspace(1, 1e4, 600), np.linspace(0.15, 0.3, 300))
+    x2 = [10 * k1 / (k2 - k1) * (np.exp(-k1 * t) - np.exp(-k2 * t)) for t in times]
+    cost = sum((x - y) ** 2 for x, y in zip(x2, measured, strict=True)) / (2 * 0.3**2)
+    slowest = k1[cost <= cost.min() + 1.96**2 / 2].min()
+    early = band(result, "x1").iloc[1:10]
+    assert result.parameters["estimate"][0] > 1e3
+    np.testing.assert_allclose(early["upper"], 10 * np.exp(-slowest * early.index), rtol=0.1)
+
+
+def test_the_bootstrap_warns_of_an_observable_that_is_fitted_exactly(cascade_model, cascade_data):
+    data = cascade_data.assign(x1=np.where(cascade_data["time"] == 2, 5.0, np.nan))
+    problem = cq.load(cascade_model, data=data, sigma={"x1": 0.01, "x2": 0.2}, estimate=["k1", "k2"])
+    warnings = cq.run(problem, methods="bootstrap", bootstrap=40).warnings
+    assert any(w.code == "too_few_points" and "freedom of x1," in w.message for w in warnings)

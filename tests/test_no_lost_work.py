@@ -14,7 +14,7 @@ import pytest
 from support import COMMAND, QUICK, cuqdyn
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.files import claim
+from cuqdyn_sbml.files import claim, unused_folder
 
 JOB = ["run", "cascade3", "--methods", "auto,bootstrap", "--bootstrap", "300"]
 
@@ -167,3 +167,31 @@ def test_two_processes_build_one_model_and_damage_is_mended(tmp_path):
     binary.write_bytes(binary.read_bytes()[:1000])
     assert simulate("c").wait() == 0
     assert len({(tmp_path / name / "states.csv").read_bytes() for name in "abc"}) == 1
+
+
+def test_a_worker_that_dies_is_no_traceback():
+    executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), os._exit, (1,))
+    with executor, pytest.raises(cq.ComputationError, match="workers were lost"):
+        cq.fit(cq.load("cascade2"), executor=executor)
+
+
+def test_a_report_replaces_nothing_else(cascade3_result, tmp_path):
+    cascade3_result.save(tmp_path)
+    (tmp_path / "old.nc").write_bytes((tmp_path / "result.nc").read_bytes())
+    assert cuqdyn("report", tmp_path / "old.nc").status == 2
+    (tmp_path / "result.xlsx").write_text("mine")
+    assert cuqdyn("report", tmp_path).status == 2
+    assert (tmp_path / "result.xlsx").read_text() == "mine"
+
+
+def test_simulated_measurements_outlive_the_next_simulation(tmp_path):
+    cuqdyn("simulate", "cascade2", "--noise", "--out", tmp_path)
+    before = (tmp_path / "measurements.tsv").read_text()
+    assert cuqdyn("simulate", "cascade2", "--out", tmp_path).status == 0
+    assert (tmp_path / "measurements.tsv").read_text() == before
+
+
+def test_two_runs_without_a_named_folder_get_one_each(tmp_path):
+    with claim(tmp_path / "bands", "run", ()):
+        assert unused_folder(str(tmp_path / "bands")).name == "bands_2"
+    assert unused_folder(str(tmp_path / "bands")).name == "bands"

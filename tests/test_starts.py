@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import cascade
+from support import cascade, codes
 
 import cuqdyn_sbml as cq
 
@@ -28,6 +28,23 @@ def test_tables_mappings_and_earlier_results(tmp_path):
 
 def test_starts_add_a_search():
     assert len(cq.fit(cq.load("cascade3"), start=SWAPPED, starts=10).optima) >= 2
+
+
+def test_a_time_limit_adds_a_search():
+    assert len(cq.fit(cq.load("cascade3"), start=SWAPPED, max_time=600).optima) >= 2
+
+
+def test_a_skipped_search_warns():
+    problem = cq.load("cascade3")
+    for options in ({"start": SWAPPED}, {"fit": cq.fit(problem, start=SWAPPED)}, {"starts": 1}):
+        assert "not_converged" in codes(cq.run(problem, methods="fim", **options))
+
+
+def test_a_start_is_recorded_with_its_oddities():
+    summary = cq.run(cq.load("cascade3"), start={"k1": -0.7, "K2": 0.1}, methods="fim").summary
+    assert summary["start"] == {"k1": -0.7}
+    for words in ("no value for k2, k3", "not estimated here, for K2", "inside the bounds for k1"):
+        assert words in " ".join(summary["notes"])
 
 
 def test_a_start_for_another_model_is_refused():

@@ -27,3 +27,9 @@ def departure(others: Floats, values: Floats, half_width: Floats) -> float:
     wide = half_width >= 0.3 * half_width.max()
     floor = 1e-5 * np.abs(values).max() + 1e-300
     return float((np.abs(others - values)[:, wide] / np.maximum(half_width[wide], floor)).max(initial=0.0))
+
+
+def excess(others: Floats, values: Floats, half_width: Floats) -> float:
+    """How far curves [member, point] get outside a band, in its largest half-width."""
+    outside = np.fmax.reduce(np.abs(others - values) - half_width, axis=None, initial=0.0)
+    return float(outside / max(half_width.max(), 1e-3 * np.abs(values).max(), 1e-300))

@@ -50,6 +50,7 @@ class Information:
     floor: float  # the ridge, or the cut-off for squared singular values
     root: Floats  # [parameter, direction]: covariance = root @ root.T
     groups: NoiseGroups
+    leverage: Floats  # by measurement
 
     @property
     def covariance(self) -> Floats:
@@ -95,6 +96,5 @@ def fisher_information(
         weights = 1 / np.maximum(squares + floor, 1e-300)
     else:
         weights = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
-    return Information(
-        values, directions, floor, directions.T * np.sqrt(weights), NoiseGroups(counts, leverages, freedom)
-    )
+    groups = NoiseGroups(counts, leverages, freedom)
+    return Information(values, directions, floor, directions.T * np.sqrt(weights), groups, leverage)

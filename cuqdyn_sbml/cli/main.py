@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, listing
 from ..version import __version__
 from . import terminal
 from .options import ANALYSIS, INPUT, SIMULATION, sharing, take_input_options, time_range
@@ -89,6 +89,7 @@ def calibrate(
 ) -> None:
     """Measure how often the bands hold a known truth."""
     api, problem = _load(source, options)
+    from ..results.tables import short_of_level
     from ..workflows.executors import worker_count
     from .processes import WORTHWHILE_REPLICATES, worker_pool
 
@@ -111,6 +112,9 @@ def calibrate(
         *["experiment"] * (len(problem.experiments) == 1),
     ]
     terminal.table(result.coverage.drop(columns=hidden))
+    for method, variables in short_of_level(result.coverage).items():
+        if variables:
+            terminal.say(f"The {method} band covers less than its level for {listing(variables)}.")
     terminal.closing(result, len(problem.notes), out)
 
 

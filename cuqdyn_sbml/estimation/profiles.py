@@ -47,10 +47,10 @@ class _Branch:
         self.holders = np.zeros(self.edges.shape, dtype=np.int64)
         self.x = optima[:1]
 
-    def add(self, envelope: Envelope) -> None:
-        wider = envelope.edges > self.edges
-        self.edges[wider], self.holders[wider] = envelope.edges[wider], envelope.holders[wider] + len(self.x)
-        self.x = np.vstack([self.x, envelope.x])
+    def add(self, edges: Floats, holders: Ints, x: Floats) -> None:
+        wider = edges > self.edges
+        self.edges[wider], self.holders[wider] = edges[wider], holders[wider] + len(self.x)
+        self.x = np.vstack([self.x, x])
 
     def starts(self, side: int, targets: Ints, most: int) -> Floats:
         """The vectors that hold the most records among the targets."""
@@ -64,16 +64,23 @@ def profile(
     branches: Sequence[Floats],
     shares: Mapping[str, float],
     *,
+    plateau: Floats,
     best_cost: float,
     threshold: float,
     budget: int,
     search_density: int,
     density: int,
 ) -> Profiles:
-    """Envelopes for the variables of `shares`, which divide the budget of solves in those proportions."""
+    """Envelopes for the variables of `shares`, which divide the budget of solves in those proportions.
+
+    `plateau` holds vectors that are known to pass. A sweep that they outdo goes on from them.
+    """
     objective = mapper.objective
     grid, _ = objective.grid(search_density)
     found = [_Branch(x, objective.curves(x[0], search_density)) for x in branches]
+    for x in plateau:
+        values = objective.curves(x, search_density)
+        found[0].add(np.array([-values, values]), np.zeros((2, len(values)), dtype=np.int64), x[None])
     targets = {variable: grid.indices(variable, found[0].centre) for variable in shares}
     pending = [(b, variable, side) for variable in shares for b in range(len(found)) for side in (0, 1)]
     latest: dict[tuple[int, str, int], Envelope] = {}
@@ -87,21 +94,10 @@ def profile(
             starts = branch.starts(side, own, solves // 8 + 1) if done else branch.optima[: solves // 8 + 1]
             limit = best_cost + threshold
             tasks.append(
-                Sweep(
-                    data,
-                    search_density,
-                    own,
-                    2 * side - 1,
-                    branch.centre[own],
-                    starts,
-                    limit,
-                    threshold,
-                    solves,
-                    25,
-                )
+                Sweep(data, search_density, own, 2 * side - 1, branch.centre[own], starts, limit, threshold, solves)
             )
         for key, envelope in zip(pending, mapper.map("profile", run_sweep, tasks), strict=True):
-            found[key[0]].add(envelope)
+            found[key[0]].add(envelope.edges, envelope.holders, envelope.x)
             least_cost = min(least_cost, envelope.least_cost)
             latest[key], budget = envelope, budget - envelope.solves
         pending = [key for key, own in latest.items() if _unfinished(found[key[0]], own, key[2], targets[key[1]])]

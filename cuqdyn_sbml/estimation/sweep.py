@@ -21,6 +21,7 @@ from .steps import Step, reaching_step
 _GAIN = 0.02  # a push is worth it if it promises this share of the distance from the estimate
 _OVER = 0.02  # a vector passes if its cost is within this share of the threshold above the limit
 _LEAST_DAMPING = 1e-3
+_STEPS = 25  # for one push
 _KEPT = 200_000  # entries
 
 
@@ -34,7 +35,6 @@ class Sweep(NamedTuple):
     limit: float
     threshold: float  # the limit less the best cost
     budget: int  # solves
-    steps: int  # for one push
 
 
 class Envelope(NamedTuple):
@@ -132,15 +132,16 @@ class _Sweeper:
 
     def push(self, target: int) -> None:
         sweep, node = self.sweep, self.nodes[target]
-        damping, rejected = node.damping, False
-        for _ in range(sweep.steps):
+        damping, rejected, record = node.damping, False, self.best[target]
+        for _ in range(_STEPS):
             enough = _GAIN * self.distance()[target]
             step, promise = self.step(node, target, damping)
             if promise < enough and not rejected:  # it may be only the damping that holds it back
                 damping = max(damping / 10, _LEAST_DAMPING)
                 step, promise = self.step(node, target, damping)
             if promise < enough:
-                break
+                self.open[target] = False
+                return
             if self.spent >= sweep.budget:
                 return
             trial = self.trial(node, step)
@@ -161,7 +162,7 @@ class _Sweeper:
                 continue
             damping = max(damping / 3, needed if error > 0.1 * sweep.threshold else 0.0, _LEAST_DAMPING)
             node = self.visit(trial, damping)
-        self.open[target] = False
+        self.open[target] = self.best[target] - record > 5 * _GAIN * self.distance()[target]  # still climbing
 
     def gains(self) -> Floats:
         return np.where(self.open & np.isfinite(self.best), self.reach - self.best, 0.0)

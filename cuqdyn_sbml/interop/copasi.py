@@ -4,12 +4,14 @@ COPASI's weights are no noise model, so each measured quantity gets an estimated
 solution serves as a start point.
 """
 
+import locale
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -28,22 +30,32 @@ _MEASURABLE = ("Value", "Concentration", "Volume", "Flux")
 
 def read_copasi(path: Path) -> Problem:
     source = read_file(path)
-    source.xml()
+    text, before = source.xml(), locale.setlocale(locale.LC_ALL)
     copasi = import_extra("COPASI", "copasi", f"{path}: reading a COPASI file")
+    locale.setlocale(locale.LC_ALL, before)  # the import changes it, and with it Python's default encoding
     document = copasi.CRootContainer.addDatamodel()
     try:
         try:
-            sbml = document.loadModel(str(path.absolute())) and document.exportSBMLToString(3, 1)
+            sbml = document.loadModelFromString(text, "") and document.exportSBMLToString(3, 1)
         except (copasi.CCopasiException, RuntimeError):
             sbml = None
         if not sbml:
             raise InputError(
                 f"{path}: COPASI cannot open this, or cannot export its model. Try File > Export SBML there."
             )
-        problem = _Task(copasi, document, path, read_model(Source(str(path), sbml.encode()))).problem()
+        problem = _Task(
+            copasi, document, path, read_model(Source(str(path), sbml.encode())), _data_files(text)
+        ).problem()
     finally:
         copasi.CRootContainer.removeDatamodel(document)
     return replace(problem, hashes={path.name: source.sha256, **problem.hashes})
+
+
+def _data_files(text: str) -> dict[str, str]:
+    """By experiment, its file as the document names it. COPASI's own answer depends on the working directory."""
+    groups = ElementTree.fromstring(text).iterfind(".//{*}ParameterGroup[@name='Experiment Set']/{*}ParameterGroup")
+    files = {group.get("name", ""): group.find("{*}Parameter[@name='File Name']") for group in groups}
+    return {name: file.get("value", "").replace("\\", "/") for name, file in files.items() if file is not None}
 
 
 def _identifier(text: str, taken: Any) -> str:
@@ -54,8 +66,9 @@ def _identifier(text: str, taken: Any) -> str:
 
 
 class _Task:
-    def __init__(self, copasi: Any, document: Any, path: Path, model: Model) -> None:
-        self.copasi, self.document, self.path, self.model = copasi, document, path, model
+    def __init__(self, copasi: Any, document: Any, path: Path, model: Model, files: dict[str, str]) -> None:
+        self.copasi, self.document, self.path, self.model, self.files = copasi, document, path, model, files
+        self.notes = ["COPASI's weights are not used. Its values for the fit items are one start of the search."]
         self.task = document.getTask("Parameter Estimation").getProblem()
         experiments = self.task.getExperimentSet()
         self.experiments = [experiments.getExperiment(i) for i in range(experiments.getExperimentCount())]
@@ -111,13 +124,14 @@ class _Task:
         return list(parameters.values()), changes
 
     def table(self, experiment: Any) -> Table:
-        """COPASI stores a path as it was when saved, so look beside the file first."""
-        stored = experiment.getFileNameOnly().replace("\\", "/")
-        places = [self.path.parent / stored, self.path.parent / Path(stored).name]
-        source = read_file(
-            next((p for p in places[:: -1 if Path(stored).is_absolute() else 1] if p.is_file()), places[0])
-        )
-        self.hashes[Path(source.name).name] = source.sha256
+        """A file that is no longer where it was saved may have been put beside the COPASI file."""
+        stored = self.files.get(experiment.getObjectName(), "")
+        place, beside = self.path.parent / stored, self.path.parent / Path(stored).name
+        if not place.is_file() and beside.is_file():
+            self.notes.append(f"There is no {stored}, so {beside} is read in its place.")
+            place = beside
+        source = read_file(place)
+        self.hashes[stored] = source.sha256
         width = experiment.getObjectMap().size()
         rows = [
             (line, [*(cell.strip() for cell in text.split(experiment.getSeparator())), *[""] * width][:width])
@@ -135,6 +149,13 @@ class _Task:
             return Observable(f"{name}_concentration", formula / self.model.volumes[name], UNSET_NOISE)
         return Observable(name, formula, UNSET_NOISE)
 
+    def independent(self, common_name: Any) -> str:
+        name, quantity = self.resolve(common_name, _SETTABLE, "independent quantity")
+        if quantity == "InitialVolume":  # COPASI then keeps the amounts, and PEtab the concentrations
+            remedy = "Set the volume from a global quantity, and map that and the initial concentrations"
+            raise self.refuse(f"the volume of '{name}' as an independent value", remedy)
+        return name
+
     def courses(self, experiment: Any) -> Iterator[tuple[dict[str, Expr], list[tuple[Observable, float, float]]]]:
         """Independent values and measurements: once for a time course, and for each row of steady states."""
         roles, mapping, table = self.copasi.CExperiment, experiment.getObjectMap(), self.table(experiment)
@@ -146,10 +167,7 @@ class _Task:
         name = experiment.getObjectName()
         if not steady and not columns[roles.time]:
             raise InputError(f"{self.path}: experiment '{name}' has no time column. Map one in COPASI.")
-        set_by = {
-            i: self.resolve(mapping.getObjectCN(i), _SETTABLE, "independent quantity")[0]
-            for i in columns[roles.independent]
-        }
+        set_by = {i: self.independent(mapping.getObjectCN(i)) for i in columns[roles.independent]}
         measured = {i: self.observable(mapping.getObjectCN(i)) for i in columns[roles.dependent]}
 
         def cell(row: tuple[int, list[str]], i: int, required: bool = True) -> float:
@@ -195,10 +213,8 @@ class _Task:
                 experiments[name] = Experiment(name, periods)
         if not rows:
             raise InputError(f"{self.path}: its experiments hold no measurements. Map a dependent column in COPASI.")
-        notes = ["COPASI's weights are not used. Its values for the fit items are one start of the search."]
-        notes += ["COPASI's validation data are not used."] * bool(
-            self.task.getCrossValidationSet().getExperimentCount()
-        )
+        if self.task.getCrossValidationSet().getExperimentCount():
+            self.notes.append("COPASI's validation data are not used.")
         return Problem(
             self.path.stem,
             self.model,
@@ -207,6 +223,6 @@ class _Task:
             observables=tuple(outputs),
             rows=Points.from_rows(rows),
             measured=np.array(values),
-            notes=tuple(notes),
+            notes=tuple(dict.fromkeys(self.notes)),
             hashes=self.hashes,
         )

@@ -10,7 +10,7 @@ from ..errors import InputError, import_extra
 from ..problems.sources import Source
 from ..results.result import Result
 
-_MOST_STARTS = 10
+MOST_STARTS = 10
 _WITHIN = 10.0  # of the best objective value: worse optima cannot shape a band
 _ENSEMBLES = {"loo": "loo_estimate", "bootstrap": "bootstrap_estimate", "abc": "abc_estimate"}
 
@@ -28,7 +28,7 @@ def _natural(
     undo = {"lin": float, "log": np.exp, "log10": lambda value: 10.0**value}
     return [
         {name: float(undo[scale](value)) for name, scale, value in zip(names, scales, x, strict=True)}  # type: ignore[operator]
-        for f, x in good[:_MOST_STARTS]
+        for f, x in good[:MOST_STARTS]
         if f < good[0][0] + _WITHIN
     ]
 

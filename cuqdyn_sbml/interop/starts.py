@@ -11,9 +11,8 @@ from ..results.fit import Fit
 from ..results.reading import read
 from ..results.result import Result
 from ..results.tables import by_parameter
-from .pypesto import starts_from_hdf5, starts_from_object
+from .pypesto import MOST_STARTS, starts_from_hdf5, starts_from_object
 
-_MOST = 10
 _NAMES = ("parameterid", "parameter")
 
 
@@ -40,9 +39,9 @@ def read_starts(start: Any) -> list[dict[str, float]]:
         known = (*_NAMES, "nominalvalue", "estimate", "value")
         return [_from_table(read_table(source, lambda label: fold(label) in known, "parameterId and nominalValue"))]
     if isinstance(start, Fit):
-        return list(start.optima.head(_MOST).to_dict("records"))
+        return list(start.optima.head(MOST_STARTS).to_dict("records"))
     if isinstance(start, Result):
-        return list(by_parameter(start.data, "optimum_estimate").head(_MOST).to_dict("records"))
+        return list(by_parameter(start.data, "optimum_estimate").head(MOST_STARTS).to_dict("records"))
     if hasattr(start, "optimize_result"):
         return starts_from_object(start)
     if hasattr(start, "itertuples"):

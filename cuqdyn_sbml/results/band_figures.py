@@ -74,7 +74,7 @@ class _Painter:
         )
         everything = np.concatenate([core, *(band.ravel() for band in bands)])
         if log:
-            core, everything = np.log10(core[core > 1e-6 * core.max()]), np.log10(everything[everything > 0])
+            core, everything = np.log10(core[core > 1e-6 * np.fmax.reduce(core)]), np.log10(everything[everything > 0])
         core, everything = core[np.isfinite(core)], everything[~np.isnan(everything)]
         if not len(core):
             return 0.1, 1.0, False
@@ -147,7 +147,7 @@ class _Painter:
 
 
 def _doubted(painter: _Painter, panel: Panel, method: str) -> bool:
-    return method != "profile" and bool(set(painter.own(panel, "reasons").split()) - {"small_sample"})
+    return method != "profile" and tables.in_doubt(painter.own(panel, "reasons"))
 
 
 def band_figure(

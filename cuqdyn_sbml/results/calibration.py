@@ -16,17 +16,18 @@ if TYPE_CHECKING:
 class Calibration(Stored):
     """How often each method's bands held the truth. `data` holds the score of every replicate."""
 
-    KIND = "calibrate"
-    FILES = ("coverage.csv", "coverage.png", "summary.json", "result.nc", "report.html")
+    _KIND = "calibrate"
+    _FILES = ("coverage.csv", "coverage.png", "summary.json", "result.nc", "report.html")
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
         """As in coverage.csv."""
         data, settings = self.data, self.summary["settings"]
-        shares, count = data["share_covered"].values, data.sizes["replicate"]
-        curve, method = np.nonzero(~np.isnan(shares).any(axis=0).T)
+        shares = data["share_covered"].values
+        curve, method = np.nonzero((~np.isnan(shares)).sum(axis=0).T > 1)
         shares, names = shares[:, method, curve], data["method"].values[method]
-        whole = (shares == 1).mean(axis=0)
+        count = (~np.isnan(shares)).sum(axis=0)  # a replicate with no band for a curve has failed there
+        whole = (shares == 1).sum(axis=0) / count
         return (
             curves(data)
             .loc[curve, ["experiment", "variable", "kind"]]
@@ -38,11 +39,11 @@ class Calibration(Stored):
                 level=settings["level"],
                 replicates=settings["replicates"],
                 failed=settings["replicates"] - count,
-                pointwise=shares.mean(axis=0),
-                pointwise_se=shares.std(axis=0, ddof=1) / np.sqrt(count),
+                pointwise=np.nanmean(shares, axis=0),
+                pointwise_se=np.nanstd(shares, axis=0, ddof=1) / np.sqrt(count),
                 simultaneous=whole,
                 simultaneous_se=np.sqrt(whole * (1 - whole) / count),
-                mean_width=data["mean_width"].values[:, method, curve].mean(axis=0),
+                mean_width=np.nanmean(data["mean_width"].values[:, method, curve], axis=0),
             )
         )
 

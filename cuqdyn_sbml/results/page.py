@@ -20,6 +20,14 @@ from .coverage_figure import coverage_figure
 _DRAWN_PANELS = 1500  # experiments past this many panels are in bands.csv only, to keep the page small
 _COMPARED_PANELS = 150
 _ON_EVERYTHING = ("simulator_mismatch", "poor_fit")
+_CAVEATS = {  # the warnings that qualify the advice to quote a method
+    "conformal": ("simulator_mismatch", "too_few_points", "failed_refits"),
+    "fim": ("too_few_points", "not_converged"),
+    "hybridcov": ("too_few_points", "failed_refits", "not_converged"),
+    "bootstrap": ("too_few_points", "failed_refits", "not_converged"),
+    "profile": ("too_few_points", "not_converged"),
+    "abc": ("too_few_points", "not_converged"),
+}
 
 
 def _cell(value: Any) -> str:
@@ -53,7 +61,7 @@ def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
     codes = {warning["code"] for warning in summary["warnings"]}
     table = tables.variables(data)
     table = table[table["recommended"] != ""]
-    flagged = table["reasons"].str.replace("small_sample", "").str.strip() != ""
+    flagged = table["reasons"].map(tables.in_doubt).astype(bool)
     doubted = flagged & (table["recommended"] != "profile")
     label = table["name"].where(table["name"] == table["variable"], table["name"] + " (" + table["variable"] + ")")
     return {
@@ -62,7 +70,7 @@ def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
         "replaced": list(label[flagged & ~doubted]),
         "doubted": list(label[doubted]),
         "conformal": "conformal" in data["band_method"].values,
-        "codes": codes,
+        "read_first": {method: [code for code in about if code in codes] for method, about in _CAVEATS.items()},
     }
 
 
@@ -128,17 +136,11 @@ def _image_of(figure: Figure | None) -> bytes | None:
 
 def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes) -> str:
     experiments, size = _experiments(data)
-    scored = coverage[coverage["method"] != "loo_only"]
-    whole = scored["scope"] == "simultaneous"
-    share = scored["simultaneous"].where(whole, scored["pointwise"])
-    error = scored["simultaneous_se"].where(whole, scored["pointwise_se"])
-    low = share < scored["level"] - np.maximum(2 * error, 0.02)
     return _render(
         "calibration.html",
         summary,
-        short={
-            m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)])) for m in scored["method"].unique()
-        },
+        short=tables.short_of_level(coverage),
+        truth=pd.DataFrame({name: data[name].values for name in ("parameter", "truth")}),
         coverage=coverage.drop(columns=["kind", "level", "replicates"]),
         figures={
             e: overview if len(experiments) == 1 else _image_of(coverage_figure(data, summary, e, None))

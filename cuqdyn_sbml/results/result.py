@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class Result(Stored):
     """Bands, parameters and warnings. `data` holds everything as labelled arrays, `summary` the rest."""
 
-    KIND = "run"
-    FILES = (
+    _KIND = "run"
+    _FILES = (
         "bands.csv", "parameters.csv", "summary.json", "result.nc", "bands.png", "report.html",
         "fitted_model.xml", "fitted_parameters.tsv",
     )  # fmt: skip
@@ -62,7 +62,7 @@ class Result(Stored):
             "variables": tables.variables(data),
             "observables": tables.observables(data),
             "measurements": tables.measurements(data),
-            "covariance": tables.by_parameter(data, "covariance"),
+            "covariance": pd.concat([self.parameters["parameter"], tables.by_parameter(data, "covariance")], axis=1),
             "optima": pd.concat(
                 [data["optimum_cost"].to_series(), tables.by_parameter(data, "optimum_estimate")], axis=1
             ),

@@ -21,4 +21,9 @@ class Simulation:
     def save(self, folder: str | Path) -> None:
         """Write states.csv; with measurements also simulations.tsv, summary.json and any noisy measurements.tsv."""
         summary = {"summary.json": to_json(self.summary)} if self.summary else {}
-        write_files(folder, "simulate", {"states.csv": to_csv(self.states), **self._tables, **summary})
+        write_files(
+            folder,
+            "simulate",
+            {"states.csv": to_csv(self.states), **self._tables, **summary},
+            kept=["measurements.tsv"],
+        )

@@ -52,8 +52,8 @@ def columns(data: xr.Dataset, prefix: str, dimension: str) -> pd.DataFrame:
 
 
 class Stored(ABC):
-    KIND: ClassVar[str]
-    FILES: ClassVar[tuple[str, ...]]
+    _KIND: ClassVar[str]
+    _FILES: ClassVar[tuple[str, ...]]
 
     def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
         self.data = data
@@ -77,7 +77,7 @@ class Stored(ABC):
 
     def save(self, folder: str | Path) -> None:
         """Write the tables, figure, page and result.nc. An earlier result there is replaced; nothing else is."""
-        with claim(folder, self.KIND, self.FILES) as claimed:
+        with claim(folder, self._KIND, self._FILES) as claimed:
             self._publish(claimed)
 
     def _publish(self, folder: OutputFolder) -> None:

@@ -85,6 +85,11 @@ def variables(data: xr.Dataset) -> pd.DataFrame:
     return table[["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons"]]
 
 
+def in_doubt(reasons: str) -> bool:
+    """Whether a variable's reasons are graver than a band that is a little narrow."""
+    return bool(set(reasons.split()) - {"small_sample"})
+
+
 def by_parameter(data: xr.Dataset, name: str) -> pd.DataFrame:
     return pd.DataFrame(data[name].values, columns=data["parameter"].values)
 
@@ -138,3 +143,15 @@ def compared_bands(data: xr.Dataset) -> pd.DataFrame:
         ],
         columns=["method", "data_coverage", "rmse", "measurement_width", "hidden_width"],
     )
+
+
+def short_of_level(coverage: pd.DataFrame) -> dict[str, list[str]]:
+    """By method, the variables whose bands miss their level by more than 2 points and 2 standard errors."""
+    scored = coverage[coverage["method"] != "loo_only"]
+    whole = scored["scope"] == "simultaneous"
+    share = scored["simultaneous"].where(whole, scored["pointwise"])
+    error = scored["simultaneous_se"].where(whole, scored["pointwise_se"])
+    low = share < scored["level"] - np.maximum(2 * error, 0.02)
+    return {
+        m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)])) for m in scored["method"].unique()
+    }

@@ -130,6 +130,7 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
         fit.data,
         [trust.rivals[group] for group in group_optima(trust.rivals, fit.weak_directions)],
         {variable: _HIDDEN_SHARE if variable in fit.objective.problem.hidden else 1 for variable in chosen},
+        plateau=trust.plateau,
         best_cost=fit.point.cost,
         threshold=fit.information.groups.threshold(multiplier),
         budget=budget,

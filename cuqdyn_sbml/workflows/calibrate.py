@@ -158,7 +158,7 @@ def calibrate(
         raise InputError(f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit.")
     if truth == "nominal" and (outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]):
         raise InputError(f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them.")
-    with set_up(problem, settings, place, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)) as bench:
+    with set_up(problem, settings, place, "calibrate", Calibration._FILES, (starts, truth, heavy_tails)) as bench:
         runner, objective = bench.runner, bench.runner.objective
         if truth == "fit" or np.isnan(problem.nominal).any():
             optima = find_optima(runner, settings, starts)
@@ -187,6 +187,10 @@ def calibrate(
             "truth": truth,
             "heavy_tails": bool(heavy_tails),
         }
+        noise = np.flatnonzero(at_truth.point.prediction.noise_only)
+        if truth != "fit" and len(noise):
+            levels = listing(f"{problem.parameter_ids[i]} = {at_truth.theta[i]:.3g}" for i in noise)
+            summary["notes"].append(f"The noise is drawn with {levels}. --truth fit takes it from the data.")
         summary["replicates_warned"] = dict(Counter(code for score in scores for code in score.codes.split()))
         dataset = _dataset(objective, settings, scores)
         dataset = dataset.assign(along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x)))

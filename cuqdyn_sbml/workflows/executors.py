@@ -6,7 +6,7 @@ import os
 import pickle
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -43,6 +43,11 @@ def open_executor(executor: Any, workers: int | None) -> Iterator[Executor | Non
             threads = ThreadPoolExecutor(count)
             stack.callback(threads.shutdown, wait=False, cancel_futures=True)
             yield threads
+
+
+def lost_workers(error: Exception) -> bool:
+    """Whether an error comes from the executor and not from a task. Dask has many kinds, with no common base."""
+    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed.")
 
 
 def _connect(address: str) -> Any:

@@ -36,12 +36,36 @@ def start_points(problem: Problem, starts: Starts) -> Floats:
     return np.where(np.isfinite(vectors), vectors, typical)
 
 
+def start_notes(problem: Problem, settings: Settings, starts: Starts) -> list[str]:
+    """What became of the user's best start, where that may come as a surprise."""
+    if not starts:
+        return []
+    given = {name: value for name, value in starts[0].items() if np.isfinite(value)}
+    oddities = {
+        "has no value for": [name for name in problem.parameter_ids if name not in given],
+        "has values that are not used, as they are not estimated here, for": [
+            name for name in given if name not in problem.parameter_ids and name not in problem.fixed
+        ],
+        "is read in natural units, and is moved inside the bounds for": [
+            p.id for p in problem.parameters if p.id in given and _outside(given[p.id], p.lower, p.upper)
+        ],
+    }
+    notes = [f"The start {what} {listing(names)}." for what, names in oddities.items() if names]
+    if not settings.starts and settings.max_time is None:
+        notes.append("The fit comes from the given start, with no global search.")
+    return notes
+
+
+def _outside(value: float, lower: float, upper: float) -> bool:
+    return not np.isclose(value, np.clip(value, lower, upper), rtol=1e-6, atol=0)
+
+
 def find_optima(runner: Runner, settings: Settings, starts: Starts) -> Optima:
-    """The user's starts replace the global search, unless --starts asks for one as well."""
+    """The user's starts replace the global search, unless --starts or --max-time asks for one as well."""
     objective = runner.objective
     given = objective.space.scaled(start_points(objective.problem, starts))
     plan = settings.plan
-    if starts:
+    if starts and (plan.starts is not None or plan.max_time is None):
         plan = plan._replace(starts=len(given) + (plan.starts or 0))
     if plan.starts == 0 and not len(given):
         raise InputError("--starts 0 leaves no start, as there are no nominal values. Ask for at least 1.")

@@ -39,9 +39,6 @@ class Journal:
                     key, *values = json.loads(body, object_hook=_decode)
                     self._stored[key] = values
 
-    def __len__(self) -> int:
-        return len(self._stored)
-
     def take(self, key: str) -> list[Any] | None:
         return self._stored.pop(key, None)
 

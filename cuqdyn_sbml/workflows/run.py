@@ -9,7 +9,7 @@ from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import Sampler, analyse
 from .dataset import run_dataset
-from .fitting import Starts, cross_check, find_optima
+from .fitting import Starts, cross_check, find_optima, start_notes
 from .linear import linearise
 from .runner import Place, require_fittable, set_up
 from .settings import Settings
@@ -38,7 +38,7 @@ def run(
             "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
         )
     identity = starts if fit is None else fit._optima.x.tobytes()
-    with set_up(problem, settings, place, "run", Result.FILES, identity) as bench:
+    with set_up(problem, settings, place, "run", Result._FILES, identity) as bench:
         runner, objective = bench.runner, bench.runner.objective
         optima = find_optima(runner, settings, starts) if fit is None else fit._optima
         linear = linearise(objective, objective.data, optima, settings, DRAWING)
@@ -46,11 +46,12 @@ def run(
         analysis = analyse(runner, linear, settings, (settings.seed,), sampler)
         scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
         summary = scores | job_summary(problem, "run", settings, bench, warnings + warnings_for(analysis))
-        if starts and not settings.starts:
-            summary["notes"].append(
-                "The fit comes from the given start, with no global search, so other optima were not looked for. "
-                "Add --starts N to look."
-            )
+        summary["notes"] += start_notes(problem, settings, starts)
+        if len(problem.experiments[0].periods) > 1 and len(problem.experiments) == 1:
+            summary["notes"].append("fitted_model.xml has the fitted parameters, but not the experiment's conditions.")
+        if starts or fit is not None:
+            given = starts[0] if fit is None else dict(zip(problem.parameter_ids, linear.theta.tolist(), strict=True))
+            summary["start"] = {name: given[name] for name in problem.parameter_ids if name in given}
         summary["diagnostics"] = {
             "measurements": objective.size,
             "parameters": objective.space.size,

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError
+from ..errors import ComputationError, InputError
 from ..estimation.objective import Objective
 from ..estimation.tasks import Outcome, Task
 from ..files import OutputFolder, claim
@@ -22,7 +22,7 @@ from ..simulators.crosscheck import second_simulator
 from ..simulators.simulator import Simulator, import_backend
 from ..simulators.usage import importing, usage
 from ..version import __version__
-from .executors import Parcel, open_executor
+from .executors import Parcel, lost_workers, open_executor
 from .journal import Journal
 from .settings import Settings
 
@@ -86,9 +86,18 @@ class Runner:
         if self._executor is None:
             yield from ((i, job()) for i, job in jobs.items())
             return
-        futures = {self._executor.submit(_work, job): i for i, job in jobs.items()}
+        futures = {}
         try:
+            for i, job in jobs.items():
+                futures[self._executor.submit(_work, job)] = i
             yield from ((futures[future], future.result()) for future in as_completed(futures))
+        except Exception as error:
+            if not lost_workers(error):
+                raise
+            raise ComputationError(
+                f"The workers were lost ({type(error).__name__}). Run the same command again to go on from here; "
+                "with fewer workers, if memory ran out."
+            ) from error
         finally:
             for future in futures:
                 future.cancel()
@@ -153,8 +162,6 @@ class Bench:
 
 
 def require_fittable(problem: Problem) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError("Give a problem as the first argument: cq.load makes one from a name or a file.")
     problem.require_measurements()
     if not problem.parameters:
         raise InputError(f"{problem.name}: nothing is estimated. Name a parameter with --estimate.")

@@ -48,8 +48,8 @@ def check_count(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
-def _words(value: str | Iterable[str]) -> tuple[str, ...]:
-    words = value.split(",") if isinstance(value, str) else value
+def _words(value: object) -> tuple[str, ...]:
+    words = value if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
     return tuple(dict.fromkeys(word for w in words if (word := str(w).strip())))
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bands import diagnostics
+from ..estimation.plateaus import plateau_edges
 from ..estimation.sweep import Sweep, run_sweep
 from ..estimation.tasks import Mapper, affordable
 from ..problems.problem import Floats
@@ -18,6 +19,7 @@ class Trust(NamedTuple):
     reasons: dict[str, list[str]]  # by variable: warning codes, "unprobed" or "small_sample"
     weak_fractions: dict[str, float]
     rivals: Floats  # the optima that fit about as well as the best, which comes first
+    plateau: Floats  # other vectors that do, far out along the weak directions
 
     def flagged(self, reason: str) -> list[str]:
         return [variable for variable, found in self.reasons.items() if reason in found]
@@ -44,7 +46,6 @@ def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier:
             limit,
             threshold,
             _PROBE_SOLVES * (1 + 2 * fit.objective.split),
-            25,
         )
         for v in probed
         for sign in (-1, 1)
@@ -68,7 +69,12 @@ def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
     """`multiplier` is the half-width of the bands, in standard deviations."""
     groups, optima = fit.information.groups, fit.optima
     rivals = optima.x[optima.costs <= optima.costs[0] + groups.threshold(multiplier)][:_MOST_RIVALS]
-    others = np.array([fit.objective.curves(x, fit.density) for x in rivals[1:]]).reshape(-1, len(fit.values))
+    plateau = plateau_edges(mapper, fit.data, fit.point, fit.weak_directions, groups.threshold(multiplier))
+    others, far = (
+        np.array([fit.objective.curves(x, fit.density) for x in vectors]).reshape(-1, len(fit.values))
+        for vectors in (rivals[1:], plateau)
+    )
+    widening = groups.widening(multiplier)
     reasons: dict[str, list[str]] = {}
     fractions = {}
     for variable in fit.variables:
@@ -79,11 +85,12 @@ def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
         )
         tests = {
             "multiple_branches": diagnostics.departure(others[:, own], values, half_width) > 0.5,
-            "weak_direction": fractions[variable] > diagnostics.WEAK_FRACTION,
-            "small_sample": groups.widening(multiplier) > diagnostics.SMALL_SAMPLE and half_width.any(),
+            "weak_direction": fractions[variable] > diagnostics.WEAK_FRACTION
+            or diagnostics.excess(far[:, own], values, widening * half_width) > diagnostics.NONLINEAR,
+            "small_sample": widening > diagnostics.SMALL_SAMPLE and half_width.any(),
         }
         reasons[variable] = [reason for reason, fires in tests.items() if fires]
     unsuspected = [variable for variable, found in reasons.items() if set(found) <= {"small_sample"}]
     for variable, reason in _nonlinear(mapper, fit, unsuspected, multiplier).items():
         reasons[variable].append(reason)
-    return Trust(reasons, fractions, rivals)
+    return Trust(reasons, fractions, rivals, plateau)

@@ -13,7 +13,8 @@ from .analysis import Analysis
 
 _R_HAT, _ESS_PER_CHAIN = 1.01, 100  # the paper's rule
 _NOTED_SHORTFALL = 0.02
-_FREEDOM_LEFT = 0.8
+_FREEDOM_USED = 0.2
+_FEWEST_STARTS = 8
 
 
 def _remedy(analysis: Analysis, variables: list[str]) -> str:
@@ -93,13 +94,13 @@ def _about_sample_size(analysis: Analysis) -> Iterator[str]:
                 "predict them and they are left out of the conformal bands. Measure those at more times."
             )
     if analysis.resampled is not None:
-        left = 1 - fit.information.rank / fit.objective.size
+        used = np.bincount(problem.rows.output, fit.information.leverage) / np.bincount(problem.rows.output)
         if highest_level(len(analysis.resampled.x), "interpolated") < settings.level:
             yield "The bootstrap has too few refits for this level, so its band is too narrow. Raise --bootstrap."
-        if left < _FREEDOM_LEFT:
+        if names := [o.id for o, share in zip(problem.observables, used, strict=True) if share > _FREEDOM_USED]:
             yield (
-                f"The fit uses up {1 - left:.0%} of the data's degrees of freedom, so its residuals understate the "
-                "noise and the bootstrap band is too narrow. Quote the bands of --methods auto."
+                f"The fit uses up as much as {used.max():.0%} of the degrees of freedom of {listing(names)}, so the "
+                "residuals understate the noise and the bootstrap band is too narrow. Use --methods auto."
             )
     if (freedom := fit.information.groups.freedom.min()) < 3:
         yield (
@@ -152,6 +153,11 @@ def _about_convergence(analysis: Analysis) -> Iterator[str]:
         yield (
             f"The search reached its limit after {len(optima.start_costs)} start(s), of which few found the best fit. "
             "A better optimum, or an equal one with other hidden states, may exist. Raise --max-time or --starts."
+        )
+    elif len(optima.start_costs) < _FEWEST_STARTS:
+        yield (
+            f"The fit comes from {len(optima.start_costs)} start(s), too few to find other optima. One that fits as "
+            "well may have other hidden states, which these bands leave out. Add --starts 20 to look."
         )
     if profiles and (open_ := [v for v, left in profiles.shortfall.items() if left > _NOTED_SHORTFALL]):
         yield (
