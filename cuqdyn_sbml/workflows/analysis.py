@@ -148,8 +148,8 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
 def _recommend(analysis: Analysis, variable: str) -> str | None:
     """The profile, unless its search is so unfinished that it may be the narrower for that reason alone."""
     own = analysis.fit.indices(variable)
-    widths = {m: analysis.bands[m].width()[own] for m in TRAJECTORY_METHODS if m in analysis.bands}
-    widths = {method: np.nanmean(found) for method, found in widths.items() if not np.isnan(found).all()}
+    by_point = {m: analysis.bands[m].width()[own] for m in TRAJECTORY_METHODS if m in analysis.bands}
+    widths = {method: np.nanmean(found) for method, found in by_point.items() if not np.isnan(found).all()}
     methods = list(widths)
     if methods[1:] and methods[0] == "profile":
         assert analysis.profiles is not None
