@@ -150,7 +150,8 @@ def cascade(rates, times):
     matrix = np.diag(-np.asarray(rates)) + np.diag(rates[:-1], -1)
     values, vectors = np.linalg.eig(matrix)
     start = np.linalg.solve(vectors, 10 * np.eye(len(rates))[0])
-    return (np.exp(np.outer(times, values)) * start) @ vectors.T
+    states = (np.exp(np.outer(times, values)) * start) @ vectors.T
+    return states if np.iscomplexobj(matrix) else states.real
 
 
 def complex_step(function, theta):

@@ -11,6 +11,7 @@ from support import QUICK, band, cascade, codes, petab
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.bands.conformal import jackknife_plus
 from cuqdyn_sbml.bands.hybridcov import correlation
+from cuqdyn_sbml.bands.information import fisher_information
 from cuqdyn_sbml.estimation.local import Effort, descend
 from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.estimation.priors import Priors
@@ -231,3 +232,15 @@ def test_the_bootstrap_warns_of_an_observable_that_is_fitted_exactly(cascade_mod
     problem = cq.load(cascade_model, data=data, sigma={"x1": 0.01, "x2": 0.2}, estimate=["k1", "k2"])
     warnings = cq.run(problem, methods="bootstrap", bootstrap=40).warnings
     assert any(w.code == "too_few_points" and "freedom of x1," in w.message for w in warnings)
+
+
+def test_the_threshold_allows_for_estimating_the_weights():
+    """One mean from four groups of 8, each with a noise level of its own, against simulated likelihood ratios."""
+    groups = np.repeat(np.eye(4), 8, axis=0)
+    jacobian, by_noise = np.c_[np.ones(32), 0 * groups], np.c_[np.zeros(32), groups]
+    found = fisher_information(jacobian, by_noise, np.zeros(32, bool), np.zeros(5), ridge=1e-12, inverse="ridge")
+    threshold = found.groups.threshold(stats.norm.ppf(0.95), [np.eye(5)[:1]])
+
+    samples, means = np.random.default_rng(0).normal(size=(4, 8, 20_000)), np.linspace(-1, 1, 201)[:, None, None]
+    costs = 4 * np.log(samples.var(axis=1) + (samples.mean(axis=1) - means) ** 2).sum(axis=1)
+    assert np.mean(costs[100] - costs.min(axis=0) <= threshold) == pytest.approx(0.9, abs=0.008)

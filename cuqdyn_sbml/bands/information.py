@@ -1,5 +1,6 @@
 """The Fisher information at the estimate, its regularised inverse, and what estimated noise costs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,23 +18,41 @@ class NoiseGroups:
     counts: Ints
     leverages: Floats  # how many parameters' worth of fitting each group does
     freedom: Floats
+    whitening: Floats  # [parameter, direction]: in these directions the whole information is the identity
+    shares: Floats  # [group, direction, direction]: each group's part of it
 
     @property
     def inflation(self) -> float:
-        """The unbiased variance over the maximum-likelihood one, averaged like `threshold`."""
+        """The unbiased variance over the maximum-likelihood one, averaged by how much of the fitting each does."""
         return float(np.average(np.maximum(self.counts / self.freedom, 1.0), weights=self.leverages + 1e-12))
 
-    def threshold(self, multiplier: float) -> float:
+    def threshold(self, multiplier: float, sensitivities: Iterable[Floats]) -> float:
         """The rise of the negative log-likelihood that goes with this many standard deviations.
 
-        z^2 / 2 for known noise. For one estimated level it is (n / 2) log(1 + t^2 / freedom), which is exact
-        in a linear model. Several groups are averaged by how much of the fitting they do.
+        z^2 / 2 for known noise. For one estimated level it is T = (n / 2) log(1 + t^2 / freedom), which is
+        exact in a linear model. With several, a prediction along the unit direction c has the share
+        w = c.A.c of its information from the group with information A, and Bartlett's correction gives
+
+            sum(w T) * (1 + sum((w^2 + 3 w - 4 |A c|^2) / (2 freedom))).
+
+        The second factor is the price of estimating how the groups are weighted. One threshold serves all
+        variables, so it is the largest of their means, from `sensitivities` [point, parameter] for each.
         """
-        known = np.isinf(self.freedom)
+        plain, known = multiplier**2 / 2, np.isinf(self.freedom)
+        if known.all():
+            return plain
         freedom = np.where(known, 1.0, self.freedom)
         t = stdtrit(np.maximum(freedom, 1.0), ndtr(multiplier))
-        each = np.where(known, multiplier**2 / 2, self.counts / 2 * np.log1p(t**2 / freedom))
-        return float(np.average(each, weights=self.leverages + 1e-12))
+        each = np.where(known, plain, self.counts / 2 * np.log1p(t**2 / freedom))
+        found = [np.average(each, weights=self.leverages + 1e-12)]
+        for slopes in sensitivities:
+            c = slopes[slopes.any(axis=1)] @ self.whitening
+            c /= np.maximum(np.linalg.norm(c, axis=1, keepdims=True), 1e-300)
+            pushed = c @ self.shares  # [group, point, direction]
+            w, squares = (pushed * c).sum(axis=2).T, (pushed**2).sum(axis=2).T
+            weighting = (w**2 + 3 * w - 4 * squares) @ (0.5 / np.maximum(self.freedom, 1.0))
+            found += [np.mean((plain + w @ (each - plain)) * (1 + weighting))] if len(c) else []
+        return float(max(found))
 
     def widening(self, multiplier: float) -> float:
         """Student's t over the normal quantile, averaged in the same way."""
@@ -82,7 +101,9 @@ def fisher_information(
     """
     others = [noise_jacobian * np.sqrt(2.0 - laplace)[:, None], np.diag(np.sqrt(prior))]
     values, directions, floor = _decompose([jacobian, *others], ridge)
-    leverage = ((jacobian @ directions.T) ** 2 / (values**2 + max(floor, 1e-300))).sum(axis=1)
+    whitening = directions.T / np.sqrt(values**2 + max(floor, 1e-300))
+    white = jacobian @ whitening
+    leverage = (white**2).sum(axis=1)
     pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
     kinds, group = np.unique(np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True)
     group, estimated = group.ravel(), kinds.any(axis=1)
@@ -96,5 +117,6 @@ def fisher_information(
         weights = 1 / np.maximum(squares + floor, 1e-300)
     else:
         weights = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
-    groups = NoiseGroups(counts, leverages, freedom)
+    shares = np.array([white[group == g].T @ white[group == g] for g in range(len(counts))])
+    groups = NoiseGroups(counts, leverages, freedom, whitening, shares)
     return Information(values, directions, floor, directions.T * np.sqrt(weights), groups, leverage)

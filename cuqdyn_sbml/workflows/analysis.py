@@ -132,7 +132,7 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
         {variable: _HIDDEN_SHARE if variable in fit.objective.problem.hidden else 1 for variable in chosen},
         plateau=trust.plateau,
         best_cost=fit.point.cost,
-        threshold=fit.information.groups.threshold(multiplier),
+        threshold=fit.threshold(multiplier),
         budget=budget,
         search_density=THINNED if fit.density == DRAWING else fit.density,
         density=fit.density,

@@ -62,6 +62,11 @@ class LinearFit:
     def indices(self, variable: str) -> Ints:
         return self.grid.indices(variable, self.values)
 
+    def threshold(self, multiplier: float) -> float:
+        """How far above the best a cost may be, for a band of this many standard deviations."""
+        thinned = (own[:: 1 + len(own) // 100] for own in map(self.indices, self.variables))
+        return self.information.groups.threshold(multiplier, (self.sensitivities[own] for own in thinned))
+
 
 def linearise(objective: Objective, data: Data, optima: Optima, settings: Settings, density: int) -> LinearFit:
     point = objective.at(optima.x[0], data, Accuracy.FINAL, True, objective.grid(density)[1])

@@ -67,14 +67,14 @@ def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier:
 
 def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
     """`multiplier` is the half-width of the bands, in standard deviations."""
-    groups, optima = fit.information.groups, fit.optima
-    rivals = optima.x[optima.costs <= optima.costs[0] + groups.threshold(multiplier)][:_MOST_RIVALS]
-    plateau = plateau_edges(mapper, fit.data, fit.point, fit.weak_directions, groups.threshold(multiplier))
+    optima, threshold = fit.optima, fit.threshold(multiplier)
+    rivals = optima.x[optima.costs <= optima.costs[0] + threshold][:_MOST_RIVALS]
+    plateau = plateau_edges(mapper, fit.data, fit.point, fit.weak_directions, threshold)
     others, far = (
         np.array([fit.objective.curves(x, fit.density) for x in vectors]).reshape(-1, len(fit.values))
         for vectors in (rivals[1:], plateau)
     )
-    widening = groups.widening(multiplier)
+    widening = fit.information.groups.widening(multiplier)
     reasons: dict[str, list[str]] = {}
     fractions = {}
     for variable in fit.variables:
@@ -86,7 +86,8 @@ def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
         tests = {
             "multiple_branches": diagnostics.departure(others[:, own], values, half_width) > 0.5,
             "weak_direction": fractions[variable] > diagnostics.WEAK_FRACTION
-            or diagnostics.excess(far[:, own], values, widening * half_width) > diagnostics.NONLINEAR,
+            or diagnostics.excess(far[:, own], values, np.sqrt(2 * threshold) * fit.deviation[own])
+            > diagnostics.NONLINEAR,
             "small_sample": widening > diagnostics.SMALL_SAMPLE and half_width.any(),
         }
         reasons[variable] = [reason for reason, fires in tests.items() if fires]
