@@ -41,7 +41,7 @@ def test_boundary_species_set_from_a_parameter(tmp_path, initial, simulator):
         initial=initial,
     )
     data = pd.DataFrame({"time": TIMES, "B": 10 - 10 * np.exp(-0.2 * TIMES) + 0.1 * (-1) ** TIMES})
-    result = cq.run(cq.load(model, data=data, estimate=["E0"], sigma=0.1), simulator=simulator, **QUICK)
+    result = cq.run(cq.load(model, data=data, estimate=["E0"], sigma=0.1), simulator=simulator, methods="fim")
     (amount,) = result.parameters["estimate"]
     slope = -TIMES * np.exp(-0.1 * amount * TIMES)
     deviation = 0.1 / np.linalg.norm(slope)
