@@ -82,7 +82,7 @@ class Objective:
         if derivatives:
             slope = self.space.slope(theta)
             found.dvalue[:] *= slope
-            found.dsigma[:] *= slope
+            found = found._replace(dsigma=found.dsigma[: self.size] * slope)  # a grid needs none
         return found
 
     def curves(self, x: Floats, density: int) -> Floats:

@@ -134,6 +134,7 @@ class _Sweeper:
         sweep, node = self.sweep, self.nodes[target]
         damping, rejected, record = node.damping, False, self.best[target]
         for _ in range(_STEPS):
+            trial = None  # on a large grid, the last one must go before the next is made
             enough = _GAIN * self.distance()[target]
             step, promise = self.step(node, target, damping)
             if promise < enough and not rejected:  # it may be only the damping that holds it back
@@ -167,14 +168,18 @@ class _Sweeper:
     def gains(self) -> Floats:
         return np.where(self.open & np.isfinite(self.best), self.reach - self.best, 0.0)
 
+    def begin(self, x: Floats) -> None:
+        objective, data = self.objective, self.sweep.data
+        point = objective.at(x, data, Accuracy.REFIT, not objective.split, self.query)
+        if point is not None and objective.split:
+            point = objective.with_derivatives(point, data, self.query)
+        if point is not None:
+            self.visit(point, self.sweep.threshold)
+
     def run(self) -> Envelope:
         sweep = self.sweep
         for x in sweep.starts:
-            point = self.objective.at(x, sweep.data, Accuracy.REFIT, not self.objective.split, self.query)
-            if point is not None and self.objective.split:
-                point = self.objective.with_derivatives(point, sweep.data, self.query)
-            if point is not None:
-                self.visit(point, sweep.threshold)
+            self.begin(x)
         while self.spent < sweep.budget:
             # Large gains first, by a mixed measure: neither tiny values nor the peak may take all the budget.
             gains, distance = self.gains(), self.distance()
