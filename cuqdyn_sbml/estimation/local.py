@@ -83,11 +83,13 @@ def _try(objective: Objective, point: Point, step: Step, promise: float, data: D
     return None if trial is None or trial.cost >= point.cost else objective.with_derivatives(trial, data)
 
 
-def first_point(objective: Objective, x: Floats, data: Data, accuracy: Accuracy) -> Point | None:
+def first_point(
+    objective: Objective, x: Floats, data: Data, accuracy: Accuracy, query: Query | None = None
+) -> Point | None:
     if not objective.split or accuracy is not Accuracy.REFIT:
-        return objective.at(x, data, accuracy)
-    point = objective.at(x, data, accuracy, False)
-    return point and objective.with_derivatives(point, data)
+        return objective.at(x, data, accuracy, True, query)
+    point = objective.at(x, data, accuracy, False, query)
+    return point and objective.with_derivatives(point, data, query)
 
 
 def descend(objective: Objective, start: Floats | Point, data: Data, effort: Effort) -> Descent | None:

@@ -14,7 +14,7 @@ import numpy as np
 from ..problems.problem import Floats, Ints
 from ..simulators.integrator import Accuracy
 from ..simulators.usage import usage
-from .local import bent, moved
+from .local import bent, first_point, moved
 from .objective import Data, Objective, Point
 from .steps import Step, reaching_step
 
@@ -169,10 +169,7 @@ class _Sweeper:
         return np.where(self.open & np.isfinite(self.best), self.reach - self.best, 0.0)
 
     def begin(self, x: Floats) -> None:
-        objective, data = self.objective, self.sweep.data
-        point = objective.at(x, data, Accuracy.REFIT, not objective.split, self.query)
-        if point is not None and objective.split:
-            point = objective.with_derivatives(point, data, self.query)
+        point = first_point(self.objective, x, self.sweep.data, Accuracy.REFIT, self.query)
         if point is not None:
             self.visit(point, self.sweep.threshold)
 

@@ -115,7 +115,7 @@ def _conformal(fit: LinearFit, ensemble: Ensemble, settings: Settings) -> Band:
     return Band.single(*edges)
 
 
-def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None:
+def _add_profiles(mapper: Mapper, analysis: Analysis) -> None:
     fit, settings, trust = analysis.fit, analysis.settings, analysis.trust
     budget = settings.profile_solves or affordable(fit.objective, _PROFILE_WORK, 200, 6000)
     chosen = [v for v in fit.variables if v in settings.states or not settings.states]
@@ -132,7 +132,7 @@ def _add_profiles(mapper: Mapper, analysis: Analysis, multiplier: float) -> None
         {variable: _HIDDEN_SHARE if variable in fit.objective.problem.hidden else 1 for variable in chosen},
         plateau=trust.plateau,
         best_cost=fit.point.cost,
-        threshold=fit.threshold(multiplier),
+        threshold=trust.threshold,
         budget=budget,
         search_density=THINNED if fit.density == DRAWING else fit.density,
         density=fit.density,
@@ -188,6 +188,6 @@ def analyse(mapper: Mapper, fit: LinearFit, settings: Settings, seed: Seed, samp
         bands["abc"] = percentile_band(analysis.posterior.curves, settings.level, analysis.whole_curves)
     multiplier = max(float(multipliers.max()), normal_multiplier(settings.level))
     analysis.trust = assess(mapper, fit, multiplier)
-    _add_profiles(mapper, analysis, multiplier)
+    _add_profiles(mapper, analysis)
     analysis.recommended = {v: method for v in fit.variables if (method := _recommend(analysis, v))}
     return analysis

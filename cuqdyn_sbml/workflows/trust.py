@@ -20,6 +20,7 @@ class Trust(NamedTuple):
     weak_fractions: dict[str, float]
     rivals: Floats  # the optima that fit about as well as the best, which comes first
     plateau: Floats  # other vectors that do, far out along the weak directions
+    threshold: float  # how far above the best their costs may be
 
     def flagged(self, reason: str) -> list[str]:
         return [variable for variable, found in self.reasons.items() if reason in found]
@@ -94,4 +95,4 @@ def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
     unsuspected = [variable for variable, found in reasons.items() if set(found) <= {"small_sample"}]
     for variable, reason in _nonlinear(mapper, fit, unsuspected, multiplier).items():
         reasons[variable].append(reason)
-    return Trust(reasons, fractions, rivals, plateau)
+    return Trust(reasons, fractions, rivals, plateau, threshold)
