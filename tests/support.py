@@ -11,6 +11,7 @@ import numpy as np
 
 from cuqdyn_sbml.cli.main import main
 from cuqdyn_sbml.estimation.objective import Objective
+from cuqdyn_sbml.problems.problem import Points
 from cuqdyn_sbml.simulators.integrator import Accuracy
 
 COMMAND = [sys.executable, "-m", "cuqdyn_sbml"]
@@ -51,15 +52,14 @@ def gradient_error(problem, shift, simulator="amici"):
     objective = Objective(problem, simulator)
     space = objective.space
     x = space.scaled(problem.nominal)
-    x = x + shift * space.unit(x) * np.where(x - space.lower < space.upper - x, 1, -1)
+    x = x + shift * np.where(x - space.lower < space.upper - x, 1, -1)
 
     def at(x, derivatives=False):
         prediction = objective.predict(x, Accuracy.FINAL, derivatives)
         return objective.score(x, prediction, objective.data, solve_noise=False)
 
-    unit = space.unit(x)
-    differences = np.array([(at(x + step).cost - at(x - step).cost) / 2e-4 for step in np.diag(1e-4 * unit)])
-    return np.abs(at(x, True).gradient * unit - differences).max() / max(
+    differences = np.array([(at(x + step).cost - at(x - step).cost) / 2e-4 for step in 1e-4 * np.eye(len(x))])
+    return np.abs(at(x, True).gradient - differences).max() / max(
         np.abs(differences).max(), 1e-3, 1e-6 * abs(at(x).cost)
     )
 
@@ -157,3 +157,20 @@ def cascade(rates, times):
 def complex_step(function, theta):
     """Derivatives by theta, along a new last axis, exact to rounding."""
     return np.stack([function(theta + 1e-8j * step).imag / (1e-8 * step.sum()) for step in np.diag(theta)], axis=-1)
+
+
+def simulated(simulator, theta, times, variables, experiment=0):
+    """Values [time, variable] and their derivatives [time, variable, parameter], from a Simulator."""
+    ids = simulator.problem.output_ids
+    outputs = [len(ids) - 1 - ids[::-1].index(name) for name in variables]
+    points = Points.from_rows((experiment, output, time, 0) for time in times for output in outputs)
+    found = simulator.evaluate(
+        simulator.prepare(points), np.array(theta, dtype=float), sensitivities=True, accuracy=Accuracy.FINAL
+    )
+    return found.value.reshape(len(times), -1), found.dvalue.reshape(len(times), len(variables), -1)
+
+
+def central_differences(function, theta, step=1e-6):
+    """Derivatives by theta, along a new last axis."""
+    steps = step * np.eye(len(theta))
+    return np.stack([(function(theta + d) - function(theta - d)) / (2 * step) for d in steps], axis=-1)

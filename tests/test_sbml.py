@@ -76,7 +76,7 @@ def test_ids_stay_as_written_and_rules_get_bands(busy_problem):
     assert "simulator_mismatch" not in codes(result)
 
 
-@pytest.mark.parametrize("field", ["states", "tangents"])
+@pytest.mark.parametrize("field", ["values", "tangents"])
 def test_a_wrong_simulator_is_reported(monkeypatch, field):
     integrate = amici_backend.AmiciIntegrator.integrate
 
@@ -120,7 +120,6 @@ def delayed(model):
         ({"edit": lambda m: m.getParameter(0).unsetValue()}, "'k' has no value"),
         ({"reactions": [("A ->", "k * delay(A, 1)")]}, "'delay'"),
         ({"reactions": [("A ->", "k * typo")]}, "'typo' is not defined"),
-        ({"events": [("A == 0.5", {"A": "1"})]}, "waits for an equality"),
         ({"events": [("time > 1", {"A": "1", "cell": "2"})]}, "sets both"),
         ({"initial": {"A": "1 / (k - 1)"}}, "'A' is not a real number"),
         ({"initial": {"A": "k", "k": "A"}}, "defined by each other"),
@@ -232,3 +231,70 @@ def test_roadrunner_estimates_a_stoichiometry(tmp_path):
     data = pd.DataFrame({"time": TIMES, "B": 3 - 3 * np.exp(-TIMES)})
     fit = cq.fit(cq.load(path, data=data, sigma=0.1, estimate=["Y"]), simulator="roadrunner", starts=1)
     assert fit.parameters["estimate"][0] == pytest.approx(3, rel=1e-5)
+
+
+def states_of(path, times, **options):
+    done = cq.simulate(cq.load(path), times=times, **options)
+    assert not done.warnings
+    return done.states
+
+
+@pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
+def test_rate_of_and_factorial(tmp_path, simulator):
+    rules = {"A'": "-A", "B'": "-2 * rateOf(A) / factorial(n)", "slope": "rateOf(B)"}
+    path = sbml(tmp_path / "m.xml", species={"A": 1, "B": 0}, parameters={"n": 3, "slope": 0}, rules=rules)
+    expected = np.column_stack([1 - np.exp(-TIMES), np.exp(-TIMES)]) / 3
+    np.testing.assert_allclose(states_of(path, TIMES, simulator=simulator)[["B", "slope"]], expected, atol=1e-9)
+
+
+def test_a_rational_stoichiometry(tmp_path):
+    def halve(model):
+        model.getReaction(0).getProduct(0).setDenominator(2)
+
+    reactions = [("A -> B", "A")]
+    path = sbml(
+        tmp_path / "m.xml", species={"A": 1, "B": 0}, parameters={}, reactions=reactions, edit=halve, level=(2, 4)
+    )
+    assert 'type="rational"' in path.read_text()
+    assert states_of(path, [4], simulator="roadrunner")["B"][0] == pytest.approx((1 - np.exp(-4)) / 2)
+
+
+def test_a_model_without_states_gives_its_constants(tmp_path):
+    assert states_of(sbml(tmp_path / "m.xml", species={}, parameters={"k": 7}), [0, 1])["k"].tolist() == [7, 7]
+
+
+def test_unused_values_and_faults_in_the_drawing_refuse_nothing(tmp_path):
+    def spoil(model):
+        model.getParameter("empty").unsetValue()
+
+    plain = {"species": {"A": 1}, "reactions": [("A ->", "A")], "edit": spoil}
+    path = sbml(tmp_path / "m.xml", parameters={"empty": 0, "odd": 0}, initial={"odd": "empty + NaN"}, **plain)
+    layout = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1" layout:required="false" level='
+    drawing = '<layout:listOfLayouts><layout:layout layout:id="1 bad" odd="1"/></layout:listOfLayouts></model>'
+    path.write_text(path.read_text().replace("level=", layout).replace("</model>", drawing))
+    assert states_of(path, [1], simulator="roadrunner")["A"][0] == pytest.approx(np.exp(-1))
+    with pytest.raises(cq.InputError, match="'empty' has no value"):
+        cq.load(path, data=pd.DataFrame({"time": [1], "y": [1]}), map={"y": "A * empty"})
+
+
+def hierarchical(folder, source):
+    (folder / "top.xml").write_text(
+        '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2" comp:required="true" '
+        'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1"><model id="top"><comp:listOfSubmodels>'
+        '<comp:submodel comp:id="liver" comp:modelRef="organ"/></comp:listOfSubmodels></model>'
+        '<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="organ" '
+        f'comp:source="{source}"/></comp:listOfExternalModelDefinitions></sbml>'
+    )
+    return folder / "top.xml"
+
+
+def test_submodels_are_flattened_from_files_beside_the_model_only(tmp_path):
+    (inner := tmp_path / "inner").mkdir()
+    organ = sbml(tmp_path / "organ.xml", species={"A": 2}, parameters={}, reactions=[("A ->", "A")])
+    states = states_of(hierarchical(tmp_path, "organ.xml"), [1], simulator="roadrunner")
+    assert states["liver__A"][0] == pytest.approx(2 / np.e)
+    for elsewhere in ("../organ.xml", organ, organ.as_uri()):
+        with pytest.raises(cq.InputError, match="not a file beside the model"):
+            cq.load(hierarchical(inner, elsewhere))
+    with pytest.raises(cq.InputError, match=r"top\.xml.*submodels"):
+        cq.load(hierarchical(inner, "top.xml"))

@@ -17,6 +17,10 @@ class Band(NamedTuple):
     def single(cls, lower: Floats, upper: Floats) -> "Band":
         return cls(lower[None], upper[None])
 
+    def without_overflow(self) -> "Band":
+        finite = np.isfinite(self.upper - self.lower)
+        return Band(np.where(finite, self.lower, np.nan), np.where(finite, self.upper, np.nan))
+
     def width(self) -> Floats:
         """By point, summed over the branches."""
         widths = self.upper - self.lower

@@ -1,5 +1,6 @@
 """The Fisher information at the estimate, its regularised inverse, and what estimated noise costs."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,6 +10,14 @@ from scipy.special import ndtr, stdtrit
 from ..problems.problem import Flags, Floats, Ints
 
 INVERSES = ("ridge", "svd")
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    """The rows that have a direction, at length 1. They are scaled first, as their squares may underflow."""
+    largest = np.abs(rows).max(axis=1, initial=0.0, keepdims=True)
+    usable = (largest[:, 0] > 0) & np.isfinite(largest[:, 0])
+    scaled = rows[usable] / largest[usable]
+    return np.asarray(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
 
 
 @dataclass(frozen=True)
@@ -46,13 +55,12 @@ class NoiseGroups:
         each = np.where(known, plain, self.counts / 2 * np.log1p(t**2 / freedom))
         found = [np.average(each, weights=self.leverages + 1e-12)]
         for slopes in sensitivities:
-            c = slopes[slopes.any(axis=1)] @ self.whitening
-            c /= np.maximum(np.linalg.norm(c, axis=1, keepdims=True), 1e-300)
+            c = _unit_rows(_unit_rows(slopes) @ self.whitening)
             pushed = c @ self.shares  # [group, point, direction]
             w, squares = (pushed * c).sum(axis=2).T, (pushed**2).sum(axis=2).T
             weighting = (w**2 + 3 * w - 4 * squares) @ (0.5 / np.maximum(self.freedom, 1.0))
             found += [np.mean((plain + w @ (each - plain)) * (1 + weighting))] if len(c) else []
-        return float(max(found))
+        return float(max(filter(math.isfinite, found)))
 
     def widening(self, multiplier: float) -> float:
         """Student's t over the normal quantile, averaged in the same way."""

@@ -143,6 +143,7 @@ def simulate(
         problem, times=times and time_range(times, TABLE_ROWS), quantity=quantity, noise=noise, **given
     )
     simulation.save(out := _folder(out, problem, "simulation"))
+    terminal.cautions(simulation.notes, simulation.warnings)
     scores = "".join(f"{name} {simulation.summary[name]:.4f}. " for name in ("nllh", "chi2") if simulation.summary)
     terminal.say(f"{scores}Written to {out}.")
 

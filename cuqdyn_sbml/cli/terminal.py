@@ -47,15 +47,15 @@ def table(frame: Any) -> None:
         say(f"... and {len(frame) - _MOST_ROWS} more rows")
 
 
+def cautions(notes: list[str], warnings: list[Any]) -> None:
+    for note in notes:
+        say(f"note: {note}", error=True)
+    for warning in warnings:
+        say(f"warning [{warning.code}]: {warning.message}", error=True)
+
+
 def closing(stored: Any, known_notes: int, out: object) -> None:
     summary = stored.summary
-    for note in summary["notes"][known_notes:]:
-        say(f"note: {note}", error=True)
-    if summary["resumed_tasks"]:
-        say(
-            f"note: Went on from {summary['resumed_tasks']} stored task(s) of a run that was stopped.",
-            error=True,
-        )
-    for warning in stored.warnings:
-        say(f"warning [{warning.code}]: {warning.message}", error=True)
+    resumed = [f"Went on from {summary['resumed_tasks']} stored task(s) of a run that was stopped."]
+    cautions(summary["notes"][known_notes:] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
     say(f"\n{summary['solves']} solves in {summary['seconds']['compute']:.1f} s. Open report.html in {out}.")

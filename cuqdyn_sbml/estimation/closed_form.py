@@ -20,10 +20,12 @@ def _is_factor(e: Expr, s: Expr) -> bool:
 
 
 def find_factors(problem: Problem) -> Factors:
-    """A parameter counts if it is such a factor wherever it appears, on a log scale and without a prior."""
+    """A parameter counts if it is such a factor wherever it appears, is never negative, and has no prior."""
     elsewhere = names_in(e for x in problem.experiments for period in x.periods for e in period.changes.values())
     elsewhere |= set(problem.model.values)
-    index = {p.id: i for i, p in enumerate(problem.parameters) if p.log and not p.prior and p.id not in elsewhere}
+    index = {
+        p.id: i for i, p in enumerate(problem.parameters) if p.lower >= 0 and not p.prior and p.id not in elsewhere
+    }
     roles: dict[int, set[int]] = {i: set() for i in index.values()}  # 0 noise, 1 value, -1 anything else
     kinds, kind_of_row = np.unique(
         np.column_stack([problem.rows.output, problem.rows.setting]), axis=0, return_inverse=True

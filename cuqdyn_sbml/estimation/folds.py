@@ -78,7 +78,7 @@ def _strayed(objective: Objective, point: Point, estimate: Floats) -> bool:
     values, vectors = np.linalg.eigh(point.hessian)
     firm = vectors[:, values > objective.space.information(vectors.T)]
     shift = firm @ ((point.x - estimate) @ firm)
-    return bool((np.abs(shift) > np.log(10) * objective.space.unit(estimate)).any())
+    return bool((np.abs(shift) > np.log(10)).any())
 
 
 def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:

@@ -32,17 +32,16 @@ class Descent(NamedTuple):
 
 
 def newton_step(objective: Objective, point: Point, radius: float) -> tuple[Step, float]:
-    """The step in units of `Space.unit`, and the decrease that it promises."""
-    space, unit = objective.space, objective.space.unit(point.x)
-    g, hessian = point.gradient * unit, point.hessian * unit * unit[:, None]
-    step = descent_step(g, hessian, (space.lower - point.x) / unit, (space.upper - point.x) / unit, radius)
+    """The step, and the decrease that it promises."""
+    space, g, hessian = objective.space, point.gradient, point.hessian
+    step = descent_step(g, hessian, space.lower - point.x, space.upper - point.x, radius)
     return step, float(-(g + hessian @ step.d / 2) @ step.d)
 
 
 def moved(objective: Objective, point: Point, d: Floats) -> Floats:
     """x after a step. What the step takes to a bound lands on it exactly."""
     space = objective.space
-    x = point.x + d * space.unit(point.x)
+    x = point.x + d
     return np.where(x - space.lower < 1e-12, space.lower, np.where(space.upper - x < 1e-12, space.upper, x))
 
 
@@ -59,9 +58,9 @@ def bent(
 
     The bend undoes the part of the residuals' change that the Jacobian did not foresee.
     """
-    n, unit = objective.size, objective.space.unit(point.x)
+    n = objective.size
     counted = slice(None) if data.keep is None else data.keep
-    jacobian, sigma = (point.jacobian * unit)[counted], point.prediction.sigma[:n]
+    jacobian, sigma = point.jacobian[counted], point.prediction.sigma[:n]
     foreseen = point.residuals[counted] - jacobian @ step.d
     d, best = step.d.copy(), None
     for _ in range(4):

@@ -30,7 +30,7 @@ def _candidates(objective: Objective, random: np.random.Generator, index: int, l
     if not leaders or index % 2 == 0 or space.size < 5:
         return fresh
     leader = leaders[min(int(random.exponential(1.5)), len(leaders) - 1)]
-    loose = np.diag(leader.hessian) * space.unit(leader.x) ** 2 < 1
+    loose = np.diag(leader.hessian) < 1
     redrawn = random.random(space.size) < np.where(loose, 0.5, min(0.5, 2 / space.size))
     redrawn[random.integers(space.size)] = True
     return np.where(redrawn, fresh, leader.x)

@@ -106,8 +106,10 @@ class Objective:
 
     def _shift(self, x: Floats, by_row: Ints, counted: Floats, best: Floats) -> tuple[Floats, Floats]:
         """Move each factor by the log ratio `best`, within its bounds. Returns x and the ratio by row."""
-        moved = self.space.clip(x + np.where((counted[1:] > 0) & ~np.isnan(best[1:]), best[1:], 0.0))
-        return moved, np.exp(np.append(moved - x, 0.0))[by_row]
+        space, theta = self.space, self.space.natural(x)
+        solved = (counted[1:] > 0) & ~np.isnan(best[1:]) & (theta > 0)
+        moved = np.where(solved, space.scaled(theta * np.exp(best[1:])), x)
+        return moved, np.append(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
 
     def _sums(self, by_row: Ints, values: Floats, data: Data) -> Floats:
         return np.bincount(by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1)

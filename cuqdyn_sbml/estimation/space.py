@@ -1,63 +1,85 @@
-"""The space that is searched. A vector called `x` lives here; one called `theta` is in natural units."""
+"""The space that is searched. A vector called `x` lives here; one called `theta` is in natural units.
 
+x = log(theta) where the lower bound is positive, and else asinh(theta / s), which is linear below s and logarithmic
+above. For a bound of 0, s is far below the parameter's size, so the search is as on a log scale and can still get to
+0. For a range around 0, s is above it, so the scale is all but linear. Either way x has no units, a step of 1 is a
+large one, and it makes no difference how a bound that does not matter is written.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..problems.magnitudes import SENSIBLE_RANGE, magnitude
 from ..problems.problem import Flags, Floats, Parameter
 
 _NEAR_BOUND = 0.05  # of the range
+_KNEE = 1e-3  # s for a bound of 0, as a share of the parameter's size
+_SIGNED_KNEE = 10.0  # likewise for a range around 0, unless the bounds are nearer
+_START_FACTOR = 1e4  # within very wide bounds, most starts are drawn within this factor of the size
+_WIDE_DRAWS = 4  # and one in this many from all of the range
+_FURTHEST = 1e15  # no search goes further from the size than this factor: the solver could not tell it from infinity
+
+
+def _knee(p: Parameter) -> float:
+    if p.lower < 0 < p.upper:
+        return min(max(-p.lower, p.upper), _SIGNED_KNEE * magnitude(p))
+    return _KNEE * magnitude(p)
+
+
+def _within(p: Parameter, factor: float) -> tuple[float, float]:
+    """The bounds, cut to this factor from the parameter's size."""
+    size = magnitude(p)
+    return max(p.lower, size / factor if p.log else -size * factor), min(p.upper, size * factor)
+
+
+def _start_range(p: Parameter) -> tuple[float, float]:
+    if p.lower < 0 < p.upper:
+        return _within(p, 1e3 if max(-p.lower, p.upper) <= 1e3 * magnitude(p) else _SIGNED_KNEE)
+    sensible = max(-p.lower, p.upper) <= SENSIBLE_RANGE * (p.lower if p.log else _KNEE * _knee(p))
+    return (p.lower, p.upper) if sensible else _within(p, _START_FACTOR)
 
 
 class Space:
-    """x = log(theta) where the lower bound is positive, else theta itself."""
-
     def __init__(self, parameters: Sequence[Parameter]) -> None:
+        def edges(pairs: list[tuple[float, float]]) -> Floats:
+            return np.array(pairs, dtype=float).reshape(-1, 2).T
+
         self.size = len(parameters)
         self.log = np.array([p.log for p in parameters], dtype=bool)
-        self._bounds = np.array([(p.lower, p.upper) for p in parameters], dtype=float).reshape(-1, 2).T
-        self.lower, self.upper = self.scaled(self._bounds)
-        ranges = np.array([p.start_range or _finite_range(p) for p in parameters], dtype=float)
-        self.start_lower, self.start_upper = self.scaled(ranges.reshape(-1, 2).T)
-        span = self.upper - self.lower
-        self.span = np.where(np.isfinite(span), span, 10 * (self.start_upper - self.start_lower))
-        self._all_log, self._ones = bool(self.log.all()), np.ones(self.size)
+        self._all_log, self._knee = bool(self.log.all()), np.array([_knee(p) for p in parameters])
+        self.bounds = edges([(p.lower, p.upper) for p in parameters])
+        self._limits = edges([_within(p, _FURTHEST) for p in parameters])
+        self.lower, self.upper = self.scaled(self._limits)
+        self._starts = self.scaled(edges([p.start_range or _start_range(p) for p in parameters]))
+        self._wide = self.scaled(edges([p.start_range or _within(p, _FURTHEST) for p in parameters]))
+        self.span = np.minimum(self.upper - self.lower, math.log(SENSIBLE_RANGE))
 
     def scaled(self, theta: Floats) -> Floats:
-        inside = np.clip(theta, *self._bounds)
-        return np.where(self.log, np.log(np.where(self.log, inside, 1.0)), inside)
+        inside = np.clip(theta, *self._limits)
+        return np.where(self.log, np.log(np.where(self.log, inside, 1.0)), np.arcsinh(inside / self._knee))
 
     def natural(self, x: Floats) -> Floats:
-        theta = np.exp(x) if self._all_log else np.where(self.log, np.exp(np.where(self.log, x, 0.0)), x)
-        return np.minimum(np.maximum(theta, self._bounds[0]), self._bounds[1])
+        theta = np.exp(x) if self._all_log else np.where(self.log, np.exp(x), self._knee * np.sinh(x))
+        return np.minimum(np.maximum(theta, self._limits[0]), self._limits[1])
 
     def slope(self, theta: Floats) -> Floats:
         """d theta / dx."""
-        return theta if self._all_log else np.where(self.log, theta, 1.0)
-
-    def unit(self, x: Floats) -> Floats:
-        """The size of a large step in each coordinate: a factor of e, or about the value itself."""
-        if self._all_log:
-            return self._ones
-        return np.where(self.log, 1.0, np.maximum(np.abs(x), 1e-2 * (self.start_upper - self.start_lower)))
+        return theta if self._all_log else np.where(self.log, theta, np.hypot(theta, self._knee))
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
-        return random.uniform(self.start_lower, self.start_upper, (count, self.size))
+        wide = np.arange(1, count + 1)[:, None] % _WIDE_DRAWS == 0
+        return random.uniform(*(np.where(wide, far, near) for far, near in zip(self._wide, self._starts, strict=True)))
 
     def information(self, directions: Floats) -> Floats:
         """What the bounds alone say along each unit direction: 1 / the variance of a uniform draw."""
         return 12 / (directions**2 @ self.span**2)
 
-    def near_bound(self, x: Floats) -> Flags:
-        margin = _NEAR_BOUND * np.where(np.isfinite(self.upper - self.lower), self.span, 1e-3 * self.span)
-        return np.minimum(x - self.lower, self.upper - x) <= margin
-
-
-def _finite_range(p: Parameter) -> tuple[float, float]:
-    """The bounds; where one is infinite, a range around the nominal value."""
-    centre = float(np.clip(1.0 if np.isnan(p.nominal) else p.nominal, p.lower, p.upper))
-    reach = (1e3 if p.log else 3) * max(abs(centre), 1e-3 if centre else 1.0)
-    return (p.lower if p.lower > -np.inf else centre - reach, p.upper if p.upper < np.inf else centre + reach)
+    def near_bound(self, x: Floats, reach: Floats) -> Flags:
+        """Whether a stated bound is near, and also within `reach`, which is how far the data let each one move."""
+        gaps = np.where(self._limits == self.bounds, [x - self.lower, self.upper - x], np.inf)
+        return np.asarray(gaps.min(axis=0) <= np.minimum(_NEAR_BOUND * self.span, reach))

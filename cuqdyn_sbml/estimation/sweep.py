@@ -78,15 +78,14 @@ class _Sweeper:
         return point.cost <= self.sweep.limit + _OVER * self.sweep.threshold
 
     def model(self, node: _Node, damping: float) -> tuple[Floats, Floats]:
-        unit = self.objective.space.unit(node.point.x)
-        hessian = node.point.hessian * unit * unit[:, None]
-        return node.point.gradient * unit, hessian + (damping + 1e-14 * hessian.max()) * np.eye(len(unit))
+        hessian = node.point.hessian
+        return node.point.gradient, hessian + (damping + 1e-14 * hessian.max()) * np.eye(len(hessian))
 
     def visit(self, point: Point, damping: float) -> _Node:
         """Record a point with derivatives; if it passes, widen the envelope with it."""
         n, sweep = self.objective.size, self.sweep
         values, rows = point.prediction.value[n:], n + sweep.targets
-        slopes = sweep.sign * point.prediction.dvalue[rows] * self.objective.space.unit(point.x)
+        slopes = sweep.sign * point.prediction.dvalue[rows]
         slim = point._replace(prediction=point.prediction._replace(dvalue=slopes[:0], dsigma=slopes[:0]))
         node = _Node(slim, sweep.sign * values[sweep.targets], slopes, damping)
         if self.passes(point):
@@ -119,7 +118,7 @@ class _Sweeper:
     def step(self, node: _Node, target: int, damping: float) -> tuple[Step, float]:
         """The step, and by how much it promises to beat the record."""
         space, x, aim = self.objective.space, node.point.x, node.slopes[target]
-        low, high = (space.lower - x) / space.unit(x), (space.upper - x) / space.unit(x)
+        low, high = space.lower - x, space.upper - x
         direction = aim / max(np.abs(aim).max(), 1e-300)
         step = reaching_step(direction, *self.model(node, damping), low, high, self.sweep.limit - node.point.cost)
         return step, float(node.values[target] + aim @ step.d - self.best[target])

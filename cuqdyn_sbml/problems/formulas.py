@@ -100,6 +100,7 @@ _NUMERIC: dict[str, Callable[..., Expr]] = {
     "max": sp.Max,
     "floor": sp.floor,
     "ceiling": sp.ceiling,
+    "factorial": sp.factorial,
     "quotient": _quotient,
     "rem": lambda a, b: a - b * _quotient(a, b),
     **{n: _chain(getattr(sp, r)) for n, r in {"eq": "Eq", "neq": "Ne", "lt": "Lt", "gt": "Gt"}.items()},

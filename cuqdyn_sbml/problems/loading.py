@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .formulas import names_in
 from .options import Estimate, Sigma, with_default_estimates, with_estimates, with_noise
 from .petab import read_archive, read_petab
 from .problem import Problem
@@ -66,8 +67,12 @@ def with_options(
     elif bare and data is not None:
         problem = with_default_estimates(problem)
     problem = with_noise(problem, sigma, weight)
+    stated = [*problem.parameter_ids, *problem.fixed]
+    observed = names_in(e for o in problem.observables for e in (o.formula, o.noise))
     for experiment in problem.experiments:  # finds values that are missing or defined by each other
-        problem.model.initial_values(experiment.periods[0].changes, [*problem.parameter_ids, *problem.fixed])
+        first, *later = experiment.periods
+        needed = observed | names_in(e for period in later for e in period.changes.values())
+        problem.model.initial_values(first.changes, stated, needed=needed.difference(*(p.changes for p in later)))
     if data is not None:
         refuse_settings_as_data(problem)
     return problem

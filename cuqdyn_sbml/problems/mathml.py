@@ -8,6 +8,7 @@ import libsbml
 import sympy as sp
 
 from . import limits
+from .discontinuities import operands
 from .formulas import TIME, Expr, FormulaError, apply, bounded, number, operator_name, symbol
 
 _OPERATORS = {
@@ -17,8 +18,8 @@ _OPERATORS = {
     libsbml.AST_DIVIDE: "divide",
     libsbml.AST_POWER: "power",
     libsbml.AST_FUNCTION_DELAY: "delay",
-    libsbml.AST_FUNCTION_RATE_OF: "rateOf",
 }
+_STIRLING_SHIFT = 10  # the series is for large arguments, so it is taken at x + 10 and divided back down
 _CONSTANTS = {
     libsbml.AST_NAME_TIME: TIME,
     libsbml.AST_NAME_AVOGADRO: number(6.02214179e23),
@@ -29,17 +30,9 @@ _CONSTANTS = {
 }
 
 
-def _operands(node: Any) -> list[Any]:
-    """The children of a node. libSBML reads a long sum or product as a deep tree, which this flattens."""
-    flat = node.getType() in (libsbml.AST_PLUS, libsbml.AST_TIMES)
-    found, pending = [], [node.getChild(i) for i in range(node.getNumChildren())]
-    while pending:
-        child = pending.pop()
-        if flat and child.getType() == node.getType():
-            pending += [child.getChild(i) for i in range(child.getNumChildren())]
-        else:
-            found.append(child)
-    return found[::-1]
+def rate_symbol(name: str) -> Expr:
+    """Stands for rateOf(name) until all rates are known."""
+    return symbol(f"<rate>{name}")
 
 
 class MathReader:
@@ -65,10 +58,16 @@ class MathReader:
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if node.isNumber():
-            return number(node.getValue())
+            return sp.nan if math.isnan(node.getValue()) else number(node.getValue())
         if kind == libsbml.AST_NAME:
             return bound.get(node.getName(), symbol(node.getName()))
-        args = [self._read(child, bound, depth + 1) for child in _operands(node)]
+        args = [self._read(child, bound, depth + 1) for child in operands(node)]
+        if kind == libsbml.AST_FUNCTION_RATE_OF:
+            if len(args) != 1 or not args[0].is_Symbol or args[0] == TIME:
+                raise FormulaError("rateOf takes the id of one quantity")
+            return rate_symbol(args[0].name)
+        if sp.nan in args and not (node.isBoolean() or node.isPiecewise()):
+            return sp.nan  # which matters only if it is used
         if kind != libsbml.AST_FUNCTION:
             return apply(_OPERATORS.get(kind) or node.getName(), args)
         function = self._model.getFunctionDefinition(node.getName())
@@ -76,6 +75,14 @@ class MathReader:
             raise FormulaError(f"no function '{node.getName()}' of {len(args)} argument(s) is defined")
         arguments = {function.getArgument(i).getName(): arg for i, arg in enumerate(args)}
         return bounded(self._read(function.getBody(), arguments, depth + 1))
+
+
+def _stirling(x: Expr) -> Expr:
+    """x! = Gamma(x + 1) in elementary functions, which every back end can differentiate; good to 12 digits."""
+    z = x + _STIRLING_SHIFT + 1
+    series = 1 / (12 * z) - 1 / (360 * z**3) + 1 / (1260 * z**5) - 1 / (1680 * z**7)
+    gamma = math.sqrt(2 * math.pi) * sp.exp((z - 0.5) * sp.log(z) - z + series)
+    return gamma / sp.Mul(*(x + k for k in range(1, _STIRLING_SHIFT + 1)))
 
 
 def to_mathml(e: Expr, ids: Mapping[Expr, str]) -> str:
@@ -90,6 +97,8 @@ def to_mathml(e: Expr, ids: Mapping[Expr, str]) -> str:
             return f"<{str(node).lower()}/>"
         if node.is_Integer and abs(node) < 2**31:
             return f'<cn type="integer">{node}</cn>'
+        if node is sp.nan:
+            return "<notanumber/>"
         if getattr(node, "is_number", False):
             value = math.copysign(min(abs(float(node)), 1e300), float(node))
             return f"<cn>{value!r}</cn>"
@@ -101,6 +110,10 @@ def to_mathml(e: Expr, ids: Mapping[Expr, str]) -> str:
             return f"<piecewise>{''.join(pieces)}</piecewise>"
         if isinstance(node, sp.ITE):
             return write(node.to_nnf(simplify=False))
+        if isinstance(node, sp.factorial):
+            return write(_stirling(node.args[0]))
+        if isinstance(node, sp.tan):  # which AMICI refuses
+            return write(sp.Mul(sp.sin(*node.args), 1 / sp.cos(*node.args), evaluate=False))
         if isinstance(node, sp.sign):
             return write(node.rewrite(sp.Piecewise))
         return f"<apply><{operator_name(node)}/>{''.join(map(write, node.args))}</apply>"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..errors import InputError
-from .formulas import TIME, Expr, FormulaError, number, resolve, symbol
+from .formulas import TIME, Expr, FormulaError, names_in, number, resolve, symbol
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,38 @@ class Event:
     values_from_trigger_time: bool
     persistent: bool
     priority: Expr | None
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A place where the equations jump. Its mode is the floor of `root`, or else the sign."""
+
+    mode: str
+    root: Expr
+    floor: bool
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The model as a hybrid system: its formulas are smooth, and jump only through the modes of the switches."""
+
+    rates: Mapping[str, Expr]  # by state
+    events: tuple[Event, ...]
+    switches: tuple[Switch, ...]  # each root uses earlier modes only
+    sbml: str  # the user's document with the modes as parameters
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return tuple(switch.mode for switch in self.switches)
+
+    @property
+    def moving(self) -> set[str]:
+        """The states that change between events."""
+        return {name for name, rate in self.rates.items() if rate != 0}
+
+    @property
+    def forced(self) -> bool:
+        return any(rate.has(TIME) for rate in self.rates.values())
 
 
 @dataclass(frozen=True)
@@ -36,7 +68,8 @@ class Model:
     initial: Mapping[str, Expr]  # by state and constant; may refer to each other; absent if undefined
     rules: Mapping[str, Expr]  # quantities under assignment rules
     fluxes: Mapping[str, Expr]  # by reaction
-    events: tuple[Event, ...]
+    dynamics: Dynamics
+    used: frozenset[str]  # the ids that some formula of the model needs a value of
     volumes: Mapping[str, Expr]  # by species
     amounts: frozenset[str]  # the species that stand for amounts
     parameters: tuple[str, ...]  # the constants that are SBML parameters
@@ -56,20 +89,8 @@ class Model:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """What gets a trajectory band: all species, other states, and quantities under rules."""
-        return tuple(dict.fromkeys([*self.volumes, *self.rates, *self.rules]))
-
-    @property
-    def switches(self) -> set[Expr]:
-        """The comparisons with time in the rates and triggers."""
-        formulas = [*self.rates.values(), *(event.trigger for event in self.events)]
-        return {test for e in formulas for test in e.atoms(sp.Rel) if test.has(TIME)}
-
-    @property
-    def forced(self) -> bool:
-        """Whether a rate depends on time other than through a switch."""
-        steady = dict.fromkeys(self.switches, sp.Symbol("<switch>"))
-        return any(rate.xreplace(steady).has(TIME) for rate in self.rates.values())
+        """What gets a trajectory band: all species, other states, and quantities under rules; else the constants."""
+        return tuple(dict.fromkeys([*self.volumes, *self.rates, *self.rules])) or self.constants
 
     def meanings(self) -> dict[str, Expr]:
         """The expression that each name in a user's formula stands for."""
@@ -83,17 +104,29 @@ class Model:
             raise InputError(f"{self.source}: initial values: {error}. Give one of them a number.") from None
 
     def initial_values(
-        self, changes: Mapping[str, Expr], parameters: Collection[str], start: float = 0.0
+        self, changes: Mapping[str, Expr], parameters: Collection[str], start: float = 0.0, needed: Collection[str] = ()
     ) -> dict[str, Expr]:
-        """Every value at the start, in terms of `parameters` alone. Changes replace initial assignments."""
+        """Every value at the start, in terms of `parameters` alone. Changes replace initial assignments.
+
+        One that is undefined is NaN, provided that neither the model uses it nor is it `needed`.
+        """
         definitions = {name: e for name, e in self.initial.items() if name not in parameters} | dict(changes)
-        for name in self.values:
-            if name not in definitions and name not in parameters:
+        done = self.resolved({name: e.xreplace({TIME: number(start)}) for name, e in definitions.items()})
+        missing = {name for name in self.values if name not in definitions and name not in parameters}
+        values: dict[str, Expr] = {name: done.get(name, symbol(name)) for name in self.values}
+        for name, e in values.items():
+            lacking = names_in([e]) & missing
+            if not lacking and not e.has(sp.zoo, sp.nan, sp.I):
+                continue
+            if name not in self.used and name not in needed:
+                values[name] = sp.nan
+            elif lacking:
                 raise InputError(
-                    f"{self.source}: '{name}' has no value. Give it one in the model, or in the "
+                    f"{self.source}: '{min(lacking)}' has no value. Give it one in the model, or in the "
                     "parameter or condition table."
                 )
-        done = self.resolved({name: e.xreplace({TIME: number(start)}) for name, e in definitions.items()})
-        for name in (name for name, e in done.items() if e.has(sp.zoo, sp.nan, sp.I)):
-            raise InputError(f"{self.source}: the initial value of '{name}' is not a real number. Check its formula.")
-        return {name: done.get(name, symbol(name)) for name in self.values}
+            else:
+                raise InputError(
+                    f"{self.source}: the initial value of '{name}' is not a real number. Check its formula."
+                )
+        return values

@@ -117,7 +117,7 @@ class Points:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: Ints | Flags) -> "Points":
+    def __getitem__(self, rows: Ints | Flags | slice) -> "Points":
         return Points(self.experiment[rows], self.output[rows], self.time[rows], self.setting[rows])
 
     @classmethod

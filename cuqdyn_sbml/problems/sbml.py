@@ -1,5 +1,6 @@
 """SBML to differential equations."""
 
+import graphlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -8,25 +9,28 @@ import libsbml
 import sympy as sp
 
 from ..errors import InputError
+from .discontinuities import take_out_jumps
 from .formulas import TIME, Expr, FormulaError, as_condition, as_value, names_in, number, resolve, symbol
-from .mathml import MathReader
-from .model import Event, Model
+from .mathml import MathReader, rate_symbol
+from .model import Dynamics, Event, Model, Switch
 from .sbml_document import promote_local_parameters, quantities, read_document, unit_label
 from .sources import Source
+
+_JUMPS = (sp.Piecewise, sp.floor, sp.ceiling)
 
 
 def read_model(source: Source) -> Model:
     document = read_document(source)
     aliases = promote_local_parameters(document.getModel())
     try:
-        return _Translation(document, source.name).model(aliases)
+        return _Translation(document, source.name, "rateOf" in libsbml.writeSBMLToString(document)).model(aliases)
     except FormulaError as error:
         raise InputError(f"{source.name}: the rules cannot be simulated: {error}. Rewrite them.") from None
 
 
 class _Translation:
-    def __init__(self, document: Any, name: str) -> None:
-        self.document, self.name = document, name
+    def __init__(self, document: Any, name: str, uses_rates: bool) -> None:
+        self.document, self.name, self.uses_rates = document, name, uses_rates
         self.sbml = sbml = document.getModel()
         self.math = MathReader(sbml)
         self.species = {s.getId(): s for s in sbml.getListOfSpecies()}
@@ -53,6 +57,8 @@ class _Translation:
         }
         assigned = {n: as_value(self.formula(rules[n], f"the rule for '{n}'")) for n in self.assigned}
         self.definitions = {symbol(name): e for name, e in resolve(fluxes | assigned).items()}
+        if uses_rates:
+            self.define_rates_of()
 
     def error(self, element: Any, message: str) -> InputError:
         return InputError(f"{self.name}, line {element.getLine()}: {message}.")
@@ -69,13 +75,34 @@ class _Translation:
     def meaning(self, name: str) -> Expr:
         return self.definitions.get(symbol(name), symbol(name))
 
+    @property
+    def volumes(self) -> dict[str, Expr]:
+        return {name: self.meaning(s.getCompartment()) for name, s in self.species.items()}
+
+    def define_rates_of(self) -> None:
+        """Give rateOf its meaning: a state's rate, zero for a constant, and the chain rule for the rest."""
+        rates = self.rates(set(), self.volumes)
+        states = set(rates)
+        for name in self.assigned:
+            e = self.meaning(name)
+            if not any(n.startswith(rate_symbol("").name) for n in names_in([e])):
+                rates[name] = e.diff(TIME) + sum(e.diff(symbol(s)) * rates[s] for s in sorted(names_in([e]) & states))
+        known = resolve(
+            {
+                rate_symbol(name).name: rates.get(name, number(0))
+                for name in sorted(self.known - ({*self.assigned} - {*rates}))
+            }
+        )
+        meanings = {symbol(name): e for name, e in known.items()}
+        self.definitions = {name: e.xreplace(meanings) for name, e in self.definitions.items()} | meanings
+
     def formula(self, element: Any, what: str) -> Expr:
         try:
             e = self.math.read(element.getMath() if element is not None else None)
         except FormulaError as error:
             raise self.error(element or self.sbml, f"{what} cannot be simulated: {error}. Rewrite it") from None
         for name in sorted(names_in([e])):
-            self.target(element, name)
+            self.target(element, name.removeprefix(rate_symbol("").name))
         return e.xreplace(self.definitions)
 
     def coefficient(self, reference: Any) -> Expr:
@@ -106,7 +133,7 @@ class _Translation:
             changing = names_in([volume]) & rates.keys()
             if name in self.amounts or name in self.assigned or name in self.rate_rules:
                 continue
-            if changing & (volumes.keys() - self.amounts - self.rate_rules.keys()) or volume.has(sp.Piecewise):
+            if changing & (volumes.keys() - self.amounts - self.rate_rules.keys()) or volume.has(*_JUMPS):
                 raise self.error(
                     self.species[name],
                     f"the compartment of '{name}' has a rule that jumps or depends on a concentration, which "
@@ -135,6 +162,7 @@ class _Translation:
         for name, volume in volumes.items():  # a change of volume keeps the amount
             if name not in {*self.amounts, *self.assigned, *assignments} and volume.has(*after):
                 assignments[name] = symbol(name) * volume / volume.xreplace(after)
+        prioritised = event.isSetPriority() and event.getPriority().isSetMath()
         trigger, recent = event.getTrigger(), self.sbml.getLevel() > 2
         return Event(
             trigger=as_condition(self.formula(trigger, f"the trigger of {what}")),
@@ -142,7 +170,7 @@ class _Translation:
             fires_at_start=recent and not trigger.getInitialValue(),
             values_from_trigger_time=event.getUseValuesFromTriggerTime(),
             persistent=not recent or trigger.getPersistent(),
-            priority=as_value(self.formula(event.getPriority(), what)) if event.isSetPriority() else None,
+            priority=as_value(self.formula(event.getPriority(), what)) if prioritised else None,
         )
 
     def initial(self, volumes: Mapping[str, Expr]) -> dict[str, Expr]:
@@ -175,17 +203,35 @@ class _Translation:
             units[name] = substance if name in self.amounts else substance and volume and f"{substance}/{volume}"
         return units
 
+    def equations(self) -> tuple[dict[str, Expr], tuple[Event, ...]]:
+        """The rates and the events. An event without a trigger never fires."""
+        volumes = self.volumes
+        triggered = [e for e in self.sbml.getListOfEvents() if e.isSetTrigger() and e.getTrigger().isSetMath()]
+        events = tuple(self.event(event, volumes) for event in triggered)
+        return self.rates({name for event in events for name in event.assignments}, volumes), events
+
+    def dynamics(self, rates: Mapping[str, Expr], events: tuple[Event, ...]) -> Dynamics:
+        """Translate the model once more, with its jumps taken out."""
+        states = {name for name, rate in rates.items() if rate != 0}
+        moving = states | {s.name for s, e in self.definitions.items() if names_in([e]) & states}
+        timed = {s.name for s, e in self.definitions.items() if e.has(TIME)}
+        document = self.document.clone()
+        jumps = take_out_jumps(document.getModel(), moving, timed)
+        switches: dict[str, Switch] = {}
+        if jumps:
+            smooth = _Translation(document, self.name, self.uses_rates)
+            found, events = smooth.equations()
+            rates = {name: found.get(name, number(0)) for name in rates}
+            for mode, root, floor in jumps:
+                switches[mode] = Switch(mode, as_value(smooth.math.read(root)).xreplace(smooth.definitions), floor)
+        needs = {mode: sorted(names_in([switch.root]) & switches.keys()) for mode, switch in switches.items()}
+        ordered = [switches[mode] for mode in graphlib.TopologicalSorter(needs).static_order()]
+        return Dynamics(rates, events, tuple(ordered), libsbml.writeSBMLToString(document))
+
     def model(self, aliases: Mapping[str, str]) -> Model:
-        sbml = self.sbml
-        volumes = {name: self.meaning(s.getCompartment()) for name, s in self.species.items()}
-        events = tuple(self.event(event, volumes) for event in sbml.getListOfEvents())
-        rates = self.rates({name for event in events for name in event.assignments}, volumes)
-        moving = [TIME, *(symbol(name) for name, rate in rates.items() if rate != 0)]
-        for element, event in zip(sbml.getListOfEvents(), events, strict=True):
-            if any(equality.has(*moving) for equality in event.trigger.atoms(sp.Eq)):
-                raise self.error(
-                    element, f"event '{element.getId()}' waits for an equality, which a solver steps over. Use >= or <="
-                )
+        sbml, volumes = self.sbml, self.volumes
+        rates, events = self.equations()
+        formulas = [*rates.values(), *(e for x in events for e in (x.trigger, *x.assignments.values()))]
         constants = tuple(name for name in self.ids if name not in rates and name not in self.assigned)
         return Model(
             source=self.name,
@@ -195,7 +241,8 @@ class _Translation:
             initial=self.initial(volumes),
             rules={name: self.meaning(name) for name in self.assigned},
             fluxes={r.getId(): self.meaning(r.getId()) for r in sbml.getListOfReactions()},
-            events=events,
+            dynamics=self.dynamics(rates, events),
+            used=frozenset(names_in(formulas) | rates.keys()),
             volumes=volumes,
             amounts=self.amounts,
             parameters=tuple(p.getId() for p in sbml.getListOfParameters() if p.getId() in constants),

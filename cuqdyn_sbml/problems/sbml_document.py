@@ -8,10 +8,12 @@ import libsbml
 
 from ..errors import InputError
 from .model import Model
+from .sbml_comp import flattened, is_hierarchical
 from .sources import Source
 
 _PREFIXES = {0: "", 3: "k", -1: "d", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
 _UNIT_SYMBOLS = {"mole": "mol", "litre": "l", "liter": "l", "second": "s", "gram": "g", "metre": "m"}
+_DRAWING = ("layout", "render")  # packages that say nothing about the equations
 _TIMES = {60: "min", 3600: "h", 86400: "d"}
 
 
@@ -24,7 +26,8 @@ def read_document(source: Source) -> Any:
     # structure stop the run; undefined names are caught as the formulas are read.
     fatal = (libsbml.LIBSBML_CAT_XML, libsbml.LIBSBML_CAT_MATHML_CONSISTENCY, libsbml.LIBSBML_CAT_SBML)
     for error in errors:
-        if error.isFatal() or (error.isError() and (model is None or error.getCategory() in fatal)):
+        harmless = model is not None and (error.getCategory() not in fatal or error.getPackage() in _DRAWING)
+        if error.isFatal() or (error.isError() and not harmless):
             detail = " ".join(error.getMessage().split("\n")[-2].split()) or error.getShortMessage()
             raise InputError(
                 f"{source.name}, line {error.getLine()}: invalid SBML: {detail.rstrip('.')}. "
@@ -32,19 +35,15 @@ def read_document(source: Source) -> Any:
             )
     if model is None:
         raise InputError(f"{source.name}: holds no SBML model. Give an SBML file of level 2 or 3.")
+    if is_hierarchical(document):
+        document = flattened(source)
     _refuse_unsupported(document, source.name)
-    for event in model.getListOfEvents():
-        if event.isSetTrigger() and event.getTrigger().isSetMath():
-            _widen_instant(event.getTrigger().getMath())
+    for reaction in document.getModel().getListOfReactions():
+        for reference in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
+            if reference.getDenominator() != 1:  # how libSBML holds a fraction, which RoadRunner overlooks
+                reference.setStoichiometry(reference.getStoichiometry() / reference.getDenominator())
+                reference.setDenominator(1)
     return document
-
-
-def _widen_instant(trigger: Any) -> None:
-    """A solver steps over `time == T`. `time >= T` turns true at the same instant."""
-    if trigger.getType() == libsbml.AST_RELATIONAL_EQ and trigger.getNumChildren() == 2:
-        for side, relation in enumerate((libsbml.AST_RELATIONAL_GEQ, libsbml.AST_RELATIONAL_LEQ)):
-            if trigger.getChild(side).getType() == libsbml.AST_NAME_TIME and trigger.getChild(1 - side).isNumber():
-                trigger.setType(relation)
 
 
 def _refuse_unsupported(document: Any, name: str) -> None:
@@ -54,9 +53,9 @@ def _refuse_unsupported(document: Any, name: str) -> None:
     model = document.getModel()
     if document.getLevel() < 2:
         refuse(document, "SBML level 1", "Convert the model to level 2 or 3")
-    for package in ("comp", "fbc", "qual", "multi", "spatial", "arrays", "distrib"):
+    for package in ("fbc", "qual", "multi", "spatial", "arrays", "distrib"):
         plugin = model.getPlugin(package)
-        if plugin is None or (package == "comp" and plugin.getNumSubmodels() == 0):
+        if plugin is None:
             continue
         if document.getPackageRequired(package) or (package == "fbc" and plugin.getNumObjectives()):
             refuse(document, f"the SBML package '{package}'", "Export a flat kinetic model")

@@ -7,7 +7,8 @@ import posixpath
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
@@ -30,6 +31,7 @@ class Source:
 
     name: str
     content: bytes
+    beside: "Callable[[str], Source] | None" = field(default=None, compare=False)  # reads a file of the same folder
 
     @property
     def sha256(self) -> str:
@@ -109,7 +111,7 @@ def read_file(path: str | Path) -> Source:
             raise InputError(f"{path}: {problem}. Check the path.")
         if file.stat().st_size > limits.FILE_BYTES:
             raise InputError(f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MB. Give a smaller file.")
-        return Source(str(path), file.read_bytes())
+        return Source(str(path), file.read_bytes(), lambda name: read_file(file.parent / name))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its rights.") from None
 
@@ -150,11 +152,16 @@ class Archive(Folder):
         self.members = {posixpath.normpath(e.filename): e for e in entries if not e.is_dir()}
 
     def _fetch(self, name: str) -> Source:
-        member = posixpath.normpath(posixpath.join(self.root.as_posix(), name))
+        return self._member(posixpath.join(self.root.as_posix(), name))
+
+    def _member(self, path: str) -> Source:
+        member = posixpath.normpath(path)
         if member not in self.members:
             raise InputError(f"{self.name}: has no member '{member}'. Add that file to the archive.")
         try:
             with self._zip.open(self.members[member]) as stream:
-                return Source(f"{self.name}:{member}", stream.read(self.members[member].file_size + 1))
+                content = stream.read(self.members[member].file_size + 1)
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
             raise InputError(f"{self.name}: '{member}' cannot be read ({error}). Save it again.") from None
+        folder = posixpath.dirname(member)
+        return Source(f"{self.name}:{member}", content, lambda name: self._member(posixpath.join(folder, name)))

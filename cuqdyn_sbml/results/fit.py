@@ -1,12 +1,13 @@
 """The outcome of the global search alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from ..estimation.search import Optima
 from ..estimation.space import Space
 from ..problems.problem import Problem
+from .stored import Diagnostic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,6 +18,8 @@ class Fit:
     _optima: Optima
     nllh: float
     chi2: float
+    warnings: list[Diagnostic] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def optima(self) -> pd.DataFrame:
@@ -31,4 +34,5 @@ class Fit:
         return pd.DataFrame({"parameter": self._problem.parameter_ids, "estimate": self.optima.to_numpy()[0]})
 
     def __repr__(self) -> str:
-        return f"<Fit of {self._problem.name}: nllh {self.nllh:.4f}, {len(self._optima.x)} distinct optima>"
+        codes = "".join(f"; warning: {warning.code}" for warning in self.warnings)
+        return f"<Fit of {self._problem.name}: nllh {self.nllh:.4f}, {len(self._optima.x)} distinct optima{codes}>"

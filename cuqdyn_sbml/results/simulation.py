@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..files import write_files
-from .stored import to_csv, to_json
+from .stored import Diagnostic, to_csv, to_json
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,8 @@ class Simulation:
     states: pd.DataFrame
     summary: dict[str, Any] = field(repr=False)
     _tables: dict[str, str] = field(repr=False)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def save(self, folder: str | Path) -> None:
         """Write states.csv; with measurements also simulations.tsv, summary.json and any noisy measurements.tsv."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -80,6 +81,7 @@ class Stored(ABC):
         with claim(folder, self._KIND, self._FILES) as claimed:
             self._publish(claimed)
 
+    @np.errstate(all="ignore")
     def _publish(self, folder: OutputFolder) -> None:
         began = time.perf_counter()
         files = self._exports() | self._views()

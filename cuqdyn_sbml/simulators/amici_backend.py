@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from amici.sim.sundials import amici as sundials
 
-from ..problems.model import Model
 from ..problems.problem import Floats
 from .amici_cache import compiled_model
-from .canonical import canonical_sbml, dynamic_constants
-from .integrator import FORCED_STEPS, SolveFailed, Stretch, Tolerance
+from .canonical import Equations
+from .integrator import FORCED_STEPS, Crossing, SolveFailed, Start, State, Tolerance
 from .usage import in_solver
 
 _MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
@@ -37,8 +36,8 @@ def _array(vector: Any, *shape: int) -> Floats:
 class _Slot:
     """One thread's model and solver for one tolerance. It remembers what is set, to skip setting it again."""
 
-    def __init__(self, module: Any, tolerance: Tolerance, sensitivities: bool) -> None:
-        self.owner = module.get_model()
+    def __init__(self, factory: Any, tolerance: Tolerance, sensitivities: bool) -> None:
+        self.owner = factory()
         self.model = model = self.owner.get()
         self.solver_owner = model.create_solver()
         self.solver = solver = self.solver_owner.get()
@@ -70,17 +69,19 @@ class _Slot:
             self._known[what] = value
 
 
+def _numbers(ids: Any) -> list[int]:
+    return [int(name.rpartition("_")[2]) for name in ids]
+
+
 class AmiciIntegrator:
-    def __init__(self, model: Model) -> None:
-        self._module = compiled_model(canonical_sbml(model), model.source)
-        self._states, self._forced = len(model.states), model.forced
-        constants = dynamic_constants(model)
-        self._constants = np.array([model.values.index(name) for name in constants], dtype=int)
-        compiled = self._module.get_model()
-        expected = [*(f"constant_{i}" for i in range(len(constants))), "unused"]
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._factory = equations, compiled_model(equations.sbml, equations.source)
+        compiled = self._factory()
+        expected = [*(f"constant_{i}" for i in range(len(equations.constants))), "unused"]
         if list(compiled.get_free_parameter_ids()) != expected:
             raise RuntimeError("AMICI reordered the parameters of the model")
-        self._order = np.array([int(name.removeprefix("state_")) for name in compiled.get_state_ids()])
+        self._settings = np.array(_numbers(compiled.get_fixed_parameter_ids()), dtype=int)
+        self._order = np.array(_numbers(compiled.get_state_ids()))
         self._back = np.argsort(self._order)
         self._local = threading.local()
 
@@ -90,7 +91,7 @@ class AmiciIntegrator:
         Returns the parameter of each AMICI column, its initial sensitivities, and the weights
         [direction, column] that put the directions together again.
         """
-        of_states, of_constants = tangents[:, self._order], tangents[:, self._constants]
+        of_states, of_constants = tangents[:, : self._equations.size], tangents[:, self._equations.constants]
         if not of_states.any():  # the usual case, in which every initial sensitivity is AMICI's default of zero
             direction, parameter = np.nonzero(of_constants)
             return (
@@ -103,33 +104,36 @@ class AmiciIntegrator:
         direction, parameter = np.nonzero(seeds)
         weights = np.zeros((len(tangents), len(direction)))
         weights[direction, np.arange(len(direction))] = seeds[direction, parameter]
-        initial = of_states[direction] / seeds[direction, parameter][:, None]
+        initial = np.zeros((len(direction), len(self._order)))
+        initial[:, self._back[: self._equations.size]] = of_states[direction] / seeds[direction, parameter][:, None]
         initial[1:][direction[1:] == direction[:-1]] = 0
         return parameter.tolist(), initial, weights
 
-    def _solve(
+    def _run(
         self,
-        values: Floats,
-        columns: list[int],
-        initial: Floats | None,
-        start: float,
+        start: Start,
         times: Floats,
         tolerance: Tolerance,
+        columns: list[int],
+        initial: Floats | None = None,
+        windows: Floats | None = None,
     ) -> Any:
         slots = vars(self._local).setdefault("slots", {})
         key = (tolerance, len(columns))
         if key not in slots:
-            slots[key] = _Slot(self._module, tolerance, bool(columns))
+            slots[key] = _Slot(self._factory, tolerance, bool(columns))
         slot = slots[key]
-        slot.set("free_parameters", [*values[self._constants].tolist(), 1.0])
-        slot.set("t0", float(start))
+        states, constants, settings = self._equations.inputs(start, windows)
+        slot.set("free_parameters", [*constants.tolist(), 1.0])
+        slot.set("fixed_parameters", settings[self._settings].tolist())
+        slot.set("t0", float(start.time))
         slot.set("timepoints", times.tolist())
-        slot.set("initial_state", values[self._order].tolist())
+        slot.set("initial_state", states[self._order].tolist())
         if columns:
             slot.set("parameter_list", columns)
             slot.set("initial_state_sensitivities", [] if initial is None else initial.ravel().tolist())
-        if self._forced:
-            slot.solver.set_max_step_size(float(times[-1] - start) / FORCED_STEPS)
+        if self._equations.forced:
+            slot.solver.set_max_step_size(float(times[-1] - start.time) / FORCED_STEPS)
         with in_solver():
             # The call below AMICI's wrapper, which would log every failed solve.
             result = sundials.run_simulation(slot.solver, None, slot.model)
@@ -138,24 +142,29 @@ class AmiciIntegrator:
             raise SolveFailed(f"the solver stopped with {sundials.simulation_status_to_str(status)}")
         return result
 
-    def integrate(
-        self, values: Floats, tangents: Floats | None, start: float, times: Floats, tolerance: Tolerance
-    ) -> Stretch:
-        columns, initial, weights = ([], None, None) if tangents is None else self._columns(tangents)
+    def _solve(self, start: Start, times: Floats, tolerance: Tolerance, *arguments: Any) -> Any:
         try:
-            result = self._solve(values, columns, initial, start, times, tolerance)
+            return self._run(start, times, tolerance, *arguments)
         except SolveFailed:
             if not tolerance.try_nonstiff:
                 raise
-            result = self._solve(values, columns, initial, start, times, tolerance._replace(try_nonstiff=False))
-        states = _array(result.x, len(times), self._states)[:, self._back]
-        if weights is None:
-            return Stretch(states, None)
-        return Stretch(states, weights @ _array(result.sx, len(times), len(columns), self._states)[:, :, self._back])
+            return self._run(start, times, tolerance._replace(try_nonstiff=False), *arguments)
 
-    def prefers_nonstiff(self, values: Floats, start: float, times: Floats, tolerance: Tolerance) -> bool:
+    def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        tangents, size, back = start.state.tangents, len(self._order), self._back[: self._equations.size]
+        columns, initial, weights = ([], None, None) if tangents is None else self._columns(tangents)
+        result = self._solve(start, times, tolerance, columns, initial)
+        states = _array(result.x, len(times), size)[:, back]
+        if weights is None:
+            return State(states, None)
+        return State(states, weights @ _array(result.sx, len(times), len(columns), size)[:, :, back])
+
+    def first_crossing(self, start: Start, windows: Floats, end: float, tolerance: Tolerance) -> Crossing | None:
+        result = self._solve(start, np.array([end]), tolerance, [], None, windows)
+        return self._equations.crossing(start, _array(result.x, len(self._order))[self._back])
+
+    def prefers_nonstiff(self, start: Start, times: Floats, tolerance: Tolerance) -> bool:
         def work(nonstiff: bool) -> int:
-            result = self._solve(values, [], None, start, times, tolerance._replace(try_nonstiff=nonstiff))
-            return int(max(result.num_rhs_evals))
+            return int(max(self._run(start, times, tolerance._replace(try_nonstiff=nonstiff), []).num_rhs_evals))
 
         return work(True) < 1.5 * work(False)

@@ -1,5 +1,6 @@
 """The cache of compiled models: named by content, built under a lock, published by a rename."""
 
+import ctypes
 import hashlib
 import json
 import os
@@ -9,19 +10,21 @@ import subprocess
 import sys
 import sysconfig
 import threading
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 
 import platformdirs
 from filelock import FileLock
 
 from ..errors import InputError
 from . import amici_generate
+from .integrator import BackendUnable
 
-_RECIPE = 1  # raise this when the way of building changes
+_RECIPE = 2  # raise this when the way of building changes
 _MANIFEST = "manifest.json"
-_loaded: dict[Path, ModuleType] = {}
+_loaded: dict[Path, Callable[[], Any]] = {}
 _loading = threading.Lock()
 
 
@@ -73,7 +76,7 @@ def _build(equations: str, package: Path, source: str) -> None:
         )
         if done.returncode == amici_generate.UNSUPPORTED:
             reason = done.stdout.strip().splitlines()[-1][:300]
-            raise InputError(f"{source}: AMICI cannot compile this model ({reason}). Use --simulator roadrunner.")
+            raise BackendUnable(f"AMICI cannot compile this model ({reason})")
         if done.returncode:
             log = package.with_suffix(".log")
             log.write_text(done.stdout)
@@ -89,10 +92,25 @@ def _build(equations: str, package: Path, source: str) -> None:
         shutil.rmtree(work, ignore_errors=True)
 
 
-def compiled_model(equations: str, source: str) -> ModuleType:
-    """The AMICI module for these equations, built first if the cache has no whole copy."""
+def _factory(package: Path) -> Callable[[], Any]:
     from amici import import_model_module
+    from amici.sim.sundials import amici as sundials
 
+    if not (package / amici_generate.LIBRARY).exists():
+        factory: Callable[[], Any] = import_model_module(package.name, package.parent).get_model
+        return factory
+    library = ctypes.CDLL(str(package / amici_generate.LIBRARY))
+
+    def make() -> Any:
+        owner = sundials.ModelPtr(None)
+        library.make_model(ctypes.c_void_p(int(owner.this)))
+        return owner
+
+    return make
+
+
+def compiled_model(equations: str, source: str) -> Callable[[], Any]:
+    """What makes instances of AMICI's model of these equations, built first if the cache has no whole copy."""
     package = cache_folder() / _module_name(equations)
     with _loading:
         if package not in _loaded:
@@ -107,5 +125,5 @@ def compiled_model(equations: str, source: str) -> ModuleType:
                     f"{package.parent}: cannot write the model cache ({error.strerror}). "
                     "Set CUQDYN_CACHE to a folder with room that you may write to."
                 ) from None
-            _loaded[package] = import_model_module(package.name, package.parent)
+            _loaded[package] = _factory(package)
         return _loaded[package]

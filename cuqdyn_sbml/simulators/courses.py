@@ -5,30 +5,22 @@ integrates. So no back end can lose the dependence of an initial value on a para
 constant species and chained initial assignments, and one compiled model serves any conditions.
 """
 
+import copy
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from ..problems.formulas import TIME, Expr, as_value, names_in, number, symbol
-from ..problems.model import Event
+from ..problems.formulas import TIME, Expr, names_in, number, symbol
 from ..problems.problem import Experiment, Floats, Problem
-from .functions import Function, finite
-from .integrator import Integrator, SolveFailed, Tolerance
-
-_STEADY_CHANGE = 1e-7  # relative change over a tenfold time that counts as none
-_STEADY_ROUNDS = 7
-_NEVER = 1e9  # a switch this late is a way of saying that it does not happen
-_EVENT_CASCADE = 100
-_JUST_BEFORE = 1e-11
-
-
-class State(NamedTuple):
-    """The model's values and their tangents [column, value]; in a result, both with time as first axis."""
-
-    values: Floats
-    tangents: Floats | None
+from .functions import VectorFunction
+from .integrator import Integrator, SolveFailed, State, Tolerance
+from .steady import settle
+from .switched import SwitchedTrajectory
+from .switches import Switches
+from .trajectory import Trajectory, joined
 
 
 class _Assignment:
@@ -42,29 +34,23 @@ class _Assignment:
         parameters: Sequence[str],
     ) -> None:
         position = {name: i for i, name in enumerate(values)}
-        sources = {symbol(name): len(values) + i for i, name in enumerate(parameters)}
+        sources = {symbol(name): len(values) + i for i, name in enumerate(parameters)} | {TIME: -1}
         sources |= {symbol(name): i for name, i in position.items() if readable}
         self.targets = np.array([position[name] for name in assignments], dtype=int)
-        self.function = Function(list(assignments.values()))
-        self.sources = np.array([-1 if a == TIME else sources[a] for a in self.function.arguments], dtype=int)
-        self.entries = tuple(np.array(self.function.pattern, dtype=int).reshape(-1, 2).T)
-        self.seeds = np.eye(len(parameters), len(parameters) + 1)
+        self.defined = np.array([e is not sp.nan for e in assignments.values()], dtype=bool)
+        self.function = VectorFunction(list(assignments.values()), sources, fixed=[TIME])
+        self.readable = readable
 
-    def __call__(self, state: State, theta: Floats, time: float, source: State | None = None) -> State:
-        source = source or state
-        arguments = np.concatenate([source.values, theta, [time]])[self.sources]
-        values = state.values.copy()
-        values[self.targets] = self.function.values(*arguments)
-        if not np.isfinite(values[self.targets]).all() and np.isnan(values).any():
+    def __call__(self, state: State, theta: Floats, time: float) -> State:
+        vector = np.concatenate([state.values, theta, [time]])
+        values, size = state.values.copy(), len(state.values)
+        values[self.targets] = found = self.function(vector)
+        if np.isnan(found[self.defined]).any():
             raise SolveFailed("an initial value or a change is not a number")
-        if state.tangents is None or source.tangents is None:
+        if state.tangents is None:
             return State(values, None)
-        jacobian = np.zeros((len(self.sources), len(self.targets)))
-        jacobian[self.entries[::-1]] = self.function.derivatives(*arguments)
-        if not np.isfinite(jacobian).all():
-            jacobian = finite(jacobian)
-        tangents = state.tangents.copy()
-        tangents[:, self.targets] = np.hstack([source.tangents, self.seeds])[:, self.sources] @ jacobian
+        jacobian, tangents = self.function.jacobian(vector), state.tangents.copy()
+        tangents[:, self.targets] = jacobian[size:-1] + (state.tangents @ jacobian[:size] if self.readable else 0.0)
         return State(values, tangents)
 
 
@@ -74,9 +60,10 @@ class Course:
     `columns` are the estimated parameters that it depends on, and `moving` the values that may depend on them.
     """
 
-    def __init__(self, problem: Problem, experiment: Experiment, integrator: Integrator) -> None:
+    def __init__(self, problem: Problem, experiment: Experiment, switches: Switches) -> None:
         self.model = model = problem.model
-        self.integrator = integrator
+        self.switches = switches if switches.all or model.dynamics.events else None
+        self.integrated = len(model.states) if model.dynamics.moving or len(switches.watched) else 0
         self.starts = [period.start for period in experiment.periods]
         fixed = {symbol(name): number(value) for name, value in problem.fixed.items()}
         outside = {s: value for s, value in fixed.items() if s.name not in model.values}
@@ -92,117 +79,40 @@ class Course:
                 steps.append(({name: e.xreplace(outside) for name, e in period.changes.items()}, True))
         used = names_in(e for step, _ in steps for e in step.values())
         self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
-        assigned = [*(step for step, _ in steps), *(event.assignments for event in model.events)]
-        self.moving = {*model.rates, *(name for step in assigned for name, e in step.items() if e.free_symbols)}
+        self.moving = {*model.rates, *(name for step, _ in steps for name, e in step.items() if e.free_symbols)}
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
-        self.effects = [_Assignment(event.assignments, model.values, True, own) for event in model.events]
-        switches = model.switches
-        self.switch_values = [model.values.index(name) for name in sorted(names_in(switches))]
-        self.switch_numbers = [float(n) for test in switches for n in test.atoms() if n.is_Number]
-        if model.events:
-            self.watch = Function([e for event in model.events for e in _watched(event)], differentiate=False)
-            position = {symbol(name): i for i, name in enumerate(model.values)} | {TIME: -1}
-            self.watched = [position[a] for a in self.watch.arguments]
 
-    def _triggers(self, state: State, time: float) -> tuple[Floats, Floats]:
-        """Each event's trigger, as 0 or 1, and its priority."""
-        found = np.array(self.watch.values(*np.append(state.values, time)[self.watched]), dtype=float)
-        return found[::2], found[1::2]
-
-    def _fire(self, state: State, before: Floats, theta: Floats, time: float) -> State:
-        """Run the events that the start of a period sets off."""
-        queue: dict[int, State] = {}
-        events = self.model.events
-        for _ in range(_EVENT_CASCADE):
-            now, priority = self._triggers(state, time)
-            queue |= dict.fromkeys(np.flatnonzero(now > before).tolist(), state)
-            queue = {i: then for i, then in queue.items() if now[i] or events[i].persistent}
-            if not queue:
-                return state
-            first = max(queue, key=priority.__getitem__)
-            then, before = queue.pop(first), now
-            state = self.effects[first](state, theta, time, then if events[first].values_from_trigger_time else None)
-        raise SolveFailed("events set each other off without end")
-
-    def _advance(self, state: State, start: float, times: Floats, tolerance: Tolerance) -> State:
-        n = len(self.model.rates)
-        values = np.repeat(state.values[None], len(times), axis=0)
-        tangents = None if state.tangents is None else np.repeat(state.tangents[None], len(times), axis=0)
-        skip = int(times[0] == start)
-        if n and len(times) > skip:
-            stretch = self.integrator.integrate(state.values, state.tangents, start, times[skip:], tolerance)
-            values[skip:, :n] = stretch.states
-            if tangents is not None:
-                tangents[skip:, :, :n] = stretch.tangents
-        return State(values, tangents)
-
-    def _settle(self, state: State, start: float, horizon: float, tolerance: Tolerance) -> tuple[State, float]:
-        """Integrate until the states stop changing, which needs no conservation laws."""
-        last_switch = np.abs(np.append(state.values[self.switch_values], self.switch_numbers)).max(initial=0.0)
-        span = 10 * max(horizon, last_switch if last_switch < _NEVER else 0.0)
-        stiff = tolerance._replace(try_nonstiff=False)
-        for _ in range(_STEADY_ROUNDS):
-            times = start + span * np.array([1.0, 10.0])
-            path = self._advance(state, start, times, stiff)
-            state, start, span = _at(path, 1), times[1], 100 * span
-            if np.allclose(path.values[0], path.values[1], rtol=_STEADY_CHANGE, atol=10 * tolerance.absolute):
-                return state, start
-        raise SolveFailed("no steady state was reached")
-
-    def first_state(self, theta: Floats, tangents: bool = False) -> State:
-        size = len(self.model.values)
+    def begin(self, integrator: Integrator, theta: Floats, tangents: bool, tolerance: Tolerance) -> Trajectory:
+        size, time = len(self.model.values), self.starts[0] if self.starts[0] > -math.inf else 0.0
         empty = State(np.zeros(size), np.zeros((len(self.columns), size)) if tangents else None)
-        return self.steps[0](empty, theta[self.columns], 0.0)
+        state = self.steps[0](empty, theta[self.columns], 0.0)
+        if self.switches is None:
+            return Trajectory(integrator, tolerance, self.integrated, state, time)
+        return SwitchedTrajectory(integrator, tolerance, self.integrated, state, time, self.switches)
 
     def run(
-        self,
-        theta: Floats,
-        times: Floats,
-        tangents: bool,
-        tolerance: Tolerance,
-        horizon: float,
-        settled: dict[bytes, tuple[State, float]],
+        self, trajectory: Trajectory, theta: Floats, times: Floats, horizon: float, settled: dict[bytes, Trajectory]
     ) -> State:
         """The values at increasing `times`. `settled` shares pre-equilibrations between experiments."""
-        state, theta = self.first_state(theta, tangents), theta[self.columns]
-        events = self.model.events
-        before = np.array([float(not event.fires_at_start) for event in events])
-        parts = []
-        for i, (start, end) in enumerate(zip(self.starts, [*self.starts[1:], math.inf], strict=True)):
-            clock = start if start > -math.inf else 0.0
-            if i:
-                state = self.steps[i](state, theta, clock)
-            if events:
-                state = self._fire(state, before, theta, clock)
-            wanted = times[np.searchsorted(times, start) : np.searchsorted(times, end)]
+        theta, parts = theta[self.columns], []
+        for start, end, step in zip(self.starts, self.starts[1:], self.steps[1:], strict=False):
+            if times[-1] < end and start > -math.inf:
+                break
+            change = functools.partial(step, theta=theta, time=end)
             if start == -math.inf:
-                key = b"".join(a.tobytes() for a in state if a is not None)
+                key = b"".join(a.tobytes() for a in trajectory.state if a is not None)
                 if key not in settled:
-                    settled[key] = self._settle(state, clock, horizon, tolerance)
-                state, clock = settled[key]
-            elif end < math.inf:
-                # An event timed for the end of a period comes after the next period's changes.
-                clock = end - _JUST_BEFORE * max(abs(end), end - start) * bool(events)
-                path = self._advance(state, start, np.append(np.minimum(wanted, clock), clock), tolerance)
-                parts.append(_at(path, slice(-1)))
-                state = _at(path, -1)
-            elif len(wanted):
-                parts.append(self._advance(state, start, wanted, tolerance))
-                state, clock = _at(parts[-1], -1), wanted[-1]
-            if events:
-                before = self._triggers(state, clock)[0]
-        if times[-1] == math.inf:
-            parts.append(_at(self._settle(state, clock, horizon, tolerance)[0], None))
-        if len(parts) == 1:
-            return parts[0]
-        values, slopes = zip(*parts, strict=True)
-        return State(np.concatenate(values), np.concatenate(slopes) if tangents else None)
-
-
-def _watched(event: Event) -> tuple[Expr, Expr]:
-    return as_value(event.trigger), number(0) if event.priority is None else event.priority
-
-
-def _at(path: State, index: int | slice | None) -> State:
-    return State(path.values[index], None if path.tangents is None else path.tangents[index])
+                    settled[key] = settle(trajectory, theta, horizon)
+                trajectory = copy.copy(settled[key])
+                trajectory.restart(end, change)
+            else:
+                before = int(times.searchsorted(end))
+                parts.append(trajectory.cross(times[:before], end, change))
+                times = times[before:]
+        steady = times[-1] == math.inf
+        if len(times) > steady:
+            parts.append(trajectory.follow(times[:-1] if steady else times))
+        if steady:
+            parts.append(settle(trajectory, theta, horizon).state.at(None))
+        return joined(parts)

@@ -1,67 +1,103 @@
-"""Checks AMICI's trajectories and sensitivities against RoadRunner's, which reads the user's own SBML."""
+"""Checks a simulator's values and sensitivities against a second opinion.
+
+For AMICI that is RoadRunner on the user's own SBML. For RoadRunner it is RoadRunner on our equations, which checks
+their translation and needs no compiler. The measurements are solved by themselves, just as the likelihood solves
+them, and each one counts.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, listing
-from ..problems.problem import Floats, Points
-from .integrator import Accuracy, SolveFailed
-from .roadrunner_backend import RoadRunnerIntegrator
+from ..errors import listing
+from ..problems.problem import Floats, Points, Problem
+from .integrator import Accuracy, BackendUnable, SolveFailed
+from .queries import Prediction
 from .simulator import Simulator
 
 _VALUES = 1e-3  # of a variable's largest value
+_OF_NOISE = 0.05  # and, for a measurement, at most this share of its noise level,
+_DIGITS = 1e-5  # unless that is beyond this share of its value, which two solvers need not agree on
 _SLOPES = 2e-2  # of a variable's largest sensitivity to the parameter,
 _SLOPE_FLOOR = 2e-3  # plus this share of its largest value: differences cannot resolve less
 
 
-def second_simulator(first: Simulator) -> Simulator | str:
-    """RoadRunner's simulator of the same problem, or why there is none."""
+class Claim(NamedTuple):
+    """What the first simulator gave at some points. `slopes` are by steps of `step` in theta, or None."""
+
+    points: Points
+    values: Floats
+    slopes: Floats | None = None
+    step: Floats | None = None
+
+
+def _initial_mismatch(problem: Problem) -> list[str]:
+    """Both opinions start from our initial values, so compare those with RoadRunner's own reading."""
+    from .roadrunner_backend import misreads, own_initial_values
+
     try:
-        return Simulator(first.problem, "roadrunner", like=first)
-    except InputError as error:
-        return str(error).removesuffix(" Use --simulator amici.")
-
-
-def _initial_mismatch(second: Simulator) -> list[str]:
-    """Both back ends start from our initial values, so compare those with RoadRunner's own reading."""
-    assert isinstance(second.integrator, RoadRunnerIntegrator)
-    theirs, ours = second.integrator.own_initial_values, second.problem.model.resolved(second.problem.model.initial)
+        theirs = {} if misreads(problem.model) else own_initial_values(problem.model)
+    except BackendUnable:
+        return []
     return [
         name
-        for name, e in ours.items()
+        for name, e in problem.model.resolved(problem.model.initial).items()
         if name in theirs and e.is_number and e.is_real and not np.isclose(float(e), theirs[name], rtol=1e-6, atol=0)
     ]
 
 
-def mismatch(second: Simulator, theta: Floats, step: Floats, points: Points, curves: Floats, dcurves: Floats) -> str:
-    """What differs at these points, or nothing. `dcurves` are AMICI's derivatives by steps of `step` in theta."""
-    problem = second.problem
-    if not problem.model.events and (names := _initial_mismatch(second)):
-        return f"AMICI and RoadRunner start {listing(names)} at different values"
-    try:
-        theirs = second.evaluate(second.prepare(points), theta, sensitivities=True, accuracy=Accuracy.REFIT)
-    except SolveFailed as error:
-        return f"RoadRunner cannot simulate the model at the estimate ({error}), so AMICI's result is unchecked"
-    values, slopes, parameters = [], [], np.zeros(len(theta), dtype=bool)
-    noise = 1e3 * second.tolerance(Accuracy.REFIT).absolute
-    for output in np.unique(points.output[np.isfinite(curves)]):
-        rows = (points.output == output) & np.isfinite(curves)
-        size = np.abs(curves[rows]).max()
-        a, b = dcurves[rows], theirs.dvalue[rows] * step
-        allowed = _SLOPES * np.maximum(np.abs(a), np.abs(b)).max(axis=0) + _SLOPE_FLOOR * size + noise
-        wrong = _differs(np.abs(a - b) > allowed)
-        if _differs(np.abs(curves[rows] - theirs.value[rows]) > _VALUES * size + noise):
+def _differing_measurements(problem: Problem, ours: Prediction, theirs: Floats, noise: float) -> list[str]:
+    """A value that is small beside its curve's peak may still be large beside its own noise, as on a log scale."""
+    output = problem.rows.output
+    log = np.array([o.scale != "lin" for o in problem.observables], dtype=bool)[output]
+    allowed = _OF_NOISE * np.abs(ours.sigma) * np.where(log, np.abs(ours.value), 1.0)
+    wrong = np.abs(ours.value - theirs) > np.maximum(allowed, _DIGITS * np.abs(ours.value)) + noise
+    return [problem.output_ids[i] for i in np.unique(output[wrong])]
+
+
+def _differences(problem: Problem, claim: Claim, theirs: Prediction, noise: float) -> tuple[list[str], str]:
+    """The variables whose values differ; and in words, the sensitivities that do."""
+    values, slopes, parameters = [], [], np.zeros(len(problem.parameters), dtype=bool)
+    defined = np.isfinite(claim.values)
+    for output in np.unique(claim.points.output[defined]):
+        rows = (claim.points.output == output) & defined
+        size = np.abs(claim.values[rows]).max()
+        if not (np.abs(claim.values[rows] - theirs.value[rows]) <= _VALUES * size + noise).all():
             values.append(problem.output_ids[output])
-        elif wrong.any():
-            slopes.append(problem.output_ids[output])
+        elif claim.slopes is not None:
+            a, b = claim.slopes[rows], theirs.dvalue[rows] * claim.step
+            allowed = _SLOPES * np.maximum(np.abs(a), np.abs(b)).max(axis=0) + _SLOPE_FLOOR * size + noise
+            wrong = (np.abs(a - b) > allowed).any(axis=0)
+            slopes += [problem.output_ids[output]] * bool(wrong.any())
             parameters |= wrong
+    names = np.array(problem.parameter_ids)[parameters].tolist()
+    return values, f"how {listing(dict.fromkeys(slopes))} depend on {listing(names)}" * bool(slopes)
+
+
+def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str:
+    """What the two opinions differ on, at the measurements and at the points of `claim`; or nothing."""
+    problem = first.problem
+    both = "AMICI and RoadRunner" if first.backend == "amici" else "RoadRunner and our own reading of the model"
+    if names := _initial_mismatch(problem):
+        return f"{both} start {listing(names)} at different values"
+    if not first.courses[0].integrated:
+        return ""
+    second, noise = first.second_opinion(), 1e3 * first.tolerance(Accuracy.REFIT).absolute
+    values, slopes = list[str](), ""
+    try:
+        if len(problem.rows):
+            rows = first.prepare(problem.rows)
+            ours = first.evaluate(rows, theta, sensitivities=False, accuracy=Accuracy.FINAL)
+            theirs = second.evaluate(rows, theta, sensitivities=False, accuracy=Accuracy.REFIT)
+            values += _differences(problem, Claim(problem.rows, ours.value), theirs, noise)[0]
+            values += _differing_measurements(problem, ours, theirs.value, noise)
+        if claim is not None:
+            wanted = claim.slopes is not None and first.backend == "amici"
+            theirs = second.evaluate(first.prepare(claim.points), theta, sensitivities=wanted, accuracy=Accuracy.REFIT)
+            curves, slopes = _differences(problem, claim if wanted else claim._replace(slopes=None), theirs, noise)
+            values += curves
+    except (SolveFailed, BackendUnable) as error:
+        return f"A second solver cannot simulate the model here ({error}), so the result is unchecked"
     if values:
-        return f"AMICI and RoadRunner give different curves for {listing(dict.fromkeys(values))}"
-    if slopes:
-        names = np.array(problem.parameter_ids)[parameters].tolist()
-        return f"AMICI and RoadRunner differ on how {listing(dict.fromkeys(slopes))} depend on {listing(names)}"
-    return ""
-
-
-def _differs(outside: np.ndarray) -> np.ndarray:
-    """A lone point is a jump that falls on an output time, where either side is right. Two in a row count."""
-    return np.asarray((outside[1:] & outside[:-1]).any(axis=0) if len(outside) > 3 else outside.any(axis=0))
+        return f"{both} give different curves for {listing(dict.fromkeys(values))}"
+    return slopes and f"{both} differ on {slopes}"

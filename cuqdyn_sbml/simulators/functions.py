@@ -1,51 +1,82 @@
 """Expressions as NumPy functions, with their derivatives."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy import special
 
 from ..problems.formulas import TIME, Expr
+from ..problems.problem import Floats
+
+_SPECIAL = {"factorial": lambda x: special.gamma(x + 1.0), "gamma": special.gamma, "polygamma": special.polygamma}
 
 
-def _derivative(e: Expr, by: Expr) -> Expr:
+def derivative(e: Expr, by: Expr) -> Expr:
     """The derivative, wherever it exists: steps count as flat, and x^n / x becomes x^(n-1)."""
     d = e.diff(by).replace(lambda n: isinstance(n, sp.Subs), lambda _: sp.S.Zero)
     d = d.replace(lambda n: isinstance(n, sp.Derivative | sp.DiracDelta), lambda _: sp.S.Zero)
     return sp.powsimp(d, combine="exp") if any(not p.exp.is_Integer for p in e.atoms(sp.Pow)) else d
 
 
-def _compile(expressions: Sequence[Expr], arguments: Sequence[Expr]) -> Any:
-    """Only numbered stand-ins reach the generated code, never a user's id."""
+def as_code(expressions: Sequence[Expr], arguments: Sequence[Expr], library: Any = (_SPECIAL, "numpy")) -> Any:
+    """A Python function. Only numbered stand-ins reach the generated code, never a user's id."""
     safe = {a: sp.Symbol(f"a{i}", real=True) for i, a in enumerate(arguments)}
     body = [e.xreplace(safe | {sp.zoo: sp.nan}) for e in expressions]
-    return sp.lambdify(list(safe.values()), body, "numpy", cse=any(len(e.args) > 1 for e in body), docstring_limit=0)
+    shared = any(len(e.args) > 1 for e in body) and not any(e.has(sp.Piecewise) for e in body)
+    return sp.lambdify(list(safe.values()), body, list(library), cse=shared, docstring_limit=0)
 
 
 class Function:
     """A vector of expressions. Takes NumPy scalars or equally long arrays, in the order of `arguments`.
 
-    There are no derivatives by the time, or by `fixed` arguments.
+    There are no derivatives by `fixed` arguments.
     """
 
     def __init__(
-        self, expressions: Sequence[Expr], *, differentiate: bool = True, fixed: Collection[Expr] = ()
+        self, expressions: Sequence[Expr], *, differentiate: bool = True, fixed: Collection[Expr] = (TIME,)
     ) -> None:
         self.size = len(expressions)
         self.arguments = sorted({s for e in expressions for s in e.free_symbols}, key=lambda s: s.name)
         found = [
-            (i, j, derivative)
+            (i, j, slope)
             for i, e in enumerate(expressions if differentiate else ())
             for j, argument in enumerate(self.arguments)
-            if argument != TIME and argument not in fixed and argument in e.free_symbols
-            if (derivative := _derivative(e, argument)) != 0
+            if argument not in fixed and argument in e.free_symbols
+            if (slope := derivative(e, argument)) != 0
         ]
         self.pattern = [(i, j) for i, j, _ in found]  # expression and argument of each derivative
-        self.values = _compile(expressions, self.arguments)
-        self.derivatives = _compile([d for _, _, d in found], self.arguments)
+        self.values = as_code(expressions, self.arguments)
+        self.derivatives = as_code([d for _, _, d in found], self.arguments)
 
 
-def finite(derivative: Any) -> Any:
+class VectorFunction:
+    """Expressions as a function of one flat vector, in which `position` finds each symbol."""
+
+    def __init__(
+        self,
+        expressions: Sequence[Expr],
+        position: Mapping[Expr, int],
+        *,
+        differentiate: bool = True,
+        fixed: Collection[Expr] = (),
+    ) -> None:
+        self._function = Function(expressions, differentiate=differentiate, fixed=fixed)
+        self._sources = np.array([position[a] for a in self._function.arguments], dtype=int)
+        expression, argument = np.array(self._function.pattern, dtype=int).reshape(-1, 2).T
+        self._entries = self._sources[argument], expression
+
+    def __call__(self, vector: Floats) -> Floats:
+        return np.array(self._function.values(*vector[self._sources]), dtype=float)
+
+    def jacobian(self, vector: Floats) -> Floats:
+        """As [entry of the vector, expression]."""
+        found = np.zeros((len(vector), self._function.size))
+        found[self._entries] = self._function.derivatives(*vector[self._sources])
+        return found if np.isfinite(found).all() else finite(found)
+
+
+def finite(slope: Any) -> Any:
     """A derivative that is infinite at the edge of its domain must still vanish against a zero tangent."""
-    return np.nan_to_num(derivative, nan=0.0, posinf=1e100, neginf=-1e100)
+    return np.nan_to_num(slope, nan=0.0, posinf=1e100, neginf=-1e100)

@@ -1,4 +1,4 @@
-"""What a simulator back end does: integrate the equations over one stretch of time."""
+"""What a simulator back end does: integrate smooth equations over one stretch of time."""
 
 from enum import Enum
 from typing import NamedTuple, Protocol
@@ -10,6 +10,10 @@ FORCED_STEPS = 64  # at least, where a rate depends on time: from rest, a solver
 
 class SolveFailed(Exception):
     """The model cannot be simulated at these parameters."""
+
+
+class BackendUnable(Exception):
+    """This back end cannot simulate the model at any parameters."""
 
 
 class Accuracy(Enum):
@@ -26,20 +30,40 @@ class Tolerance(NamedTuple):
     try_nonstiff: bool = False
 
 
-class Stretch(NamedTuple):
-    """States at the output times, as [time, state], and their tangents, as [time, direction, state]."""
+class State(NamedTuple):
+    """The model's values and their tangents [direction, value]; along a path, both with time as the first axis."""
 
-    states: Floats
+    values: Floats
     tangents: Floats | None
+
+    def at(self, index: int | slice | None) -> "State":
+        return State(self.values[index], None if self.tangents is None else self.tangents[index])
+
+
+class Start(NamedTuple):
+    """Where an integration begins. The modes hold throughout."""
+
+    state: State
+    modes: Floats
+    time: float
+
+
+class Crossing(NamedTuple):
+    """A watched root left its window."""
+
+    time: float
+    root: int  # counts through the watched roots
+    upward: bool
 
 
 class Integrator(Protocol):
-    """May be called from many threads at once. No event fires at the start."""
+    """May be called from many threads at once."""
 
-    def integrate(
-        self, values: Floats, tangents: Floats | None, start: float, times: Floats, tolerance: Tolerance
-    ) -> Stretch:
-        """Integrate from `values` (states, then constants), and carry along `tangents` [direction, value]."""
+    def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        """The path of the states alone, without the constants, at times after the start."""
 
-    def prefers_nonstiff(self, values: Floats, start: float, times: Floats, tolerance: Tolerance) -> bool:
+    def first_crossing(self, start: Start, windows: Floats, end: float, tolerance: Tolerance) -> Crossing | None:
+        """When a watched root first leaves its window [root, low or high], if one does before `end`."""
+
+    def prefers_nonstiff(self, start: Start, times: Floats, tolerance: Tolerance) -> bool:
         """Whether a method for non-stiff equations does this solve with less work."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..problems.formulas import TIME, number, symbol
 from ..problems.problem import Flags, Floats, Ints, Points, Problem
-from .courses import Course, State
+from .courses import Course
 from .functions import Function, finite
+from .integrator import State
 
 
 class Prediction(NamedTuple):
@@ -32,7 +33,7 @@ def output_functions(problem: Problem, courses: Sequence[Course]) -> list[Functi
     pairs += [(meanings[name], number(1)) for name in problem.model.variables]
     fixed = {symbol(name) for name in set(problem.model.values).difference(*(course.moving for course in courses))}
     fixed -= {symbol(name) for o in problem.observables for name in (*o.placeholders, *o.noise_placeholders)}
-    return [Function(pair, fixed=fixed) for pair in pairs]
+    return [Function(pair, fixed={TIME, *fixed}) for pair in pairs]
 
 
 def _selector(indices: Ints) -> Ints | slice:

@@ -1,16 +1,20 @@
 """Simulates a Problem with one of the back ends."""
 
 import contextlib
+import copy
 import math
 
 import numpy as np
 
 from ..errors import InputError
-from ..problems.model import Model
+from ..problems.magnitudes import typical_value
 from ..problems.problem import Floats, Points, Problem
-from .courses import Course, State
-from .integrator import Accuracy, Integrator, SolveFailed, Tolerance
+from .canonical import Equations
+from .courses import Course
+from .integrator import Accuracy, BackendUnable, Integrator, SolveFailed, State, Tolerance
 from .queries import Prediction, Query, output_functions
+from .switches import Switches
+from .trajectory import Trajectory
 from .usage import usage
 
 SIMULATORS = ("amici", "roadrunner")
@@ -19,6 +23,8 @@ _ABSOLUTE = {
     Accuracy.REFIT: 1e-2,
     Accuracy.FINAL: 1e-4,
 }  # of relative * smallest state
+_NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does not set the tolerance
+_LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
 
 def import_backend(name: str) -> type:
@@ -34,55 +40,68 @@ def import_backend(name: str) -> type:
     raise InputError(f"--simulator: '{name}' is unknown. Use {' or '.join(SIMULATORS)}.")
 
 
-def _integrator(model: Model, name: str) -> Integrator:
-    """A model without states is never integrated, and RoadRunner stands in without a compile."""
-    integrator: Integrator = import_backend(name if model.states or name not in SIMULATORS else "roadrunner")(model)
-    return integrator
-
-
 def typical_parameters(problem: Problem) -> Floats:
-    """The nominal values; where there is none, the middle of the bounds."""
-    middle = [
-        math.sqrt(p.lower * min(p.upper, 1e6 * p.lower + 1e6))
-        if p.log
-        else np.mean(np.clip([p.lower, p.upper], -1e3, 1e3))
-        for p in problem.parameters
-    ]
-    return np.where(np.isnan(problem.nominal), middle, problem.nominal)
+    return np.array([typical_value(p) for p in problem.parameters])
 
 
 class Simulator:
     """Safe to call from many threads. The same call always gives the same numbers."""
 
-    def __init__(self, problem: Problem, backend: str, like: "Simulator | None" = None) -> None:
-        self.problem = problem
-        self.integrator = _integrator(problem.model, backend)
-        self.courses = [Course(problem, experiment, self.integrator) for experiment in problem.experiments]
-        self._functions: list = like._functions if like else output_functions(problem, self.courses)
-        spans = problem.rows.time - np.array([e.start for e in problem.experiments])[problem.rows.experiment]
-        self._horizon = float(spans[np.isfinite(spans)].max(initial=1.0))
-        self._smallest: float = like._smallest if like else 1e-6
-        self._nonstiff = False
-        if like is None and len(problem.rows) and problem.model.states:
-            with contextlib.suppress(SolveFailed), np.errstate(all="ignore"):
-                self._tune(typical_parameters(problem))
+    def __init__(self, problem: Problem, backend: str, points: Points | None = None) -> None:
+        """Where AMICI cannot compile the model, RoadRunner stands in, and `notes` says so.
 
-    def _tune(self, theta: Floats) -> None:
+        Tolerances are made to suit the measurements, or these points if there are none.
+        """
+        self.problem, self.notes = problem, list[str]()
+        switches = Switches(problem.model)
+        self._equations = Equations(problem.model, switches)
+        self.courses = [Course(problem, experiment, switches) for experiment in problem.experiments]
+        self._functions = output_functions(problem, self.courses)
+        import_backend(backend)
+        try:
+            self._use(backend if self.courses[0].integrated else "roadrunner")  # which needs no compile
+        except BackendUnable as error:
+            self.notes.append(f"{error}, so RoadRunner simulates it, which is slower.")
+            self._use("roadrunner")
+        rows = problem.rows if len(problem.rows) or points is None else points
+        spans = rows.time - np.array([e.start for e in problem.experiments])[rows.experiment]
+        self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
+        self._smallest, self._nonstiff = 1e-6, False
+        with contextlib.suppress(SolveFailed), np.errstate(all="ignore"):
+            self._tune(rows, typical_parameters(problem))
+
+    def _use(self, backend: str, **options: bool) -> None:
+        model = [self.problem.model] * (backend == "roadrunner")
+        self.backend = backend
+        self.integrator: Integrator = import_backend(backend)(*model, self._equations, **options)
+
+    def second_opinion(self) -> "Simulator":
+        """The same problem under RoadRunner. If that is the first opinion, the second is from our equations."""
+        other = copy.copy(self)
+        other._use("roadrunner", translated=self.backend == "roadrunner")
+        other._nonstiff = False
+        return other
+
+    def _tune(self, points: Points, theta: Floats) -> None:
         """Scale the absolute tolerance to the smallest state, and see whether the equations are stiff."""
-        query = self.prepare(self.problem.rows)
-        paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
-        first = [course.first_state(theta).values for course in self.courses]
-        reach = np.abs(np.vstack([*first, *(path.values for path in paths)]))[:, : len(self.problem.model.states)]
-        peaks = reach.max(axis=0)
-        if peaks.max() > 0:
-            self._smallest = max(float(peaks[peaks > 0].min()), 1e-9 * min(float(peaks.max()), 1.0))
-            if any(o.scale != "lin" for o in self.problem.observables):
-                self._smallest *= 1e-4  # a logarithm makes small values count
+        count = self.courses[0].integrated
+        if not count or not len(points):
+            return
+        query, rough = self.prepare(points), self.tolerance(Accuracy.SEARCH)
+        starts = [course.begin(self.integrator, theta, False, rough).start for course in self.courses]
+        reach = np.abs([start.state.values[:count] for start in starts])
+        for _ in range(2):  # first from the initial values, so that the solve that looks further suits the units
+            peaks = np.nan_to_num(reach, posinf=0.0).max(axis=0)
+            if peaks.max() > 0:
+                self._smallest = max(float(peaks[peaks > 0].min()), _NEGLIGIBLE * float(peaks.max()))
+                self._smallest *= _LOG_DEPTH if any(o.scale != "lin" for o in self.problem.observables) else 1
+            if len(reach) == len(starts):
+                paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
+                reach = np.vstack([reach, *(np.abs(path.values[:, :count]) for path in paths)])
         e, times = max(query.times.items(), key=lambda item: len(item[1]))
-        start = self.courses[e].starts[0]
-        times = times[(times > start) & np.isfinite(times)]
-        if start > -math.inf and len(times):
-            self._nonstiff = self.integrator.prefers_nonstiff(first[e], start, times, self.tolerance(Accuracy.REFIT))
+        times = times[(times > starts[e].time) & np.isfinite(times)]
+        if self.courses[e].starts[0] > -math.inf and len(times):
+            self._nonstiff = self.integrator.prefers_nonstiff(starts[e], times, self.tolerance(Accuracy.REFIT))
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
         return Tolerance(accuracy.value, accuracy.value * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff)
@@ -98,15 +117,18 @@ class Simulator:
         return Query(self.problem, self.courses, self._functions, points)
 
     def _paths(self, query: Query, theta: Floats, sensitivities: bool, tolerance: Tolerance) -> list[State]:
-        settled: dict[bytes, tuple[State, float]] = {}
-        return [
-            self.courses[e].run(theta, times, sensitivities, tolerance, self._horizon, settled)
-            for e, times in query.times.items()
-        ]
+        settled: dict[bytes, Trajectory] = {}
+        paths = []
+        for e, times in query.times.items():
+            trajectory = self.courses[e].begin(self.integrator, theta, sensitivities, tolerance)
+            paths.append(self.courses[e].run(trajectory, theta, times, self._horizon, settled))
+        return paths
 
     def evaluate(self, query: Query, theta: Floats, *, sensitivities: bool, accuracy: Accuracy) -> Prediction:
         """Outputs at natural parameters `theta`. Raises SolveFailed."""
         usage.solves += 1
+        if not query.size:
+            return Prediction(*np.empty((2, 0)), *np.empty((2, 0, len(theta))))
         tolerance = self.tolerance(accuracy)
         # Rounding can put tight tolerances out of reach, so the final solve steps back before it gives up.
         retries = (1e2, 1e4) if accuracy is Accuracy.FINAL else ()

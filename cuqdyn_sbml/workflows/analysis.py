@@ -189,5 +189,8 @@ def analyse(mapper: Mapper, fit: LinearFit, settings: Settings, seed: Seed, samp
     multiplier = max(float(multipliers.max()), normal_multiplier(settings.level))
     analysis.trust = assess(mapper, fit, multiplier)
     _add_profiles(mapper, analysis)
+    for name, band in bands.items():
+        if name != "conformal" or settings.conformal_rule != "order":  # which is unbounded by design
+            bands[name] = band.without_overflow()
     analysis.recommended = {v: method for v in fit.variables if (method := _recommend(analysis, v))}
     return analysis

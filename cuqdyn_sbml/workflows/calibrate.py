@@ -22,7 +22,7 @@ from ..simulators.integrator import Accuracy
 from ..simulators.queries import Prediction
 from .analysis import analyse
 from .dataset import along, grid_labels
-from .fitting import Starts, cross_check, find_optima
+from .fitting import Starts, cross_check_fit, find_optima
 from .linear import linearise
 from .run import check_states
 from .runner import Place, require_fittable, set_up
@@ -166,7 +166,7 @@ def calibrate(
             optima = Optima(objective.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False)
         x = optima.x[0]
         at_truth = linearise(objective, objective.data, optima, settings, MEASURED)
-        warnings = cross_check(bench, at_truth)
+        warnings = cross_check_fit(at_truth)
         if truth == "bounds":  # noise levels keep their size: their bounds span many decades
             x = np.where(at_truth.point.prediction.noise_only, x, np.nan)
         scores = runner.map("replicates", _score, [_Replicate(k, x, heavy_tails, settings) for k in range(replicates)])

@@ -100,7 +100,9 @@ def _parameters(analysis: Analysis) -> Variables:
     slope, deviation = space.slope(fit.theta), np.linalg.norm(found.root, axis=1)
     multiplier = normal_multiplier(analysis.settings.level)
     reach = multiplier * found.groups.widening(multiplier) * deviation
-    optima = fit.optima
+    sides, optima = np.array([[-1], [1]]), fit.optima
+    edges = np.where(space.log, fit.theta * np.exp(sides * reach), fit.theta + sides * slope * reach)
+    edges = np.clip(edges, *space.bounds)
     return (
         along("parameter", parameter=problem.parameter_ids)
         | along(
@@ -108,9 +110,9 @@ def _parameters(analysis: Analysis) -> Variables:
             "parameter_",
             estimate=fit.theta,
             std=slope * deviation,
-            lower=space.natural(space.clip(fit.point.x - reach)),
-            upper=space.natural(space.clip(fit.point.x + reach)),
-            at_bound=space.near_bound(fit.point.x),
+            lower=edges[0],
+            upper=edges[1],
+            at_bound=fit.at_bound,
             lower_bound=[p.lower for p in problem.parameters],
             upper_bound=[p.upper for p in problem.parameters],
             nominal=problem.nominal,

@@ -10,11 +10,11 @@ from ..estimation.search import Optima, refined, search
 from ..problems.problem import Floats, Problem
 from ..results.fit import Fit
 from ..results.stored import Diagnostic
-from ..simulators.crosscheck import mismatch
+from ..simulators.crosscheck import Claim, mismatch
 from ..simulators.integrator import Accuracy
-from ..simulators.simulator import typical_parameters
+from ..simulators.simulator import Simulator, typical_parameters
 from .linear import LinearFit
-from .runner import Bench, Place, Runner, require_fittable, set_up
+from .runner import Place, Runner, require_fittable, set_up
 from .settings import Settings
 from .summary import goodness
 
@@ -85,22 +85,19 @@ def fit(problem: Problem, settings: Settings, place: Place, starts: Starts) -> F
         point = point or objective.at(optima.x[0], objective.data, Accuracy.SEARCH, False)
         assert point is not None  # the search simulated it
         theta = objective.space.natural(point.x)
-        return Fit(problem, optima, **goodness(problem, theta, point.residuals, point.prediction.sigma))
+        scores = goodness(problem, theta, point.residuals, point.prediction.sigma)
+        warnings = cross_check(objective.simulator, theta)
+        return Fit(problem, optima, **scores, warnings=warnings, notes=objective.simulator.notes)
 
 
-def cross_check(bench: Bench, fit: LinearFit) -> list[Diagnostic]:
-    """Compare with RoadRunner at the estimate. Any disagreement puts every band in doubt."""
-    found = bench.second
-    if found is not None and not isinstance(found, str):
-        space = fit.objective.space
-        unit = space.unit(fit.point.x)
-        found = mismatch(
-            found,
-            fit.theta,
-            space.slope(fit.theta) * unit,
-            fit.grid.points,
-            fit.values,
-            fit.sensitivities * unit,
-        )
-    advice = "Do not trust the bands until a run with --simulator roadrunner agrees with this one."
-    return [Diagnostic("simulator_mismatch", f"{found.rstrip('.')}. {advice}")] if found else []
+def cross_check(simulator: Simulator, theta: Floats, claim: Claim | None = None) -> list[Diagnostic]:
+    """Any disagreement with a second solver puts every number in doubt, so this warning comes first."""
+    found = mismatch(simulator, theta, claim)
+    other = "roadrunner" if simulator.backend == "amici" else "amici"
+    advice = f"Do not trust the result until a run with --simulator {other} agrees with this one."
+    return [Diagnostic("simulator_mismatch", f"{found}. {advice}")] if found else []
+
+
+def cross_check_fit(fit: LinearFit) -> list[Diagnostic]:
+    claim = Claim(fit.grid.points, fit.values, fit.sensitivities, fit.objective.space.slope(fit.theta))
+    return cross_check(fit.objective.simulator, fit.theta, claim)

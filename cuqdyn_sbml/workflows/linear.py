@@ -11,9 +11,11 @@ from ..errors import ComputationError
 from ..estimation.grid import Grid
 from ..estimation.objective import Data, Objective, Point
 from ..estimation.search import Optima
-from ..problems.problem import Floats, Ints
+from ..problems.problem import Flags, Floats, Ints
 from ..simulators.integrator import Accuracy
 from .settings import Settings
+
+_BOUND_REACH = 3.0  # standard deviations: a bound further off than this shapes no band
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ class LinearFit:
     @cached_property
     def theta(self) -> Floats:
         return self.objective.space.natural(self.point.x)
+
+    @cached_property
+    def at_bound(self) -> Flags:
+        """By parameter: whether a bound is near, and the data do not keep it away from there."""
+        reach = _BOUND_REACH * np.linalg.norm(self.information.root, axis=1)
+        return self.objective.space.near_bound(self.point.x, reach)
 
     @cached_property
     def weak_directions(self) -> Floats:

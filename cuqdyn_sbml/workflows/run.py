@@ -9,7 +9,7 @@ from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import Sampler, analyse
 from .dataset import run_dataset
-from .fitting import Starts, cross_check, find_optima, start_notes
+from .fitting import Starts, cross_check_fit, find_optima, start_notes
 from .linear import linearise
 from .runner import Place, require_fittable, set_up
 from .settings import Settings
@@ -42,7 +42,7 @@ def run(
         runner, objective = bench.runner, bench.runner.objective
         optima = find_optima(runner, settings, starts) if fit is None else fit._optima
         linear = linearise(objective, objective.data, optima, settings, DRAWING)
-        warnings = cross_check(bench, linear)
+        warnings = cross_check_fit(linear)
         analysis = analyse(runner, linear, settings, (settings.seed,), sampler)
         scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
         summary = scores | job_summary(problem, "run", settings, bench, warnings + warnings_for(analysis))
@@ -60,7 +60,7 @@ def run(
             "weak_directions": len(linear.weak_directions),
             "starts": len(optima.start_costs),
             "optima": len(optima.costs),
-            "near_bound": np.array(problem.parameter_ids)[objective.space.near_bound(linear.point.x)].tolist(),
+            "near_bound": np.array(problem.parameter_ids)[linear.at_bound].tolist(),
         }
         result = Result(run_dataset(analysis), summary)
         if bench.folder is not None:

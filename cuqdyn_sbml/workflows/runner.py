@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..errors import ComputationError, InputError
@@ -18,8 +19,7 @@ from ..estimation.objective import Objective
 from ..estimation.tasks import Outcome, Task
 from ..files import OutputFolder, claim
 from ..problems.problem import Problem
-from ..simulators.crosscheck import second_simulator
-from ..simulators.simulator import Simulator, import_backend
+from ..simulators.simulator import import_backend
 from ..simulators.usage import importing, usage
 from ..version import __version__
 from .executors import Parcel, lost_workers, open_executor
@@ -41,7 +41,8 @@ class _Job:
         """The solves, the seconds in the solver, the seconds in all, and then the outcome's fields."""
         objective = self.parcel.open()
         solves, seconds, began = usage.solves, usage.seconds, time.perf_counter()
-        outcome = self.function(objective, self.task)
+        with np.errstate(all="ignore"):
+            outcome = self.function(objective, self.task)
         spent = [usage.solves - solves, usage.seconds - seconds, time.perf_counter() - began]
         usage.solves, usage.seconds = solves, seconds  # the runner counts them, whichever thread this is
         return [*spent, *outcome]
@@ -156,7 +157,6 @@ class Bench:
     """A job that is ready to compute."""
 
     runner: Runner
-    second: Simulator | str | None  # RoadRunner, why it cannot serve, or None if no check is due
     folder: OutputFolder | None
     seconds: dict[str, float]
 
@@ -172,15 +172,13 @@ def set_up(
     problem: Problem, settings: Settings, place: Place, kind: str, files: Sequence[str], identity: object
 ) -> Iterator[Bench]:
     """Import, compile, lock the output folder and connect. `identity` is what else the result depends on."""
-    checked = settings.simulator == "amici" and kind != "fit"
     with importing():
-        for backend in [settings.simulator, *["roadrunner"] * checked]:
+        for backend in (settings.simulator, "roadrunner"):
             import_backend(backend)
     began = time.perf_counter()
     if place.progress:
         place.progress("compile", 0, 1)
     objective = Objective(problem, settings.simulator)
-    second = second_simulator(objective.simulator) if checked else None
     seconds = {"import": usage.import_seconds, "compile": time.perf_counter() - began}
     usage.import_seconds = 0.0
     if place.progress:
@@ -191,6 +189,7 @@ def set_up(
         name = hashlib.sha256(repr((__version__, problem.digest, settings, identity)).encode()).hexdigest()[:24]
         journal = None if folder is None else Journal(folder.private / f"{name}.tasks")
         stack.enter_context(threadpool_limits(1))
-        yield Bench(Runner(objective, executor, journal, place.progress), second, folder, seconds)
+        stack.enter_context(np.errstate(all="ignore"))  # values that are not finite are dealt with where they matter
+        yield Bench(Runner(objective, executor, journal, place.progress), folder, seconds)
         if journal is not None:
             journal.discard()

@@ -1,6 +1,7 @@
 """`simulate`: the model at its nominal parameters."""
 
-from dataclasses import replace
+import contextlib
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from ..problems import limits
 from ..problems.export import measurement_table
 from ..problems.problem import Floats, Points, Problem
 from ..results.simulation import Simulation
-from ..simulators.integrator import Accuracy, SolveFailed
+from ..simulators.crosscheck import Claim
+from ..simulators.integrator import Accuracy, BackendUnable, SolveFailed
+from ..simulators.queries import Prediction
 from ..simulators.simulator import Simulator
+from .fitting import cross_check
 from .settings import Settings, check_word
 from .summary import goodness, provenance
 
@@ -49,6 +53,32 @@ def _times(problem: Problem, times: Any) -> list[Floats]:
     return [wanted[wanted >= experiment.start] for experiment in problem.experiments]
 
 
+def _solve(problem: Problem, backend: str, curves: Points) -> tuple[Simulator, Prediction, Floats]:
+    """The measurements, solved by themselves as a fit solves them, and the curves. RoadRunner steps in for AMICI."""
+
+    def solve(simulator: Simulator) -> tuple[Simulator, Prediction, Floats]:
+        at_rows, on_curves = (
+            simulator.evaluate(simulator.prepare(points), problem.nominal, sensitivities=False, accuracy=Accuracy.FINAL)
+            for points in (problem.rows, curves)
+        )
+        return simulator, at_rows, on_curves.value
+
+    first = Simulator(problem, backend, curves)
+    try:
+        return solve(first)
+    except SolveFailed as error:
+        with contextlib.suppress(SolveFailed, BackendUnable):
+            second = first.second_opinion()
+            second.notes = [*first.notes, f"AMICI failed ({error}), so RoadRunner simulates the model."] * (
+                first.backend == "amici"
+            )
+            return solve(second)
+        raise ComputationError(
+            f"{problem.name}: cannot be simulated at the nominal values: {error}. Check those values and the equations."
+        ) from None
+
+
+@np.errstate(all="ignore")
 def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | None, noise: bool) -> Simulation:
     if quantity is not None:
         check_word("quantity", quantity, ("amount", "concentration"))
@@ -62,25 +92,20 @@ def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | N
     time, n = np.concatenate(by_experiment), len(problem.rows)
     outputs = [len(problem.observables) + converting.model.variables.index(name) for name in shown]
     points = [Points(experiment, np.full_like(experiment, output), time, 0 * experiment) for output in outputs]
-    simulator = Simulator(converting, settings.simulator)
-    try:
-        query = simulator.prepare(Points.join([problem.rows, *points]))
-        found = simulator.evaluate(query, problem.nominal, sensitivities=False, accuracy=Accuracy.FINAL)
-    except SolveFailed as error:
-        raise ComputationError(
-            f"{problem.name}: cannot be simulated at the nominal values: {error}. Check those values, or try "
-            "the other --simulator."
-        ) from None
-    states = pd.DataFrame(found.value[n:].reshape(len(shown), len(time)).T, columns=list(problem.model.variables))
+    curves = Points.join([problem.rows[:0], *points])
+    simulator, at_rows, values = _solve(converting, settings.simulator, curves)
+    warnings, notes = cross_check(simulator, problem.nominal, Claim(curves, values)), simulator.notes
+    states = pd.DataFrame(values.reshape(len(shown), len(time)).T, columns=list(problem.model.variables))
     states.insert(0, "time", time, allow_duplicates=True)
     states.insert(0, "experiment", np.array([e.id for e in problem.experiments])[experiment], allow_duplicates=True)
     if not n:
-        return Simulation(states, {}, {})
-    model, sigma = Noise(problem), found.sigma[:n]
-    centre = model.transform(found.value[:n])
+        return Simulation(states, {}, {}, warnings, notes)
+    model, sigma = Noise(problem), at_rows.sigma
+    centre = model.transform(at_rows.value)
     summary = goodness(problem, problem.nominal, (model.transform(problem.measured) - centre) / sigma, sigma)
-    tables = {"simulations.tsv": measurement_table(problem, found.value[:n], "simulation")}
+    tables = {"simulations.tsv": measurement_table(problem, at_rows.value, "simulation")}
     if noise:
         noisy = restore(centre + sigma * model.draw(np.random.default_rng(settings.seed)), model.bases)
         tables["measurements.tsv"] = measurement_table(problem, noisy, "measurement")
-    return Simulation(states, summary | provenance(problem, "simulate") | {"seed": settings.seed}, tables)
+    said = {"seed": settings.seed, "notes": [*problem.notes, *notes], "warnings": list(map(asdict, warnings))}
+    return Simulation(states, summary | provenance(problem, "simulate") | said, tables, warnings, notes)

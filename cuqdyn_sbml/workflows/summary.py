@@ -55,6 +55,7 @@ def job_summary(
     }
     return (
         provenance(problem, kind)
+        | {"notes": [*problem.notes, *runner.objective.simulator.notes]}
         | spent
         | {"seed": settings.seed, "settings": asdict(settings), "time_unit": problem.model.time_unit}
     )

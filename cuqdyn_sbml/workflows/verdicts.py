@@ -67,7 +67,7 @@ def _about_delta_bands(analysis: Analysis) -> Iterator[Diagnostic]:
             f"FIM band's edge is off by more than {diagnostics.NONLINEAR:.0%} of its half-width. "
             f"{others}{_remedy(analysis, variables + unprobed)}",
         )
-    if (near := fit.objective.space.near_bound(fit.point.x)).any():
+    if (near := fit.at_bound).any():
         yield Diagnostic(
             "at_bound",
             f"At or near a bound: {listing(names[near], 20)}. The fit and the profile bands depend on that bound, and "

@@ -1,0 +1,117 @@
+"""The switches of a model: which of them matter, and how the time of each is found."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..problems.formulas import TIME, Expr, as_value, names_in, number, symbol
+from ..problems.model import Model, Switch
+from ..problems.problem import Flags, Floats
+from .functions import VectorFunction, derivative
+from .time_roots import TimeRoot, can_enclose
+
+
+def _landmarks(model: Model) -> list[Switch]:
+    """A smooth pulse or step is written around some t - T. Stopping at T keeps the solver from stepping over it."""
+    dynamics = model.dynamics
+    sums = {e for rate in dynamics.rates.values() if rate.has(TIME) for e in rate.atoms(sp.Add) if e.has(TIME)}
+    lines = [e for e in sums if not names_in([e]) & dynamics.moving and not derivative(e, TIME).has(TIME)]
+    return [Switch(f"<landmark {i}>", e, False) for i, e in enumerate(sorted(lines, key=sp.default_sort_key))]
+
+
+class Switches:
+    """A model's switches and events as functions of the vector (values, modes, time).
+
+    A switch is `live` if a rate or a trigger depends on it. The next time of a live one is found in one of three ways:
+    in closed form where its root is `linear` in time; by a search where the root is otherwise a function of time
+    alone; and else by the back end, which `watches` the root as it integrates.
+    """
+
+    def __init__(self, model: Model) -> None:
+        dynamics = self.dynamics = model.dynamics
+        landmarks = _landmarks(model)
+        self.all = switches = [*dynamics.switches, *landmarks]
+        self.size = len(model.values)
+        names = [*model.values, *(switch.mode for switch in switches)]
+        self.position = {symbol(name): i for i, name in enumerate(names)} | {TIME: len(names)}
+        self._modes = [symbol(switch.mode) for switch in switches]
+        self.floor = np.array([switch.floor for switch in switches], dtype=bool)
+        needed = names_in([*dynamics.rates.values(), *(event.trigger for event in dynamics.events)])
+        needed |= {landmark.mode for landmark in landmarks}
+        for switch in reversed(switches):
+            needed |= names_in([switch.root]) if switch.mode in needed else set()
+        self.live = np.array([switch.mode in needed for switch in switches], dtype=bool)
+        self.on_states = np.array([bool(names_in([s.root]) & dynamics.moving) for s in switches], dtype=bool)
+        self.linear = np.array([self._is_linear(switch.root) for switch in switches], dtype=bool)
+        curved = np.flatnonzero(self.live & ~self.linear).tolist()
+        self._searched = [i for i in curved if not self.on_states[i] and can_enclose(switches[i].root)]
+        self.watched = np.array([i for i in curved if i not in self._searched], dtype=int)
+        self.read_by_event = [
+            [i for i, mode in enumerate(self._modes) if event.trigger.has(mode)] for event in dynamics.events
+        ]
+
+    def _is_linear(self, root: Expr) -> bool:
+        """Also if it reads a state that grows at a constant rate, as a clock does."""
+        rates, moving = self.dynamics.rates, self.dynamics.moving
+        states = sorted(names_in([root]) & moving)
+        parts = [*(rates[name] for name in states), *(derivative(root, s) for s in (TIME, *map(symbol, states)))]
+        return not (names_in(parts) & moving or any(part.has(TIME) for part in parts))
+
+    @cached_property
+    def roots(self) -> VectorFunction:
+        return VectorFunction([switch.root for switch in self.all], self.position, fixed=self._modes)
+
+    @cached_property
+    def rates(self) -> VectorFunction:
+        return VectorFunction(list(self.dynamics.rates.values()), self.position, differentiate=False)
+
+    @cached_property
+    def triggers(self) -> VectorFunction:
+        """Each event's trigger as 0 or 1, and then each one's priority."""
+        events = self.dynamics.events
+        priorities = [number(-math.inf) if event.priority is None else event.priority for event in events]
+        return VectorFunction([*(as_value(e.trigger) for e in events), *priorities], self.position, differentiate=False)
+
+    @cached_property
+    def effects(self) -> list[tuple[list[int], VectorFunction]]:
+        """By event: the values that it sets, and to what."""
+        return [
+            (
+                [self.position[symbol(name)] for name in event.assignments],
+                VectorFunction(list(event.assignments.values()), self.position, fixed=self._modes),
+            )
+            for event in self.dynamics.events
+        ]
+
+    @cached_property
+    def searched(self) -> dict[int, TimeRoot]:
+        return {i: TimeRoot(self.all[i].root, self.position) for i in self._searched}
+
+    def modes(self, levels: Floats) -> Floats:
+        return np.where(self.floor, np.floor(levels), np.sign(levels))
+
+    def levels(self, roots: Floats, slack: Floats) -> Floats:
+        """Where each root is: on a border, within the slack, which is a whole number; or half way between two.
+
+        The borders of a floor are the whole numbers, and a sign has the one border 0.
+        """
+        nearest = np.where(self.floor, np.round(roots), 0.0)
+        return nearest + 0.5 * np.sign(roots - nearest) * ~(np.abs(roots - nearest) <= slack)
+
+    def borders(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The border below each level and the one above."""
+        below, above = np.floor(levels), np.ceil(levels)
+        return np.where(self.floor | (below == 0), below, -np.inf), np.where(self.floor | (above == 0), above, np.inf)
+
+    def speeds(self, vector: Floats, gradients: Floats) -> Floats:
+        """The rate of change of each root, from the roots' Jacobian."""
+        if not self.on_states.any():
+            return gradients[-1]
+        rates = self.rates(vector)
+        return gradients[-1] + np.nan_to_num(rates) @ gradients[: len(rates)]
+
+
+def on_border(levels: Floats) -> Flags:
+    return np.asarray(levels % 1 == 0)
