@@ -15,6 +15,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..files import OutputFolder, claim
+from .integrity import checksum, has_seal, safe_to_open, sealed
 
 FORMAT_VERSION = 1
 
@@ -88,13 +89,14 @@ class Stored(ABC):
         self.summary["seconds"]["output"] = time.perf_counter() - began
         text, stream = to_json(self.summary), io.BytesIO()
         data = self.data.assign_attrs(format_version=FORMAT_VERSION, summary=text)
+        data = data.assign_attrs(checksum=checksum(data))
         packed = {
             name: {"zlib": True, "complevel": 1}
             for name, a in data.data_vars.items()
             if a.size > 10_000 and a.dtype.kind in "fi"
         }
         data.to_netcdf(stream, engine="h5netcdf", encoding=packed)
-        folder.publish(files | {"result.nc": stream.getvalue(), "summary.json": text})
+        folder.publish(files | {"result.nc": sealed(stream.getvalue()), "summary.json": text})
 
 
 def open_stored(path: str | Path) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -102,11 +104,22 @@ def open_stored(path: str | Path) -> tuple[xr.Dataset, dict[str, Any]]:
     file = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError(f"{file}: no such file. Give the --out folder of `cuqdyn run` or `cuqdyn calibrate`.")
+    damaged = InputError(f"{file}: not a cuqdyn result, or a damaged one. Restore a copy, or run the analysis again.")
     try:
-        data = xr.load_dataset(io.BytesIO(file.read_bytes()), engine="h5netcdf")
+        content = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read ({error.strerror}). Check its permissions and its disk.") from None
+    if not safe_to_open(content):
+        raise damaged
+    try:
+        data = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
+        stated = data.attrs.pop("checksum", None)  # release 0.1 wrote none
+        whole = has_seal(content) or stated is None or stated == checksum(data)
         version, summary = int(data.attrs.pop("format_version")), json.loads(data.attrs.pop("summary"))
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{file}: not a cuqdyn result, or a damaged one. Run the analysis again.") from None
+    except Exception:  # on a file that is not theirs, the three libraries raise errors of every type
+        raise damaged from None
     if version > FORMAT_VERSION:
         raise InputError(f"{file}: has format version {version}, from a later release. Upgrade cuqdyn-sbml.")
+    if not whole or not isinstance(summary, dict) or "kind" not in summary:
+        raise damaged
     return data, summary
