@@ -131,33 +131,62 @@ def apply(operator: str, args: Sequence[Expr]) -> Expr:
         raise FormulaError(f"'{operator}' has no finite value for its {len(args)} argument(s)") from None
 
 
-def bounded(e: Expr) -> Expr:
-    """Refuse an expression that is too large or too deep once definitions are put in."""
+def too_large() -> FormulaError:
+    return FormulaError(f"it expands past the limit of {limits.FORMULA_TERMS:,} terms or {limits.FORMULA_DEPTH} levels")
+
+
+def _size(e: Expr, terms_of: Mapping[Expr, int]) -> tuple[int, int]:
+    """The terms and levels of an expression, in which each symbol of `terms_of` counts as that many terms."""
     seen: dict[int, tuple[int, int]] = {}
 
     def measure(node: Expr) -> tuple[int, int]:
         if id(node) not in seen:
             parts = [measure(arg) for arg in node.args]
-            seen[id(node)] = 1 + sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
+            own = terms_of.get(node, 1) if node.is_Symbol else 1
+            seen[id(node)] = own + sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
         return seen[id(node)]
 
-    terms, depth = measure(e)
+    return measure(e)
+
+
+def bounded(e: Expr) -> Expr:
+    """Refuse an expression that is too large or too deep once definitions are put in."""
+    terms, depth = _size(e, {})
     if terms > limits.FORMULA_TERMS or depth > limits.FORMULA_DEPTH:
-        raise FormulaError(
-            f"it expands past the limit of {limits.FORMULA_TERMS:,} terms or {limits.FORMULA_DEPTH} levels"
-        )
+        raise too_large()
     return e
+
+
+def _count_ahead(definitions: Mapping[str, Expr], needs: Mapping[str, list[str]], order: Iterable[str]) -> None:
+    """Refuse by counting alone: SymPy can take hours to nest functions such as `max` as far as the limit.
+
+    Plain arithmetic is exempt. It is quick to build, and may come to far fewer terms than are counted here.
+    """
+    terms: dict[Expr, int] = {}
+    with_functions: set[str] = set()
+    for name in order:
+        terms[symbol(name)] = _size(definitions[name], terms)[0]
+        if with_functions.intersection(needs[name]) or definitions[name].has(sp.Function, sp.Min, sp.Max):
+            with_functions.add(name)
+            if terms[symbol(name)] > limits.FORMULA_TERMS:
+                raise too_large()
 
 
 def resolve(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
     """Put definitions into each other until none refers to another."""
     needs = {name: sorted(names_in([e]) & definitions.keys()) for name, e in definitions.items()}
-    done: dict[str, Expr] = {}
     try:
-        for name in graphlib.TopologicalSorter(needs).static_order():
-            done[name] = bounded(definitions[name].xreplace({symbol(n): done[n] for n in needs[name]}))
+        order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         raise FormulaError(f"these are defined by each other: {', '.join(error.args[1][1:])}") from None
+    _count_ahead(definitions, needs, order)
+    done: dict[str, Expr] = {}
+    for name in order:
+        done[name] = bounded(definitions[name].xreplace({symbol(n): done[n] for n in needs[name]}))
+        if needs[name] and done[name].is_Number and done[name].is_finite:  # exact numbers can double in length
+            if not math.isfinite(value := float(done[name])):
+                raise FormulaError(f"'{name}' is too large for a number")
+            done[name] = number(value)
     return {name: done[name] for name in definitions}
 
 
@@ -172,6 +201,26 @@ _INFIX = {
 }  # fmt: skip
 _PREFIX = {"-": "minus", "+": "plus", "!": "not"}
 _CONSTANTS = {"time": TIME, "true": sp.true, "false": sp.false, "inf": sp.oo, "pi": sp.pi}
+
+_COPIES = {"quotient": 2, "rem": 3, "xor": 2}  # how often these write out an argument, at the least
+
+
+def _count_tokens(tokens: Iterable[str], known: Mapping[str, Expr]) -> None:
+    """Refuse a text that is past the limit of terms once its names are put in, before any of it is built."""
+    sizes: dict[str, int] = {}
+    total, copies, previous = 0, [1], ""
+    for token in tokens:
+        if token == "(":
+            copies.append(copies[-1] * _COPIES.get(previous, 1))
+        elif token == ")":
+            copies = copies[:-1] or [1]
+        elif token != ",":
+            if token not in sizes:
+                sizes[token] = _size(known[token], {})[0] if token in known else 1
+            total += copies[-1] * sizes[token]
+            if total > limits.FORMULA_TERMS:
+                raise too_large()
+        previous = token
 
 
 class _Parser:
@@ -234,6 +283,7 @@ def parse(text: str, known: Mapping[str, Expr], place: str) -> Expr:
     try:
         if len(text) > limits.FORMULA_CHARACTERS:
             raise FormulaError(f"it is longer than {limits.FORMULA_CHARACTERS:,} characters")
+        _count_tokens(_TOKEN.findall(text), known)
         parser = _Parser(text, meaning)
         result = parser.expression(0, 0)
         parser.expect("")
@@ -255,6 +305,8 @@ def to_text(e: Expr) -> str:
     if isinstance(e, sp.Piecewise):
         flat = [to_text(part) for piece in e.args for part in piece]
         return f"piecewise({', '.join(flat[:-1])})"
+    if isinstance(e, sp.ITE):
+        return to_text(e.to_nnf(simplify=False))
     infix = {sp.Add: " + ", sp.Mul: " * ", sp.Pow: "^", sp.And: " && ", sp.Or: " || "}.get(e.func)
     if infix or e.is_Relational:
         parts = [to_text(a) for a in e.args]
