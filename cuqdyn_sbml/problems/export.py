@@ -9,17 +9,12 @@ from dataclasses import replace
 
 import yaml
 
-from .formulas import Expr, symbol, to_text
-from .problem import Floats, Observable, Override, Parameter, Problem
-
-_V1_PRIORS = {
-    "normal": "normal",
-    "laplace": "laplace",
-    "log-normal": "logNormal",
-    "log-laplace": "logLaplace",
-}
-
-Cells = dict[str, object]
+from ..errors import InputError
+from .export_conditions import Conditions
+from .export_model import ExportedModel
+from .export_parameters import V1_PRIORS, Cells, estimated_row, fitted_row, fixed_row, joined, require_expressible
+from .formulas import TIME, Expr, names_in, symbol, to_text
+from .problem import Floats, Observable, Override, Problem
 
 
 def _tsv(rows: Iterable[Cells], required: str) -> str:
@@ -34,157 +29,123 @@ def _tsv(rows: Iterable[Cells], required: str) -> str:
     return text.getvalue()
 
 
-def _joined(values: Iterable[Override]) -> str:
-    return ";".join(map(str, values))
+def _parameter_tsv(rows: Iterable[Cells], version: int) -> str:
+    return _tsv(rows, f"parameterId {'parameterScale' * (version == 1)} lowerBound upperBound nominalValue estimate")
 
 
-def _fits_v1(problem: Problem) -> bool:
-    for experiment in problem.experiments:
-        shape = [(period.start, period.renews_constants) for period in experiment.periods]
-        simple = all(
-            e.is_number or (e.is_Symbol and e.name in (*problem.parameter_ids, *problem.fixed))
-            for period in experiment.periods
-            for e in period.changes.values()
-        )
-        if not simple or shape not in ([(0, False)], [(-math.inf, False), (0, True)]):
-            return False
-    return all(p.prior is None or p.prior.family in _V1_PRIORS for p in problem.parameters)
+def _used(o: Observable, placeholders: tuple[str, ...]) -> list[int]:
+    """The places of the placeholders that a formula holds. PEtab v1 has no way to declare another."""
+    names = names_in([o.formula, o.noise])
+    return [i for i, name in enumerate(placeholders) if name in names]
 
 
 class _Writer:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.v1 = _fits_v1(problem)
-        self.taken = {*problem.model.meanings(), *problem.parameter_ids, *problem.fixed}
-        # PEtab lets no observable share a model's id, and its parameter table holds parameters only.
-        self.observable_ids = [self.free(o.id, "obs_") for o in problem.observables]
-        self.initials = {
-            name: self.free(name, "initial_")
-            for name in problem.parameter_ids
-            if name in problem.model.values and name not in problem.model.parameters
-        }
-        self.experiment_ids = [self.free(e.id.replace(":", "__"), "condition_") for e in problem.experiments]
+        self.model = ExportedModel(problem)
+        # PEtab lets no observable share a model's id.
+        self.observable_ids = [self.model.free(o.id, "obs_") for o in problem.observables]
+        self.used = [(_used(o, o.placeholders), _used(o, o.noise_placeholders)) for o in problem.observables]
+        foreign = (p for p in problem.parameters if p.prior and p.prior.family not in V1_PRIORS)
+        self.conditions = Conditions(problem, self.model, next((f"the prior of '{p.id}'" for p in foreign), ""))
+        self.v1 = not self.conditions.needs_v2
+        self.version = 1 if self.v1 else 2
 
-    def free(self, name: str, prefix: str) -> str:
-        while name in self.taken:
-            name = prefix + name
-        self.taken.add(name)
-        return name
-
-    def changes(self, index: int, period: int) -> dict[str, str]:
-        changes = self.problem.experiments[index].periods[period].changes
-        return (self.initials if period == 0 else {}) | {name: to_text(e) for name, e in changes.items()}
-
-    def condition_id(self, index: int, period: int) -> str:
-        last = period == len(self.problem.experiments[index].periods) - 1
-        return self.experiment_ids[index] + ("" if last and self.v1 else f"_period{period}")
-
-    def parameter(self, p: Parameter) -> Cells:
-        row: Cells = {
-            "parameterId": self.initials.get(p.id, p.id),
-            "lowerBound": p.lower,
-            "upperBound": p.upper,
-            "nominalValue": "" if math.isnan(p.nominal) else p.nominal,
-            "estimate": 1 if self.v1 else "true",
-        }
-        if not self.v1:
-            prior = (
-                {"priorDistribution": p.prior.family, "priorParameters": _joined(p.prior.arguments)} if p.prior else {}
-            )
-            return row | prior
-        row["parameterScale"] = "log10" if p.log else "lin"
-        if p.start_range:
-            row |= {
-                "initializationPriorType": "uniform",
-                "initializationPriorParameters": _joined(p.start_range),
-            }
-        if p.prior:
-            word = _V1_PRIORS[p.prior.family]
-            if p.prior.scale != "lin":
-                row["parameterScale"], word = p.prior.scale, "parameterScale" + word.capitalize()
-            row |= {"objectivePriorType": word, "objectivePriorParameters": _joined(p.prior.arguments)}
-        return row
+    def text(self, e: Expr) -> str:
+        model = self.problem.model
+        if e.has(TIME) and "time" in self.model.stated_ids and model.meanings().get("time") != TIME:
+            raise InputError(f"{model.source}: in PEtab, the id 'time' would hide the time itself. Rename it.")
+        return to_text(e)
 
     def parameters(self) -> str:
-        fixed: Cells = {"estimate": 0, "parameterScale": "lin"} if self.v1 else {"estimate": "false"}
-        rows = [self.parameter(p) for p in self.problem.parameters]
-        rows += [{"parameterId": name, "nominalValue": v} | fixed for name, v in self.problem.fixed.items()]
-        scale = "parameterScale" * self.v1
-        return _tsv(rows, f"parameterId {scale} lowerBound upperBound nominalValue estimate")
+        rows = [estimated_row(p, self.model.table_id(p.id), self.version) for p in self.problem.parameters]
+        rows += [fixed_row(self.model.table_id(name), v, self.version) for name, v in self.problem.fixed.items()]
+        return _parameter_tsv(rows, self.version)
 
-    def observable(self, o: Observable, name: str) -> Cells:
+    def observable(self, index: int) -> Cells:
+        o, name = self.problem.observables[index], self.observable_ids[index]
         renamed: dict[Expr, Expr] = {}
         row: Cells = {"observableId": name, "observableName": re.sub(r"^[=+@\s-]+", "", o.name)}
         family, noise = "laplace" if o.laplace else "normal", o.noise
-        for kind, placeholders in (("observable", o.placeholders), ("noise", o.noise_placeholders)):
-            new = [f"{kind}Parameter{i + 1}_{name}" for i in range(len(placeholders))]
-            renamed |= dict(zip(map(symbol, placeholders), map(symbol, new), strict=True))
-            row[f"{kind}Placeholders"] = "" if self.v1 else _joined(new)
+        kinds = zip(("observable", "noise"), (o.placeholders, o.noise_placeholders), self.used[index], strict=True)
+        for kind, placeholders, used in kinds:
+            new = {placeholders[place]: f"{kind}Parameter{i + 1}_{name}" for i, place in enumerate(used)}
+            renamed |= {symbol(old): symbol(word) for old, word in new.items()}
+            row[f"{kind}Placeholders"] = "" if self.v1 else joined(new.values())
         if self.v1:
             row["observableTransformation"] = o.scale
         elif o.scale != "lin":
             family, noise = f"log-{family}", noise * (math.log(10) if o.scale == "log10" else 1)
         formulas = {"observableFormula": o.formula, "noiseFormula": noise}
-        return row | {k: to_text(e.xreplace(renamed)) for k, e in formulas.items()} | {"noiseDistribution": family}
+        return row | {k: self.text(e.xreplace(renamed)) for k, e in formulas.items()} | {"noiseDistribution": family}
 
     def observables(self) -> str:
-        rows = map(self.observable, self.problem.observables, self.observable_ids)
+        rows = map(self.observable, range(len(self.observable_ids)))
         return _tsv(rows, "observableId observableFormula noiseFormula")
 
-    def periods(self) -> list[tuple[int, int]]:
-        return [(i, k) for i, e in enumerate(self.problem.experiments) for k in range(len(e.periods))]
-
-    def conditions(self) -> str:
+    def condition_table(self) -> str:
+        by_id = {c: {n: self.text(e) for n, e in changes.items()} for c, changes in self.conditions.by_id.items()}
         if self.v1:
-            rows = ({"conditionId": self.condition_id(i, k), **self.changes(i, k)} for i, k in self.periods())
-            return _tsv((dict(row) for row in rows), "conditionId")
-        changes: list[Cells] = [
-            {"conditionId": self.condition_id(i, k), "targetId": name, "targetValue": value}
-            for i, k in self.periods()
-            for name, value in self.changes(i, k).items()
+            return _tsv(({"conditionId": c, **changes} for c, changes in by_id.items()), "conditionId")
+        rows: list[Cells] = [
+            {"conditionId": c, "targetId": name, "targetValue": value}
+            for c, changes in by_id.items()
+            for name, value in changes.items()
         ]
-        return _tsv(changes, "conditionId targetId targetValue")
+        return _tsv(rows, "conditionId targetId targetValue")
 
     def experiments(self) -> str:
+        conditions = self.conditions
         rows: list[Cells] = [
-            {
-                "experimentId": self.experiment_ids[i],
-                "time": self.problem.experiments[i].periods[k].start,
-                "conditionId": self.condition_id(i, k) if self.changes(i, k) else "",
-            }
-            for i, k in self.periods()
+            {"experimentId": name, "time": period.start, "conditionId": condition}
+            for name, e, ids in zip(conditions.experiment_ids, self.problem.experiments, conditions.ids, strict=True)
+            for period, condition in zip(e.periods, ids, strict=True)
         ]
         return _tsv(rows, "experimentId time conditionId")
 
+    def overrides(self, output: int, setting: int) -> list[list[Override]]:
+        """What a measurement puts in for the observable's placeholders, and for those of its noise."""
+        return [
+            [self.model.table_id(v) if isinstance(v, str) else v for v in (given[i] for i in used)]
+            for given, used in zip(self.problem.settings[setting], self.used[output], strict=True)
+        ]
+
     def measurements(self, values: Floats, column: str) -> str:
-        problem = self.problem
-        links: list[Cells] = []
-        for i, experiment in enumerate(problem.experiments):
-            before = self.condition_id(i, 0) if len(experiment.periods) > 1 else ""
-            v1: Cells = {
-                "simulationConditionId": self.experiment_ids[i],
-                "preequilibrationConditionId": before,
-            }
-            links.append(v1 if self.v1 else {"experimentId": self.experiment_ids[i]})
+        links: list[Cells] = [
+            {"simulationConditionId": ids[-1], "preequilibrationConditionId": ids[0] if len(ids) > 1 else ""}
+            if self.v1
+            else {"experimentId": name}
+            for name, ids in zip(self.conditions.experiment_ids, self.conditions.ids, strict=True)
+        ]
+        columns, points = ("observableParameters", "noiseParameters"), self.problem.rows
         rows = (
             {
                 "observableId": self.observable_ids[output],
                 **links[experiment],
                 "time": float(time),
                 column: float(value),
-                "observableParameters": _joined(problem.settings[setting].observable),
-                "noiseParameters": _joined(problem.settings[setting].noise),
+                **dict(zip(columns, map(joined, self.overrides(output, setting)), strict=True)),
             }
-            for experiment, output, time, setting, value in zip(*vars(problem.rows).values(), values, strict=True)
+            for experiment, output, time, setting, value in zip(*vars(points).values(), values, strict=True)
         )
         return _tsv(rows, f"observableId {'simulationConditionId' if self.v1 else 'experimentId'} time {column}")
+
+    def sbml(self) -> str:
+        problem = self.problem
+        formulas = [e for o in problem.observables for e in (o.formula, o.noise)]
+        formulas += [e for changes in self.conditions.by_id.values() for e in changes.values()]
+        pairs = set(zip(problem.rows.output.tolist(), problem.rows.setting.tolist(), strict=True))
+        overrides = {v for pair in pairs for given in self.overrides(*pair) for v in given if isinstance(v, str)}
+        return self.model.sbml(names_in(formulas) | overrides)
 
 
 def petab_files(problem: Problem) -> dict[str, str]:
     """The content of each file of a PEtab problem, by name. `problem.yaml` lists the others."""
     writer = _Writer(problem)
+    for p in problem.parameters:
+        require_expressible(p, writer.conditions.needs_v2, problem.name)
     tables = {
-        "condition": writer.conditions(),
+        "condition": writer.condition_table(),
         "observable": writer.observables(),
         "measurement": writer.measurements(problem.measured, "measurement"),
     }
@@ -207,7 +168,7 @@ def petab_files(problem: Problem) -> dict[str, str]:
     )
     return {
         "problem.yaml": yaml.safe_dump(index, sort_keys=False),
-        "model.xml": problem.model.sbml,
+        "model.xml": writer.sbml(),
         "parameters.tsv": writer.parameters(),
         **{f"{kind}s.tsv": text for kind, text in tables.items()},
     }
@@ -232,6 +193,15 @@ def measurement_table(problem: Problem, values: Floats, column: str) -> str:
 
 
 def parameter_table(problem: Problem, estimate: Floats) -> str:
-    """The PEtab parameter table, with the estimate as its nominal values."""
-    fitted = (replace(p, nominal=float(value)) for p, value in zip(problem.parameters, estimate, strict=True))
-    return _Writer(replace(problem, parameters=tuple(fitted))).parameters()
+    """The PEtab parameter table, with the estimate as its nominal values.
+
+    For PEtab input it is the user's own table, so that it fits the user's other files. Otherwise it fits the export.
+    """
+    fitted = [replace(p, nominal=float(value)) for p, value in zip(problem.parameters, estimate, strict=True)]
+    version, own = problem.petab_version, problem.parameter_rows
+    if not version:
+        return _Writer(replace(problem, parameters=tuple(fitted))).parameters()
+    rows: dict[str, Cells] = {name: dict(row.cells) for name, row in own.items()}
+    for p in fitted:
+        rows[p.id] = fitted_row(p, own[p.id], version) if p.id in own else estimated_row(p, p.id, version)
+    return _parameter_tsv(rows.values(), version)

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, choices, listing
 from .formulas import Expr, names_in, number, symbol
 from .model import Model
+from .priors import with_priors
 from .problem import POOLED_SIGMA, Floats, Observable, Parameter, Problem, Setting, check_bounds
 from .wide import UNSET_NOISE
 
@@ -89,7 +90,7 @@ def with_estimates(problem: Problem, estimate: Estimate) -> Problem:
             raise InputError(f"--estimate {word}: give the bounds as two numbers, low and high.") from None
         check_bounds(name, lower, upper, f"--estimate {word}")
         prior = parameters[name].prior if name in parameters else None
-        parameters[name] = Parameter(name, lower, upper, value, prior)
+        parameters[name] = with_priors(Parameter(name, lower, upper, value), prior, None, f"--estimate {word}")
     experiments = problem.experiments
     for experiment in experiments:
         first = experiment.periods[0]

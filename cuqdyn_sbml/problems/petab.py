@@ -19,8 +19,8 @@ from . import limits
 from .formulas import symbol
 from .model import Model
 from .petab_experiments import condition_columns, conditions_v1, conditions_v2, experiment_v1, experiments_v2
-from .petab_tables import Record, read_observables, read_parameters, records
-from .problem import Experiment, Observable, Points, Problem, Setting
+from .petab_tables import Record, parameter_cells, read_observables, read_parameters, records
+from .problem import Experiment, Observable, Parameter, ParameterRow, Points, Problem, Setting
 from .sbml import read_model
 from .sources import Archive, Folder, Source
 
@@ -148,12 +148,25 @@ def read_petab(source: Source, folder: Folder) -> Problem:
         experiment = lambda row: table[_experiment_id(row, table)]  # noqa: E731
     parameters |= {name: target for name, target in renamed.items() if target in parameters}
     measurements = files.records("measurement", "measurement", ["simulationConditionId"] * v1)
-    problem = Problem(Path(source.name).stem, model, tuple(estimated.values()), fixed)
+    problem = Problem(Path(source.name).stem, model, tuple(estimated.values()), fixed, petab_version=files.version)
+    problem = replace(problem, parameter_rows=_own_rows(parameter_rows, estimated, renamed, model, files.version))
     problem = _with_measurements(problem, measurements, observables, experiment, parameters)
     if not len(problem.rows):
         raise InputError(f"{source.name}: its measurement tables hold no measurements. Add some.")
     problem = replace(problem, notes=(*problem.notes, *_unused(problem, parameter_rows, renamed)))
     return replace(problem, hashes={Path(source.name).name: source.sha256, **folder.hashes})
+
+
+def _own_rows(
+    rows: list[Record], estimated: Mapping[str, Parameter], renamed: Mapping[str, str], model: Model, version: int
+) -> dict[str, ParameterRow]:
+    own = {}
+    for row in rows:
+        word = row.text("parameterId")
+        name = renamed.get(word, word)
+        cells = parameter_cells(row, version) | {"parameterId": model.aliases.get(word, word)}
+        own[name] = ParameterRow(cells, estimated.get(name))
+    return own
 
 
 def _unused(problem: Problem, rows: list[Record], renamed: Mapping[str, str]) -> list[str]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from ..errors import InputError, choices
-from .formulas import Expr
+from .formulas import Expr, symbol
 from .model import Model
 from .numbers import is_missing
 from .petab_tables import Record, unique
@@ -23,6 +23,11 @@ def _target(name: str, model: Model, parameters: Iterable[str], place: str) -> s
     return name
 
 
+def _real(conditions: Conditions) -> Conditions:
+    """A value that names its own target changes nothing, as an empty cell does."""
+    return {c: {name: e for name, e in changes.items() if e != symbol(name)} for c, changes in conditions.items()}
+
+
 def condition_columns(rows: Iterable[Record]) -> list[str]:
     return list(dict.fromkeys(c for row in rows for c in row.cells if c not in ("conditionId", "conditionName", "")))
 
@@ -37,7 +42,7 @@ def conditions_v1(
             for c in condition_columns([row])
             if row.text(c) in known or not is_missing(row.text(c))
         }
-    return conditions
+    return _real(conditions)
 
 
 def experiment_v1(row: Record, conditions: Conditions) -> Experiment:
@@ -65,7 +70,7 @@ def conditions_v2(
         if name in changes:
             raise InputError(f"{row.place()}: the condition sets '{name}' twice. Remove one row.")
         changes[_target(name, model, parameters, row.place("targetId"))] = row.formula("targetValue", known)
-    return conditions
+    return _real(conditions)
 
 
 def experiments_v2(rows: Iterable[Record], conditions: Conditions) -> dict[str, Experiment]:

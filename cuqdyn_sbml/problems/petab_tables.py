@@ -63,9 +63,9 @@ class Record:
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
 
-    def standard_cells(self) -> dict[str, str]:
-        """The cells of a measurement that PEtab defines. Text that a spreadsheet would run gets a quote."""
-        standard = " ".join(_COLUMNS["measurement"]).split()
+    def standard_cells(self, kind: str = "measurement") -> dict[str, str]:
+        """The cells that PEtab defines. Text that a spreadsheet would run gets a quote."""
+        standard = " ".join(_COLUMNS[kind]).split()
         return {c: "'" * bool(_RUNS.match(text)) + text for c, text in self.cells.items() if c in standard}
 
     def optional(self, column: str) -> str:
@@ -168,12 +168,34 @@ def read_parameters(
         check_bounds(name, lower, upper, row.place())
         scale = _SCALES[row.lookup("parameterScale", _SCALES, "scale")]
         objective = _prior(row, "objectivePriorType", "objectivePriorParameters", scale)
-        if "priorDistribution" in row.cells:
+        if row.optional("priorDistribution") or row.optional("priorParameters"):
             objective = _prior(row, "priorDistribution", "priorParameters", scale)
         starts = _prior(row, "initializationPriorType", "initializationPriorParameters", scale)
         parameter = Parameter(name, lower, upper, row.number("nominalValue"))
         estimated[name] = with_priors(parameter, objective, starts, row.place())
     return estimated, fixed
+
+
+def parameter_cells(row: Record, version: int) -> dict[str, str]:
+    """A parameter's row as the user wrote it, with its numbers and fixed words in PEtab's own spelling."""
+
+    def spelled(text: str, column: str) -> str:
+        value = row.table.number_or_none(text, row.line, column)
+        return "" if value is None or math.isnan(value) else repr(value)
+
+    cells = row.standard_cells("parameter")
+    for column in cells:
+        if column in ("lowerBound", "upperBound", "nominalValue"):
+            cells[column] = spelled(row.text(column), column)
+        elif column.endswith("Parameters"):
+            cells[column] = ";".join(spelled(item, column) for item in row.items(column))
+        elif column == "parameterScale":
+            cells[column] = _SCALES.get(cells[column].lower(), "lin")
+    return cells | {"estimate": estimate_word(_TRUTH[row.lookup("estimate", _TRUTH, "value")], version)}
+
+
+def estimate_word(estimated: bool, version: int) -> str:
+    return str(int(estimated)) if version == 1 else str(estimated).lower()
 
 
 def _placeholders(row: Record, kind: str, version: int) -> tuple[str, ...]:

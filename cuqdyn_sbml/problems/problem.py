@@ -49,6 +49,13 @@ class Parameter:
         return self.lower > 0
 
 
+class ParameterRow(NamedTuple):
+    """A row of the user's PEtab parameter table, and what it was read as if it is estimated."""
+
+    cells: Mapping[str, str]
+    parameter: Parameter | None
+
+
 def check_bounds(name: str, lower: float, upper: float, place: str) -> None:
     if not lower < upper:
         raise InputError(
@@ -145,6 +152,8 @@ class Problem:
     measured: Floats = field(default_factory=lambda: np.empty(0))  # by row
     settings: tuple[Setting, ...] = (Setting(),)
     cells: tuple[Mapping[str, str], ...] = ()  # a PEtab measurement table's own rows, to write beside it
+    petab_version: int = 0  # of the input; 0 if that was not PEtab
+    parameter_rows: Mapping[str, ParameterRow] = field(default_factory=dict)  # by our id of the parameter
     options: str = ""  # those that it was loaded with
     notes: tuple[str, ...] = ()  # what was assumed while reading
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by input file

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import ComputationError, listing
+from ..errors import ComputationError, InputError, listing
 from ..problems.export import petab_files
 from ..problems.formulas import to_text
 from ..problems.loading import read_input
@@ -36,13 +36,15 @@ def petab_lint(problem: Problem) -> list[str]:
             (Path(folder) / name).write_text(text, encoding="utf-8")
         import petab.v1
         import petab.v2
+        import petab.v2.lint
 
         logger.addHandler(handler)
         try:
             with contextlib.redirect_stdout(io.StringIO()):
                 if "experiments.tsv" in files:
                     issues = petab.v2.Problem.from_yaml(Path(folder) / "problem.yaml").validate()
-                    return [issue.message for issue in issues if issue.level >= logging.ERROR]
+                    error_level = petab.v2.lint.ValidationIssueSeverity.ERROR  # not the logging module's number
+                    return [issue.message for issue in issues if issue.level >= error_level]
                 failed = petab.v1.lint_problem(petab.v1.Problem.from_yaml(Path(folder) / "problem.yaml"))
         except Exception as error:  # its checks raise whatever their parts raise
             return [str(error)]
@@ -68,7 +70,11 @@ def describe(problem: Problem) -> Iterator[str]:
         yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"
     if len(problem.rows):
-        objections = petab_lint(problem)
+        try:
+            objections = petab_lint(problem)
+        except InputError as refusal:
+            yield f"\nThe petab library's lint was not run, as the problem cannot be exported:\n  {refusal}"
+            return
         yield "\nThe petab library's lint " + (
             "objects, though cuqdyn can use the problem:" if objections else "passes."
         )
