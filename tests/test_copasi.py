@@ -139,10 +139,3 @@ def test_a_task_in_a_folder_with_an_umlaut(model, tmp_path):
     folder = (tmp_path / "old").rename(tmp_path / "Pr\u00fcfung")
     done = cuqdyn("check", folder / "task.cps")
     assert done.status == 0, done.errors
-
-
-def test_a_volume_as_an_independent_value_is_refused(model, tmp_path):
-    columns = {"[active drug]": measured(), "Compartments[cell].InitialVolume": 0.5}
-    basico.save_model(str(path := with_task(tmp_path, first=columns)))
-    with pytest.raises(cq.InputError, match="volume of 'cell'"):
-        cq.load(path)

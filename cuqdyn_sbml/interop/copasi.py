@@ -6,7 +6,6 @@ solution serves as a start point.
 
 import locale
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +14,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..errors import InputError, import_extra
+from ..errors import InputError, import_extra, listing
 from ..problems.formulas import Expr, number, symbol
 from ..problems.model import Model
 from ..problems.problem import Experiment, Observable, Parameter, Period, Points, Problem, check_bounds
-from ..problems.sbml import read_model
-from ..problems.sources import Source, read_file
+from ..problems.sources import read_file
 from ..problems.tables import Table
 from ..problems.wide import UNSET_NOISE
+from .copasi_model import CopasiModel, identifier
 
 _SETTABLE = ("InitialValue", "InitialConcentration", "InitialVolume")
 _MEASURABLE = ("Value", "Concentration", "Volume", "Flux")
@@ -36,16 +35,12 @@ def read_copasi(path: Path) -> Problem:
     document = copasi.CRootContainer.addDatamodel()
     try:
         try:
-            sbml = document.loadModelFromString(text, "") and document.exportSBMLToString(3, 1)
+            opened = document.loadModelFromString(text, "")
         except (copasi.CCopasiException, RuntimeError):
-            sbml = None
-        if not sbml:
-            raise InputError(
-                f"{path}: COPASI cannot open this, or cannot export its model. Try File > Export SBML there."
-            )
-        problem = _Task(
-            copasi, document, path, read_model(Source(str(path), sbml.encode())), _data_files(text)
-        ).problem()
+            opened = False
+        if not opened:
+            raise InputError(f"{path}: COPASI cannot open this. Save it again there.")
+        problem = _Task(copasi, document, path, _data_files(text)).problem()
     finally:
         copasi.CRootContainer.removeDatamodel(document)
     return replace(problem, hashes={path.name: source.sha256, **problem.hashes})
@@ -58,28 +53,29 @@ def _data_files(text: str) -> dict[str, str]:
     return {name: file.get("value", "").replace("\\", "/") for name, file in files.items() if file is not None}
 
 
-def _identifier(text: str, taken: Any) -> str:
-    name = re.sub(r"^(?=\d|$)", "_", re.sub(r"\W+", "_", text, flags=re.ASCII))
-    while name in taken:
-        name += "_"
-    return name
-
-
 class _Task:
-    def __init__(self, copasi: Any, document: Any, path: Path, model: Model, files: dict[str, str]) -> None:
-        self.copasi, self.document, self.path, self.model, self.files = copasi, document, path, model, files
+    def __init__(self, copasi: Any, document: Any, path: Path, files: dict[str, str]) -> None:
+        self.copasi, self.document, self.path, self.files = copasi, document, path, files
+        self.exported = CopasiModel(copasi, document, path)
         self.notes = ["COPASI's weights are not used. Its values for the fit items are one start of the search."]
         self.task = document.getTask("Parameter Estimation").getProblem()
         experiments = self.task.getExperimentSet()
         self.experiments = [experiments.getExperiment(i) for i in range(experiments.getExperimentCount())]
         self.hashes: dict[str, str] = {}
 
+    @property
+    def model(self) -> Model:
+        return self.exported.model
+
     def refuse(self, what: str, remedy: str) -> InputError:
         return InputError(f"{self.path}: {what} has no meaning in PEtab. {remedy}.")
 
     def resolve(self, common_name: Any, allowed: tuple[str, ...], role: str) -> tuple[str, str]:
         """The SBML id behind a COPASI reference, and which of its quantities is meant."""
-        found = self.document.getObject(self.copasi.CCommonName(common_name))
+        reference = self.copasi.CCommonName(common_name)
+        if gone := self.exported.left_out.get(reference.getString().rpartition(",Reference=")[0]):
+            raise self.exported.refusal(*gone, f"is the task's {role}")
+        found = self.document.getObject(reference)
         if found is None:
             raise InputError(f"{self.path}: the {role} '{common_name}' is not in the model. Remove it in COPASI.")
         owner, quantity = found.getObjectParent(), found.getObjectName()
@@ -87,8 +83,10 @@ class _Task:
             ids = [i for i in self.model.aliases.values() if self.model.names[i] == owner.getObjectDisplayName()]
         else:
             ids = [owner.getSBMLId()] if quantity in allowed and hasattr(owner, "getSBMLId") else []
-        settable = ids and ids[0] in self.model.values and ids[0] not in self.model.amounts
-        if not ids or not (settable if allowed is _SETTABLE else ids[0] in self.model.meanings()):
+        if ids and allowed is _SETTABLE and ids[0] in self.model.rules:
+            what = f"the {role} '{found.getObjectDisplayName()}', which an assignment sets,"
+            raise self.refuse(what, "Use a quantity of that assignment")
+        if not ids or ids[0] not in self.model.meanings():
             remedy = "Use a concentration, a volume, a global quantity or a reaction's parameter"
             raise self.refuse(f"the {role} '{found.getObjectDisplayName()}'", remedy)
         return ids[0], quantity
@@ -100,28 +98,48 @@ class _Task:
         except ValueError:
             raise self.refuse(f"a bound of '{name}' that is another quantity", "Give it a number") from None
 
-    def parameters(self) -> tuple[list[Parameter], dict[str, dict[str, Expr]]]:
-        """The fit items; and by experiment key, the values that only some experiments estimate."""
+    def parameters(self, independent: set[str]) -> tuple[list[Parameter], dict[str, dict[str, str]]]:
+        """The fit items; and by experiment key, the parameter that gives each of their targets its value."""
         parameters: dict[str, Parameter] = {}
-        changes: dict[str, dict[str, Expr]] = {e.getKey(): {} for e in self.experiments}
+        sources: dict[str, dict[str, str]] = {e.getKey(): {} for e in self.experiments}
         items = [self.task.getOptItem(i).asFitItem() for i in range(self.task.getOptItemSize())]
         targets = [self.resolve(item.getObjectCN(), _SETTABLE, "fit item")[0] for item in items]
+        self.exported.keep_amounts({*targets, *independent})
+        stated = {symbol(name): e for name, e in self.model.initial_values({}, ()).items()}
+        # For these species, the concentration that is fitted is not the model's initial value.
+        indirect = self.model.amounts | self.exported.resized_by(independent)
         for item, target in zip(items, targets, strict=True):
             keys = [item.getExperiment(i) for i in range(item.getExperimentCount())]
+            start = float(item.getStartValue())
+            lower, upper = (self.bound(text, start, target) for text in (item.getLowerBound(), item.getUpperBound()))
+            if not lower <= start <= upper:  # a start that was never set
+                value = symbol(target) / (self.model.volumes[target] if target in self.model.amounts else 1)
+                start = float(value.xreplace(stated)) if value.xreplace(stated).is_real else math.nan
             name = target
             if keys or targets.count(target) > 1:
                 named = "_".join(e.getObjectName() for e in self.experiments if e.getKey() in keys) or "all"
-                name = _identifier(f"{target}_{named}", {*parameters, *self.model.meanings()})
-                for key in changes.keys() & (keys or changes):
-                    changes[key][target] = symbol(name)
-            start = float(item.getStartValue())
-            lower, upper = (self.bound(text, start, target) for text in (item.getLowerBound(), item.getUpperBound()))
+                name = identifier(f"{target}_{named}", {*parameters, *self.model.meanings()})
+            elif target in indirect:
+                name = self.exported.concentration_parameter(target, start)
             check_bounds(name, lower, upper, str(self.path))
-            if not lower <= start <= upper:  # a start that was never set
-                stated = self.model.initial.get(target, symbol(target))
-                start = float(stated) if stated.is_number else math.nan
+            for key in sources.keys() & (keys or sources):
+                sources[key][target] = name
             parameters[name] = Parameter(name, lower, upper, start)
-        return list(parameters.values()), changes
+        return list(parameters.values()), sources
+
+    def changes(self, fitted: dict[str, str], independent: dict[str, Expr]) -> dict[str, Expr]:
+        """COPASI sets the fit items, then the independent values. Each step keeps the amounts that it does not set."""
+        model = self.model
+        changes = {target: symbol(name) for target, name in fitted.items() if name != target}
+        if species := [target for target in changes if target in model.volumes]:
+            between = {symbol(name): e for name, e in model.initial_values(changes, fitted.values()).items()}
+            resized = self.exported.resized_by(independent)
+            for name in species:
+                volume = model.volumes[name]
+                amount = changes[name] * (volume.xreplace(between) if name in resized else volume)
+                changes[name] = amount if name in model.amounts else amount / volume
+        changes = {name: e for name, e in changes.items() if e != model.initial.get(name)}
+        return changes | {n: e * model.volumes[n] if n in model.amounts else e for n, e in independent.items()}
 
     def table(self, experiment: Any) -> Table:
         """A file that is no longer where it was saved may have been put beside the COPASI file."""
@@ -149,25 +167,27 @@ class _Task:
             return Observable(f"{name}_concentration", formula / self.model.volumes[name], UNSET_NOISE)
         return Observable(name, formula, UNSET_NOISE)
 
-    def independent(self, common_name: Any) -> str:
-        name, quantity = self.resolve(common_name, _SETTABLE, "independent quantity")
-        if quantity == "InitialVolume":  # COPASI then keeps the amounts, and PEtab the concentrations
-            remedy = "Set the volume from a global quantity, and map that and the initial concentrations"
-            raise self.refuse(f"the volume of '{name}' as an independent value", remedy)
-        return name
+    def independent(self, experiment: Any) -> dict[int, str]:
+        """What each column of independent values sets."""
+        mapping = experiment.getObjectMap()
+        return {
+            i: self.resolve(mapping.getObjectCN(i), _SETTABLE, "independent quantity")[0]
+            for i in range(mapping.size())
+            if mapping.getRole(i) == self.copasi.CExperiment.independent
+        }
 
     def courses(self, experiment: Any) -> Iterator[tuple[dict[str, Expr], list[tuple[Observable, float, float]]]]:
         """Independent values and measurements: once for a time course, and for each row of steady states."""
         roles, mapping, table = self.copasi.CExperiment, experiment.getObjectMap(), self.table(experiment)
         columns = {
             role: [i for i in range(mapping.size()) if mapping.getRole(i) == role]
-            for role in (roles.time, roles.independent, roles.dependent)
+            for role in (roles.time, roles.dependent)
         }
         steady = experiment.getExperimentType() == self.copasi.CTaskEnum.Task_steadyState
         name = experiment.getObjectName()
         if not steady and not columns[roles.time]:
             raise InputError(f"{self.path}: experiment '{name}' has no time column. Map one in COPASI.")
-        set_by = {i: self.independent(mapping.getObjectCN(i)) for i in columns[roles.independent]}
+        set_by = self.independent(experiment)
         measured = {i: self.observable(mapping.getObjectCN(i)) for i in columns[roles.dependent]}
 
         def cell(row: tuple[int, list[str]], i: int, required: bool = True) -> float:
@@ -190,16 +210,19 @@ class _Task:
             )
         if self.task.getOptConstraintSize():
             found = self.document.getObject(self.copasi.CCommonName(self.task.getOptConstraint(0).getObjectCN()))
-            raise self.refuse(f"the constraint on '{found.getObjectDisplayName()}'", "Remove it in COPASI")
-        parameters, estimated = self.parameters()
+            what = "a constraint" if found is None else f"the constraint on '{found.getObjectDisplayName()}'"
+            raise self.refuse(what, "Remove it in COPASI")
+        parameters, estimated = self.parameters(
+            {name for e in self.experiments for name in self.independent(e).values()}
+        )
         start = float(self.document.getModel().getInitialTime())
         experiments: dict[str, Experiment] = {}
         outputs: dict[Observable, int] = {}
         rows, values = [], []
         for source in self.experiments:
             for k, (changes, found) in enumerate(course for course in self.courses(source) if course[1]):
-                name = _identifier(source.getObjectName() + (f"_{k + 1}" if k else ""), experiments)
-                if both := changes.keys() & {*estimated[source.getKey()], *(p.id for p in parameters)}:
+                name = identifier(source.getObjectName() + (f"_{k + 1}" if k else ""), experiments)
+                if both := changes.keys() & estimated[source.getKey()].keys():
                     raise self.refuse(f"'{min(both)}' as both a fit item and an independent value", "Keep one")
                 if min(time for _, time, _ in found) < start:
                     raise InputError(
@@ -207,7 +230,7 @@ class _Task:
                     )
                 rows += [(len(experiments), outputs.setdefault(o, len(outputs)), time, 0) for o, time, _ in found]
                 values += [value for _, _, value in found]
-                first = Period(start, changes | estimated[source.getKey()])
+                first = Period(start, self.changes(estimated[source.getKey()], changes))
                 settles = source.getTimeSeriesStartInSteadyState()
                 periods = (replace(first, start=-math.inf), Period(start)) if settles else (first,)
                 experiments[name] = Experiment(name, periods)
@@ -215,6 +238,8 @@ class _Task:
             raise InputError(f"{self.path}: its experiments hold no measurements. Map a dependent column in COPASI.")
         if self.task.getCrossValidationSet().getExperimentCount():
             self.notes.append("COPASI's validation data are not used.")
+        if shown := [name for name, _ in self.exported.left_out.values()]:
+            self.notes.append(f"Left out {listing(shown)}, which COPASI only shows and which cannot be simulated here.")
         return Problem(
             self.path.stem,
             self.model,
