@@ -9,7 +9,8 @@ import sympy as sp
 
 from . import limits
 from .discontinuities import operands
-from .formulas import TIME, Expr, FormulaError, apply, bounded, number, operator_name, symbol
+from .expansion import Expansion
+from .formulas import TIME, Expr, FormulaError, apply, bounded, number, operator_name, symbol, too_large
 
 _OPERATORS = {
     libsbml.AST_PLUS: "plus",
@@ -40,20 +41,17 @@ class MathReader:
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        self._budget = 0
+        self._expansion = Expansion(model)
 
     def read(self, node: Any) -> Expr:
         if node is None:
             raise FormulaError("it has no formula")
-        self._budget = limits.FORMULA_TERMS
+        self._expansion.check(node)
         return bounded(self._read(node, {}, 0))
 
     def _read(self, node: Any, bound: Mapping[str, Expr], depth: int) -> Expr:
-        self._budget -= 1
-        if depth > limits.FORMULA_DEPTH or self._budget < 0:
-            raise FormulaError(
-                f"it expands past the limit of {limits.FORMULA_TERMS:,} terms or {limits.FORMULA_DEPTH} levels"
-            )
+        if depth > limits.FORMULA_DEPTH:
+            raise too_large()
         kind = node.getType()
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]

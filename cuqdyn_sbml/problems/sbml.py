@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..errors import InputError
 from .discontinuities import take_out_jumps
-from .formulas import TIME, Expr, FormulaError, as_condition, as_value, names_in, number, resolve, symbol
+from .formulas import TIME, Expr, FormulaError, as_condition, as_value, bounded, names_in, number, resolve, symbol
 from .mathml import MathReader, rate_symbol
 from .model import Dynamics, Event, Model, Switch
 from .sbml_document import promote_local_parameters, quantities, read_document, unit_label
@@ -99,11 +99,11 @@ class _Translation:
     def formula(self, element: Any, what: str) -> Expr:
         try:
             e = self.math.read(element.getMath() if element is not None else None)
+            for name in sorted(names_in([e])):
+                self.target(element, name.removeprefix(rate_symbol("").name))
+            return bounded(e.xreplace(self.definitions))
         except FormulaError as error:
             raise self.error(element or self.sbml, f"{what} cannot be simulated: {error}. Rewrite it") from None
-        for name in sorted(names_in([e])):
-            self.target(element, name.removeprefix(rate_symbol("").name))
-        return e.xreplace(self.definitions)
 
     def coefficient(self, reference: Any) -> Expr:
         if reference.getId() in self.coefficients:

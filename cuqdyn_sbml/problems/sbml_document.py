@@ -1,5 +1,6 @@
 """SBML documents: reading, refusing what cannot be simulated, labels, and writing values back."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -13,8 +14,14 @@ from .sources import Source
 
 _PREFIXES = {0: "", 3: "k", -1: "d", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
 _UNIT_SYMBOLS = {"mole": "mol", "litre": "l", "liter": "l", "second": "s", "gram": "g", "metre": "m"}
-_DRAWING = ("layout", "render")  # packages that say nothing about the equations
+_DRAWING = re.compile(
+    r"(?i:package '?)(layout|render)|/(layout|render)/"
+)  # packages that say nothing about the equations
 _TIMES = {60: "min", 3600: "h", 86400: "d"}
+
+
+def _is_about_drawing(error: Any) -> bool:
+    return bool(_DRAWING.search(f"package {error.getPackage()} {error.getMessage()}"))
 
 
 def read_document(source: Source) -> Any:
@@ -26,7 +33,7 @@ def read_document(source: Source) -> Any:
     # structure stop the run; undefined names are caught as the formulas are read.
     fatal = (libsbml.LIBSBML_CAT_XML, libsbml.LIBSBML_CAT_MATHML_CONSISTENCY, libsbml.LIBSBML_CAT_SBML)
     for error in errors:
-        harmless = model is not None and (error.getCategory() not in fatal or error.getPackage() in _DRAWING)
+        harmless = model is not None and (error.getCategory() not in fatal or _is_about_drawing(error))
         if error.isFatal() or (error.isError() and not harmless):
             detail = " ".join(error.getMessage().split("\n")[-2].split()) or error.getShortMessage()
             raise InputError(

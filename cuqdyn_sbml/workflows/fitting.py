@@ -21,6 +21,12 @@ from .summary import goodness
 Starts: TypeAlias = Sequence[Mapping[str, float]]  # natural values by parameter id, best first
 
 
+def by_own_ids(problem: Problem, starts: Starts) -> Starts:
+    """A PEtab table may know a parameter by the id that its mapping table gives."""
+    ids = {row.cells["parameterId"]: name for name, row in problem.parameter_rows.items()}
+    return [{ids.get(name, name): value for name, value in start.items()} for start in starts]
+
+
 def start_points(problem: Problem, starts: Starts) -> Floats:
     """Natural vectors to start from: the user's, or else the nominal values if there are any."""
     typical = typical_parameters(problem)
@@ -40,7 +46,7 @@ def start_notes(problem: Problem, settings: Settings, starts: Starts) -> list[st
     """What became of the user's best start, where that may come as a surprise."""
     if not starts:
         return []
-    given = {name: value for name, value in starts[0].items() if np.isfinite(value)}
+    given = {name: value for name, value in by_own_ids(problem, starts)[0].items() if np.isfinite(value)}
     oddities = {
         "has no value for": [name for name in problem.parameter_ids if name not in given],
         "has values that are not used, as they are not estimated here, for": [
@@ -63,6 +69,7 @@ def _outside(value: float, lower: float, upper: float) -> bool:
 def find_optima(runner: Runner, settings: Settings, starts: Starts) -> Optima:
     """The user's starts replace the global search, unless --starts or --max-time asks for one as well."""
     objective = runner.objective
+    starts = by_own_ids(objective.problem, starts)
     given = objective.space.scaled(start_points(objective.problem, starts))
     plan = settings.plan
     if starts and (plan.starts is not None or plan.max_time is None):

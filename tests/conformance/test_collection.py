@@ -24,6 +24,16 @@ NOMINAL_NLLH = {  # from AMICI 1.0.1's own PEtab simulator
     "Liu_IFACPapersOnLine2025": 723.3575,  # but see the test of its control, below
     "Bachmann_MSB2011": -418.4057,
     "Beer_MolBioSystems2014": -58622.914,
+    "Elowitz_Nature2000": -63.2028,
+    "Crauste_CellSystems2017": 190.9640,
+    "Borghans_BiophysChem1997": -83.3237,
+    "Zheng_PNAS2012": -278.3335,
+    "Schwen_PONE2014": 943.9993,
+    "Giordano_Nature2020": 287.6278,  # this one and the next two from the collection's own simulated values
+    "Laske_PLOSComputBiol2019": 315.9059,
+    "SalazarCavazos_MBoC2020": 367.1876,
+    "Lucarelli_CellSystems2018": 1681.6060,
+    "Isensee_JCB2018": 3949.3760,
 }
 
 
@@ -33,7 +43,9 @@ def load(reference, name):
 
 @pytest.mark.parametrize("name", NOMINAL_NLLH)
 def test_likelihood_at_the_nominal_values(reference, name):
-    assert cq.simulate(load(reference, name)).summary["nllh"] == pytest.approx(NOMINAL_NLLH[name], abs=0.02)
+    done = cq.simulate(load(reference, name))
+    assert done.summary["nllh"] == pytest.approx(NOMINAL_NLLH[name], abs=0.02)
+    assert not done.warnings
 
 
 def test_the_control_of_liu_gets_no_virus(reference):
@@ -45,7 +57,7 @@ def test_the_control_of_liu_gets_no_virus(reference):
     assert cq.simulate(ignored).summary["nllh"] == pytest.approx(918.7366, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", NOMINAL_NLLH)
+@pytest.mark.parametrize("name", [*list(NOMINAL_NLLH)[:10], "Giordano_Nature2020", "Zheng_PNAS2012"])
 def test_gradient_agrees_with_finite_differences(reference, name):
     assert gradient_error(load(reference, name), shift=0.03) < 2e-3
 
