@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
+from .estimation.settings import Settings
 from .files import write_files
-from .interop.copasi import read_copasi
+from .formats.copasi.task import read_copasi
+from .formats.loading import read_input, with_options
+from .formats.options import Estimate, Sigma
+from .formats.petab.export import petab_files
 from .interop.pymc import abc_sampler
 from .interop.pypesto import to_pypesto
 from .interop.starts import read_starts
-from .problems.export import petab_files
-from .problems.loading import read_input, with_options
-from .problems.options import Estimate, Sigma
-from .problems.problem import Problem
+from .parallel.runner import Progress
+from .problem.problem import Problem
 from .results.calibration import Calibration
 from .results.fit import Fit
 from .results.reading import read
@@ -24,8 +26,7 @@ from .workflows import calibrate as calibrating
 from .workflows import fitting
 from .workflows import run as running
 from .workflows import simulate as simulating
-from .workflows.runner import Place, Progress
-from .workflows.settings import Settings
+from .workflows.job import Execution
 
 __all__ = [
     "Calibration", "Fit", "Problem", "Result", "Simulation",
@@ -92,8 +93,8 @@ def fit(
     **options: Any,
 ) -> Fit:
     """The global search alone. The arguments are those of `run`; options for the bands have no effect."""
-    place = Place(None, workers, executor, progress)
-    return fitting.fit(_loaded(problem), Settings.of(options), place, read_starts(start))
+    execution = Execution(None, workers, executor, progress)
+    return fitting.fit(_loaded(problem), Settings.of(options), execution, read_starts(start))
 
 
 def run(
@@ -120,8 +121,8 @@ def run(
     """
     settings = Settings.of(options)
     sampler = abc_sampler(workers) if settings.wants("abc") else None
-    place = Place(out, workers, executor, progress)
-    return running.run(_loaded(problem), settings, place, fit, read_starts(start), sampler)
+    execution = Execution(out, workers, executor, progress)
+    return running.run(_loaded(problem), settings, execution, fit, read_starts(start), sampler)
 
 
 def calibrate(
@@ -141,9 +142,9 @@ def calibrate(
 
     `heavy_tails` draws the noise from Student's t with 3 degrees of freedom. The rest is as in `run`.
     """
-    place = Place(out, workers, executor, progress)
+    execution = Execution(out, workers, executor, progress)
     return calibrating.calibrate(
-        _loaded(problem), Settings.of(options), place, read_starts(start), replicates, truth, heavy_tails
+        _loaded(problem), Settings.of(options), execution, read_starts(start), replicates, truth, heavy_tails
     )
 
 

@@ -3,7 +3,9 @@
 import difflib
 import importlib
 from collections.abc import Iterable
+from numbers import Integral
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -28,6 +30,21 @@ def choices(wrong: str, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{near[0]}'?"
     return f"Use one of: {listing(names, 15)}." if names else "There are none to choose from."
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def check_word(name: str, value: object, known: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{flag(name)}: '{value}' is unknown. Use one of: {', '.join(known)}.")
+
+
+def check_count(name: str, value: Any, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{flag(name)}: {value} is out of range. Give a whole number from {least} to {most:,}.")
+    return int(value)
 
 
 def import_extra(module: str, extra: str, feature: str) -> ModuleType:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cuqdyn_sbml.cli.main import main
 from cuqdyn_sbml.estimation.objective import Objective
-from cuqdyn_sbml.problems.problem import Points
+from cuqdyn_sbml.problem.problem import Points
 from cuqdyn_sbml.simulators.integrator import Accuracy
 
 COMMAND = [sys.executable, "-m", "cuqdyn_sbml"]

@@ -7,7 +7,7 @@ import petab.v1
 import pytest
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problems.loading import BENCHMARKS, benchmark_path
+from cuqdyn_sbml.formats.loading import BENCHMARKS, benchmark_path
 
 NOISE_SHARE = {"cascade2": 0.05, "cascade3": 0.075, "lotka_volterra": 0.1, "sir": 0.1, "nfkb": 0.05}
 

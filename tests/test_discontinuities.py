@@ -12,8 +12,8 @@ from scipy.linalg import expm
 from support import central_differences, codes, sbml, simulated
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problems.formulas import symbol
-from cuqdyn_sbml.problems.problem import Experiment, Period
+from cuqdyn_sbml.problem.formulas import symbol
+from cuqdyn_sbml.problem.problem import Experiment, Period
 from cuqdyn_sbml.simulators.simulator import Simulator
 
 BOTH = pytest.mark.parametrize("simulator", ["amici", "roadrunner"])

@@ -14,7 +14,7 @@ from support import cuqdyn, petab, sbml
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.estimation.priors import Priors
-from cuqdyn_sbml.problems.export import parameter_table
+from cuqdyn_sbml.formats.petab.export import parameter_table
 from cuqdyn_sbml.workflows import check
 
 TIMES, MEASURED = np.array([1.0, 2.0, 8.0]), np.array([3.4, 5.0, 9.0])

@@ -5,8 +5,8 @@ import pytest
 from support import sbml
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problems.expansion import Expansion
-from cuqdyn_sbml.problems.formulas import FormulaError, parse, resolve, symbol
+from cuqdyn_sbml.formats.sbml.expansion import Expansion
+from cuqdyn_sbml.problem.formulas import FormulaError, parse, resolve, symbol
 
 DOUBLING = ["X * X + X", "piecewise(X, X > 1, 2 * X)", "max(X, 1 / X)", "abs(X) + exp(X)"]
 

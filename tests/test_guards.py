@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import sbml
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problems import limits
-from cuqdyn_sbml.problems.formulas import parse, symbol, to_text
+from cuqdyn_sbml.problem import limits
+from cuqdyn_sbml.problem.formulas import parse, symbol, to_text
 
 KNOWN = {name: symbol(name) for name in ("a", "b", "lambda", "E")}
 

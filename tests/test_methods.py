@@ -9,14 +9,14 @@ from scipy import optimize, stats
 from support import QUICK, band, cascade, codes, petab
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.bands.conformal import jackknife_plus
-from cuqdyn_sbml.bands.hybridcov import correlation
-from cuqdyn_sbml.bands.information import fisher_information
+from cuqdyn_sbml.estimation.information import fisher_information
 from cuqdyn_sbml.estimation.local import Effort, descend
 from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.estimation.priors import Priors
 from cuqdyn_sbml.estimation.steps import reaching_step
-from cuqdyn_sbml.problems.problem import Parameter, Prior
+from cuqdyn_sbml.methods.conformal import jackknife_plus
+from cuqdyn_sbml.methods.hybridcov import correlation
+from cuqdyn_sbml.problem.problem import Parameter, Prior
 from cuqdyn_sbml.simulators.integrator import Accuracy
 
 SEEDS = st.integers(0, 10**6)

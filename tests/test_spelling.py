@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import band, cascade, codes, sbml
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.bands.information import fisher_information
+from cuqdyn_sbml.estimation.information import fisher_information
 
 TIMES = np.array([0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24])
 MEASURED = cascade([0.8, 0.15], TIMES)[:, 1] + np.random.default_rng(2).normal(0, 0.15, len(TIMES))

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problems.loading import benchmark_path
+from cuqdyn_sbml.formats.loading import benchmark_path
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 VALUES = st.none() | st.floats(-1e6, 1e6, allow_subnormal=False)

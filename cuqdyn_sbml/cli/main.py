@@ -89,8 +89,8 @@ def calibrate(
 ) -> None:
     """Measure how often the bands hold a known truth."""
     api, problem = _load(source, options)
+    from ..parallel.executors import worker_count
     from ..results.tables import short_of_level
-    from ..workflows.executors import worker_count
     from .processes import WORTHWHILE_REPLICATES, worker_pool
 
     out, executor, workers = (
@@ -136,7 +136,7 @@ def simulate(
 ) -> None:
     """Simulate the model at its nominal parameters."""
     api, problem = _load(source, options)
-    from ..problems.limits import TABLE_ROWS
+    from ..problem.limits import TABLE_ROWS
 
     given = {name: value for name, value in options.items() if value is not None}
     simulation = api.simulate(

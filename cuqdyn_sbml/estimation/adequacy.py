@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from .objective import Objective, Point
+from .objective import Evaluation, Objective
 
 _IMPROBABLE = 1e-3
 _CORRELATED = 0.4  # a smaller lag-one correlation is not worth a warning, however certain it is
@@ -19,7 +19,7 @@ class Misfit(NamedTuple):
         return bool(self.scatter or self.correlation)
 
 
-def misfit(objective: Objective, point: Point) -> Misfit:
+def misfit(objective: Objective, point: Evaluation) -> Misfit:
     """Chi-square where the noise is known, and runs of like sign along each curve. `point` needs no derivatives."""
     problem, r = objective.problem, point.residuals
     known = ~objective.noise.estimated & ~objective.noise.laplace

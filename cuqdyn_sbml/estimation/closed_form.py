@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.formulas import Expr, names_in, symbol
-from ..problems.problem import Ints, Problem
+from ..problem.formulas import Expr, names_in, symbol
+from ..problem.problem import Ints, Problem
 
 
 class Factors(NamedTuple):

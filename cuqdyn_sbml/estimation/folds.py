@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError
-from ..problems.problem import Flags, Floats, Ints, Points
+from ..parallel.mapper import InTurn
+from ..problem.problem import Flags, Floats, Ints, Points
 from ..simulators.integrator import Accuracy
+from . import budgets
 from .local import Effort, descend, first_point, moved, newton_step
-from .objective import Data, Objective, Point
+from .objective import Evaluation, Measurements, Objective
 from .search import Plan, search
-from .tasks import InTurn, Mapper, Seed, Stream, affordable
+from .tasks import Mapper, Seed, Stream
 
 LOO_MODES = ("auto", "local", "global")
 _FEWEST_FOLDS = 4  # with fewer times than this, as in steady-state data, single measurements are left out
@@ -20,7 +22,7 @@ _SHIFT_LEFT = 0.05  # and moves no held-out residual by more noise levels than t
 
 
 class _Fold(NamedTuple):
-    data: Data
+    data: Measurements
     estimate: Floats
     cost: float  # of the full estimate, on this fold's data
     start: Floats  # one Gauss-Newton step from it
@@ -63,7 +65,7 @@ def assign_folds(rows: Points, most: int) -> Ints:
     return unit.ravel() % most
 
 
-def _approximation(objective: Objective, point: Point, fold: _Fold) -> Floats | None:
+def _approximation(objective: Objective, point: Evaluation, fold: _Fold) -> Floats | None:
     """The fold's estimate, if a second step shows that the first was nearly exact."""
     step, promise = newton_step(objective, point, 1.0)
     x = moved(objective, point, step.d)
@@ -73,7 +75,7 @@ def _approximation(objective: Objective, point: Point, fold: _Fold) -> Floats | 
     return x if passes and not objective.noise.any_laplace else None
 
 
-def _strayed(objective: Objective, point: Point, estimate: Floats) -> bool:
+def _strayed(objective: Objective, point: Evaluation, estimate: Floats) -> bool:
     """Whether a parameter moved more than tenfold along directions that the data confine."""
     values, vectors = np.linalg.eigh(point.hessian)
     firm = vectors[:, values > objective.space.information(vectors.T)]
@@ -87,13 +89,13 @@ def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
         point = None
     if point is not None and fold.mode == "auto" and (x := _approximation(objective, point, fold)) is not None:
         return x, point.cost, "approximate"
-    effort = Effort(Accuracy.REFIT, 2e-5 if objective.split else 1e-7, affordable(objective, 1e5, 8, 60))
+    effort = Effort(Accuracy.REFIT, 2e-5 if objective.split else 1e-7, budgets.FOLD_STEPS.of(objective))
     descent = descend(objective, point or fold.estimate, fold.data, effort)
     best = (descent.point.x, descent.point.cost, "local") if descent else (fold.estimate, np.inf, "failed")
     sound = descent and descent.point.cost < fold.cost + 1e-2 and not _strayed(objective, descent.point, fold.estimate)
     if sound and fold.mode != "global":
         return best
-    plan = fold.plan if fold.mode == "global" else Plan(starts=affordable(objective, 2e3, 0, 8))
+    plan = fold.plan if fold.mode == "global" else Plan(starts=budgets.FOLD_STARTS.of(objective))
     if plan.starts == 0:
         return (*best[:2], "unchecked" if descent else "failed")
     try:
@@ -117,8 +119,8 @@ def _refit(objective: Objective, fold: _Fold) -> _Refit:
 
 def leave_one_out(
     mapper: Mapper,
-    data: Data,
-    fit: Point,
+    data: Measurements,
+    fit: Evaluation,
     *,
     mode: str,
     most: int | None,
@@ -126,15 +128,15 @@ def leave_one_out(
     plan: Plan,
     density: int,
 ) -> Ensemble:
-    objective = mapper.objective
-    fold_of_row = assign_folds(objective.problem.rows, most or affordable(objective, 2e5, 20, 200))
+    objective = mapper.context
+    fold_of_row = assign_folds(objective.problem.rows, most or budgets.FOLDS.of(objective))
     depends = fit.jacobian != 0
     depends[:, [p.prior is not None for p in objective.problem.parameters]] = False
     orphans = np.zeros(objective.size, dtype=bool)
     folds = []
     for k in range(fold_of_row.max() + 1):
         keep = fold_of_row != k
-        rest = Data(data.values, keep)
+        rest = Measurements(data.values, keep)
         orphans[~keep] = (depends[~keep] & (depends[~keep].sum(axis=0) == depends.sum(axis=0))).any(axis=1)
         here = objective.score(fit.x, fit.prediction, rest) or fit
         step, promise = newton_step(objective, here, 1.0)

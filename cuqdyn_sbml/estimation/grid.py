@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Floats, Ints, Points, Problem
+from ..problem.problem import Floats, Ints, Points, Problem
 
 MEASURED = 0  # densities: the start and the measured times alone,
 DRAWING = 101  # those and this many even steps,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..problems.formulas import names_in
-from ..problems.problem import Flags, Floats, Ints, Problem
+from ..problem.formulas import names_in
+from ..problem.problem import Flags, Floats, Ints, Problem
 
 _BASES = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from ..simulators.queries import Query
-from .objective import Data, Objective, Point
+from .objective import Evaluation, Measurements, Objective
 from .steps import Step, descent_step
 
 _LARGEST_RADIUS = 8.0
@@ -27,33 +27,33 @@ class Effort(NamedTuple):
 
 
 class Descent(NamedTuple):
-    point: Point
+    point: Evaluation
     converged: bool
 
 
-def newton_step(objective: Objective, point: Point, radius: float) -> tuple[Step, float]:
+def newton_step(objective: Objective, point: Evaluation, radius: float) -> tuple[Step, float]:
     """The step, and the decrease that it promises."""
     space, g, hessian = objective.space, point.gradient, point.hessian
     step = descent_step(g, hessian, space.lower - point.x, space.upper - point.x, radius)
     return step, float(-(g + hessian @ step.d / 2) @ step.d)
 
 
-def moved(objective: Objective, point: Point, d: Floats) -> Floats:
+def moved(objective: Objective, point: Evaluation, d: Floats) -> Floats:
     """x after a step. What the step takes to a bound lands on it exactly."""
     space = objective.space
     x = point.x + d
     return np.where(x - space.lower < 1e-12, space.lower, np.where(space.upper - x < 1e-12, space.upper, x))
 
 
-def bent(
+def corrected_step(
     objective: Objective,
-    point: Point,
+    point: Evaluation,
     step: Step,
-    data: Data,
+    data: Measurements,
     accuracy: Accuracy,
-    good: Callable[[Point], bool],
+    good: Callable[[Evaluation], bool],
     query: Query | None = None,
-) -> Point | None:
+) -> Evaluation | None:
     """Take a step with cheap solves, and bend it to follow a curved valley until it is good.
 
     The bend undoes the part of the residuals' change that the Jacobian did not foresee.
@@ -75,25 +75,29 @@ def bent(
     return best
 
 
-def _try(objective: Objective, point: Point, step: Step, promise: float, data: Data, effort: Effort) -> Point | None:
+def _try(
+    objective: Objective, point: Evaluation, step: Step, promise: float, data: Measurements, effort: Effort
+) -> Evaluation | None:
     if not objective.split or effort.accuracy is Accuracy.FINAL:
         return objective.at(moved(objective, point, step.d), data, effort.accuracy)
-    trial = bent(objective, point, step, data, effort.accuracy, lambda p: point.cost - p.cost > 0.75 * promise)
+    trial = corrected_step(
+        objective, point, step, data, effort.accuracy, lambda p: point.cost - p.cost > 0.75 * promise
+    )
     return None if trial is None or trial.cost >= point.cost else objective.with_derivatives(trial, data)
 
 
 def first_point(
-    objective: Objective, x: Floats, data: Data, accuracy: Accuracy, query: Query | None = None
-) -> Point | None:
+    objective: Objective, x: Floats, data: Measurements, accuracy: Accuracy, query: Query | None = None
+) -> Evaluation | None:
     if not objective.split or accuracy is not Accuracy.REFIT:
         return objective.at(x, data, accuracy, True, query)
     point = objective.at(x, data, accuracy, False, query)
     return point and objective.with_derivatives(point, data, query)
 
 
-def descend(objective: Objective, start: Floats | Point, data: Data, effort: Effort) -> Descent | None:
+def descend(objective: Objective, start: Floats | Evaluation, data: Measurements, effort: Effort) -> Descent | None:
     """Minimise the cost. None if the start cannot be simulated; a failed step only shrinks the region."""
-    point = start if isinstance(start, Point) else first_point(objective, start, data, effort.accuracy)
+    point = start if isinstance(start, Evaluation) else first_point(objective, start, data, effort.accuracy)
     if point is None:
         return None
     radius, costs = 1.0, []

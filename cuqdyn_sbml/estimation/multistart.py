@@ -4,19 +4,19 @@ import time
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
+from . import budgets
 from .adequacy import misfit
 from .local import Effort
-from .objective import Data, Objective
+from .objective import Measurements, Objective
 from .optima import End, Start, distinct, run_start
-from .tasks import Mapper, Seed, Stream, affordable, generator
+from .tasks import Mapper, Seed, Stream, generator
 
 _FIRST_ROUND = 8
 _FEWEST = 14  # with two basins of equal size, the chance to miss one is then about 1 in 10,000
 _CANDIDATES = 4  # screened for each start
 _CONTENDS = 15.0  # an optimum within this cost of the best is a rival worth reaching
-_WORK = 1.5e6
 
 
 def _candidates(objective: Objective, random: np.random.Generator, index: int, leaders: list[End]) -> Floats:
@@ -36,7 +36,7 @@ def _candidates(objective: Objective, random: np.random.Generator, index: int, l
     return np.where(redrawn, fresh, leader.x)
 
 
-def _starts_needed(objective: Objective, data: Data, ends: list[End]) -> float:
+def _starts_needed(objective: Objective, data: Measurements, ends: list[End]) -> float:
     """Boender and Rinnooy Kan's rule on the number of rival optima, and far more if the best is flat or fits badly.
 
     That the best optimum came up again does not count: a wrong one with a wide basin does so too.
@@ -58,11 +58,11 @@ def _starts_needed(objective: Objective, data: Data, ends: list[End]) -> float:
 
 
 def multistart(
-    mapper: Mapper, data: Data, given: Floats, seed: Seed, starts: int | None, effort: Effort
+    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, starts: int | None, effort: Effort
 ) -> tuple[list[End], bool]:
     """The end of each start, `given` ones first; and whether a limit on time or work cut the search short."""
-    objective = mapper.objective
-    budget = np.inf if starts is not None or effort.deadline < np.inf else affordable(objective, _WORK, 0, 10**6)
+    objective = mapper.context
+    budget = np.inf if starts is not None or effort.deadline < np.inf else budgets.SEARCH_SOLVES.of(objective)
     ends: list[End] = []
     while True:
         needed = max(starts, len(given)) if starts is not None else _starts_needed(objective, data, ends)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Flags, Floats, Ints, Points, Problem
+from ..problem.problem import Flags, Floats, Ints, Points, Problem
 from ..simulators.integrator import Accuracy, SolveFailed
 from ..simulators.queries import Prediction, Query
 from ..simulators.simulator import Simulator
@@ -23,14 +23,14 @@ _SPLIT_FROM = 8  # sensitivities per solve at which a solve without them is much
 _LAPLACE_CORE = 1e-3  # below this residual, the kink of a Laplace loss is stepped over as if it were round
 
 
-class Data(NamedTuple):
+class Measurements(NamedTuple):
     """Measurements on the noise's scale, and which of them count. Every refit is one of these."""
 
     values: Floats
     keep: Flags | None = None
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """The objective at x. The residuals and their Jacobian are of all rows, counted or not."""
 
     x: Floats
@@ -53,11 +53,15 @@ class Objective:
         self.priors = Priors(problem.parameters)
         self.factors = find_factors(problem)
         self.size = len(problem.rows)
-        self.data = Data(self.noise.transform(problem.measured))
+        self.data = Measurements(self.noise.transform(problem.measured))
         self.rows = self.simulator.prepare(problem.rows)
         self.split = backend != "amici" or self.rows.width >= _SPLIT_FROM
         self._solved_noise = np.unique(self.factors.noise[self.factors.noise >= 0])
         self._grids: dict[int, tuple[Grid, Query]] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Problem, str]]:
+        """Another process gets the problem, and compiles it or finds it in the cache."""
+        return Objective, (self.problem, self.backend)
 
     def grid(self, density: int) -> tuple[Grid, Query]:
         """The curves to give bands for, and a query of the measurements followed by the grid's points."""
@@ -92,12 +96,12 @@ class Objective:
         return np.full(len(grid.points), np.nan) if prediction is None else prediction.value[self.size :]
 
     def at(
-        self, x: Floats, data: Data, accuracy: Accuracy, derivatives: bool = True, query: Query | None = None
-    ) -> Point | None:
+        self, x: Floats, data: Measurements, accuracy: Accuracy, derivatives: bool = True, query: Query | None = None
+    ) -> Evaluation | None:
         prediction = self.predict(x, accuracy, derivatives, query)
         return None if prediction is None else self.score(x, prediction, data)
 
-    def with_derivatives(self, point: Point, data: Data, query: Query | None = None) -> Point | None:
+    def with_derivatives(self, point: Evaluation, data: Measurements, query: Query | None = None) -> Evaluation | None:
         """Add derivatives, which need less accuracy than the values that are already there."""
         rough = self.predict(point.x, Accuracy.SEARCH, True, query)
         if rough is None:
@@ -111,10 +115,10 @@ class Objective:
         moved = np.where(solved, space.scaled(theta * np.exp(best[1:])), x)
         return moved, np.append(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
 
-    def _sums(self, by_row: Ints, values: Floats, data: Data) -> Floats:
+    def _sums(self, by_row: Ints, values: Floats, data: Measurements) -> Floats:
         return np.bincount(by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1)
 
-    def rescaled(self, point: Point, data: Data) -> Point:
+    def rescaled(self, point: Evaluation, data: Measurements) -> Evaluation:
         """The point with each scaling parameter at its best value. It must be of the measurements alone."""
         value, sigma, dvalue, dsigma = point.prediction
         by_row, log = self.factors.value, self.noise.bases > 0
@@ -127,7 +131,9 @@ class Objective:
         better = self.score(x, Prediction(value * ratio, sigma, dvalue * ratio[:, None], dsigma), data)
         return better if better is not None and better.cost < point.cost else point
 
-    def score(self, x: Floats, prediction: Prediction, data: Data, *, solve_noise: bool = True) -> Point | None:
+    def score(
+        self, x: Floats, prediction: Prediction, data: Measurements, *, solve_noise: bool = True
+    ) -> Evaluation | None:
         """The objective from a prediction at x, with each plain noise level moved to its best value."""
         n, noise = self.size, self.noise
         value, sigma, dvalue, dsigma = (a[:n] for a in prediction)
@@ -159,7 +165,7 @@ class Objective:
                     gradient, hessian = gradient + slope, hessian + np.diag(information)
             if not np.isfinite(cost + hessian.sum()):
                 return None
-        return Point(x, cost, residuals, prediction, gradient, hessian, jacobian)
+        return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian)
 
     def _quadratic(self, r: Floats, jacobian: Floats, relative: Floats, keep: Flags | None) -> tuple[Floats, Floats]:
         """The gradient, and the curvature of Fisher scoring. `relative` is d log(sigma) / dx."""

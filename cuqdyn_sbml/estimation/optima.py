@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from ..simulators.usage import usage
 from .local import Effort, descend
-from .objective import Data, Objective
+from .objective import Measurements, Objective
 
 _SAME_COST = 0.2
 _SAME_PLACE = 0.5  # squared distance, in standard deviations
@@ -19,7 +19,7 @@ class Start(NamedTuple):
     """A local fit from the best of some candidates."""
 
     candidates: Floats
-    data: Data
+    data: Measurements
     effort: Effort
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..problems.problem import Floats, Parameter, Prior
+from ..problem.problem import Floats, Parameter, Prior
 
 
 def _terms(family: str, a: float, b: float, u: float) -> tuple[float, float, float]:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from .local import Effort, descend
-from .objective import Data, Objective, Point
+from .objective import Evaluation, Measurements, Objective
 from .tasks import Mapper, Seed, Stream, generator
 
 
@@ -29,16 +29,16 @@ class Resampled(NamedTuple):
 
 def _refit(objective: Objective, replicate: _Replicate) -> Resampled:
     noise = objective.noise.draw(generator(replicate.seed, Stream.BOOTSTRAP, replicate.number))
-    data = Data(replicate.centre + replicate.spread * noise)
+    data = Measurements(replicate.centre + replicate.spread * noise)
     descent = descend(objective, replicate.estimate, data, Effort(Accuracy.REFIT, 1e-4, 100))
     if descent is None:
         return Resampled(np.empty(0), np.array([np.nan]))
     return Resampled(descent.point.x, objective.curves(descent.point.x, replicate.density))
 
 
-def bootstrap(mapper: Mapper, fit: Point, *, replicates: int, seed: Seed, density: int) -> Resampled:
+def bootstrap(mapper: Mapper, fit: Evaluation, *, replicates: int, seed: Seed, density: int) -> Resampled:
     """The noise of each observable keeps its shape over the rows, scaled to the RMS of its residuals."""
-    objective = mapper.objective
+    objective = mapper.context
     output, n = objective.problem.rows.output, objective.size
     variance = np.bincount(output, fit.residuals**2) / np.bincount(output)
     spread = fit.prediction.sigma[:n] * np.sqrt(variance[output] / (1 + objective.noise.laplace))

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from .local import Effort
-from .objective import Data, Objective
+from .objective import Measurements, Objective
 from .optima import End, Start, run_start
 from .tasks import Mapper, Seed, Stream, generator
 
@@ -27,7 +27,7 @@ class _Brood(NamedTuple):
     children: Floats
     parent: Floats
     parent_cost: float
-    data: Data
+    data: Measurements
     random: np.random.Generator
 
 
@@ -65,10 +65,10 @@ def _children(members: list[_Child], i: int, random: np.random.Generator) -> Flo
 
 
 def scatter_search(
-    mapper: Mapper, data: Data, given: Floats, seed: Seed, starts: int | None, effort: Effort
+    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, starts: int | None, effort: Effort
 ) -> tuple[list[End], bool]:
     """The end of each local fit; and whether the time limit cut the search short."""
-    space = mapper.objective.space
+    space = mapper.context.space
     random = generator(seed, Stream.SCATTER)
     wanted = _LOCAL_FITS if starts is None else starts
     ends = mapper.map("search", run_start, [Start(x[None], data, effort) for x in given])

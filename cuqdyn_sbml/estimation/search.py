@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
+from . import budgets
 from .local import Effort, descend
 from .multistart import multistart
-from .objective import Data, Objective
+from .objective import Measurements, Objective
 from .optima import Start, distinct, run_start
 from .scatter import scatter_search
-from .tasks import Mapper, Seed, affordable
+from .tasks import Mapper, Seed
 
 SEARCHES = {"multistart": multistart, "scatter": scatter_search}
 _POLISHED_WITHIN = 8.0  # of the best cost
@@ -37,9 +38,9 @@ class Optima(NamedTuple):
     cut_short: bool
 
 
-def search(mapper: Mapper, data: Data, given: Floats, seed: Seed, plan: Plan) -> Optima:
+def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: Plan) -> Optima:
     """`given` holds start points [start, parameter], which count towards `plan.starts`."""
-    objective = mapper.objective
+    objective = mapper.context
     deadline = np.inf if plan.max_time is None else time.time() + plan.max_time
     rough = Effort(Accuracy.SEARCH, 5e-3, 60 + 4 * objective.space.size, deadline=deadline)
     ends, cut_short = SEARCHES[plan.method](mapper, data, given, seed, plan.starts, rough)
@@ -50,9 +51,9 @@ def search(mapper: Mapper, data: Data, given: Floats, seed: Seed, plan: Plan) ->
             f"of {len(ends)} starts. Try `cuqdyn simulate`, and narrow the bounds to where the model works."
         )
     # The given starts are polished too: the search's rough solves must never leave us worse than they are.
-    close = [o for o in optima if o.cost < optima[0].cost + _POLISHED_WITHIN][: affordable(objective, 2e3, 2, 8)]
+    close = [o for o in optima if o.cost < optima[0].cost + _POLISHED_WITHIN][: budgets.POLISHED_OPTIMA.of(objective)]
     own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < optima[0].cost + _POLISHED_WITHIN]
-    fine = Effort(Accuracy.REFIT, 1e-5, affordable(objective, 2e5, 30, 200), rival=optima[0].cost)
+    fine = Effort(Accuracy.REFIT, 1e-5, budgets.POLISH_STEPS.of(objective), rival=optima[0].cost)
     tasks = [Start(o.x[None], data, fine) for o in close] + [Start(x[None], data, fine._replace(steps=0)) for x in own]
     polished = mapper.map("polish", run_start, tasks)
     kept = [new if np.isfinite(new.cost) else old for new, old in zip(polished, close, strict=False)]
@@ -70,8 +71,8 @@ def search(mapper: Mapper, data: Data, given: Floats, seed: Seed, plan: Plan) ->
     )
 
 
-def refined(objective: Objective, optima: Optima, data: Data) -> Optima:
+def refined(objective: Objective, optima: Optima, data: Measurements) -> Optima:
     """With the best optimum taken to the last digits, where solves are cheap enough for that."""
-    steps = affordable(objective, 300, 0, 6)
+    steps = budgets.LAST_DIGIT_STEPS.of(objective)
     descent = descend(objective, optima.x[0], data, Effort(Accuracy.FINAL, 1e-13, steps)) if steps else None
     return optima if descent is None else optima._replace(x=np.vstack([descent.point.x, optima.x[1:]]))

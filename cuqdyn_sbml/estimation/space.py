@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..problems.magnitudes import SENSIBLE_RANGE, magnitude
-from ..problems.problem import Flags, Floats, Parameter
+from ..problem.magnitudes import SENSIBLE_RANGE, magnitude
+from ..problem.problem import Flags, Floats, Parameter
 
 _NEAR_BOUND = 0.05  # of the range
 _KNEE = 1e-3  # s for a bound of 0, as a share of the parameter's size

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Flags, Floats
+from ..problem.problem import Flags, Floats
 
 _LEAST_CURVATURE = 1e-4  # keeps the solver's noise from driving steps along directions that are flat
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra, listing
+from ..estimation.linear import LinearFit
+from ..estimation.settings import Settings
 from ..estimation.tasks import Stream, generator
-from ..problems.problem import Flags, Floats
+from ..methods.analysis import Posterior, Sampler
+from ..parallel.executors import SharedContext, worker_count
+from ..problem.problem import Flags, Floats
 from ..simulators.integrator import Accuracy
-from ..workflows.analysis import Posterior, Sampler
-from ..workflows.executors import Parcel, worker_count
-from ..workflows.linear import LinearFit
-from ..workflows.settings import Settings
 
 _CHAINS = 4
 _CURVES = 500
@@ -29,16 +29,16 @@ class _Scaled:
     """The model's values over the noise levels, as the function that PyMC calls, also in its own processes."""
 
     def __init__(self, fit: LinearFit, free: Flags, sigma: Floats) -> None:
-        self.parcel, self.theta, self.free, self.sigma = Parcel(fit.objective), fit.theta, free, sigma
+        self.shared, self.theta, self.free, self.sigma = SharedContext(fit.objective), fit.theta, free, sigma
 
     def x(self, values: Floats) -> Floats:
         theta = self.theta.copy()
         theta[self.free] = values
-        return self.parcel.open().space.scaled(theta)
+        return self.shared.open().space.scaled(theta)
 
     def __call__(self, _random: Any, *arguments: Any) -> Floats:
         """PyMC passes each parameter, and then a size."""
-        objective, values = self.parcel.open(), np.ravel(arguments[:-1])
+        objective, values = self.shared.open(), np.ravel(arguments[:-1])
         prediction = objective.predict(self.x(values), Accuracy.SEARCH, False)
         if prediction is None:
             return np.full(objective.size, _FAR)

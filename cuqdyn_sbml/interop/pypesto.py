@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra
-from ..problems.sources import Source
+from ..formats.sources import Source
 from ..results.result import Result
 
 MOST_STARTS = 10

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..problems.sources import read_file
-from ..problems.tables import Table, fold, frame_table, read_table
+from ..formats.sources import read_file
+from ..formats.tables.cells import Table, fold, frame_table, read_table
 from ..results.fit import Fit
 from ..results.reading import read
 from ..results.result import Result

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Calibration(Stored):
     """How often each method's bands held the truth. `data` holds the score of every replicate."""
 
-    _KIND = "calibrate"
-    _FILES = ("coverage.csv", "coverage.png", "summary.json", "result.nc", "report.html")
+    KIND = "calibrate"
+    FILES = ("coverage.csv", "coverage.png", "summary.json", "result.nc", "report.html")
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
@@ -49,11 +49,11 @@ class Calibration(Stored):
 
     def plot(self, *, experiment: str | None = None, ax: Any = None) -> "Figure":
         """Coverage over time, a panel per variable. Draws on `ax` if given."""
-        from .coverage_figure import coverage_figure
+        from .figures.coverage import coverage_figure
 
         return coverage_figure(self.data, self.summary, experiment, ax)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         attempts = {name: self.data[f"attempt_{name}"].values for name in ("failure", "warnings")}
         return {
             "coverage": self.coverage,
@@ -63,9 +63,9 @@ class Calibration(Stored):
     def _exports(self) -> dict[str, str | bytes]:
         return {"coverage.csv": to_csv(self.coverage)}
 
-    def _views(self) -> dict[str, str | bytes]:
-        from .canvas import png
-        from .page import calibration_page
+    def views(self) -> dict[str, str | bytes]:
+        from .figures.canvas import png
+        from .report.page import calibration_page
 
         figure = png(self.plot())
         return {

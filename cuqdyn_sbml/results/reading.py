@@ -13,13 +13,13 @@ from .stored import open_stored
 def read(path: str | Path) -> Result | Calibration:
     """Open what `run` or `calibrate` stored: its folder, or its result.nc."""
     data, summary = open_stored(path)
-    return (Calibration if summary["kind"] == Calibration._KIND else Result)(data, summary)
+    return (Calibration if summary["kind"] == Calibration.KIND else Result)(data, summary)
 
 
 def rebuild(path: Path, figure_format: str | None) -> list[Path]:
     """Write the figure, the page and the workbook again, from result.nc alone."""
-    from .canvas import rendered
-    from .workbook import workbook
+    from .figures.canvas import rendered
+    from .report.workbook import workbook
 
     stored = read(path)
     if not path.is_dir() and path.name != "result.nc":
@@ -27,11 +27,11 @@ def rebuild(path: Path, figure_format: str | None) -> list[Path]:
             f"{path}: its report could replace that of another result in this folder. "
             "Copy it to a folder of its own, as result.nc."
         )
-    files = stored._views() | {"result.xlsx": workbook(stored._tables(), stored.summary)}
+    files = stored.views() | {"result.xlsx": workbook(stored.tables(), stored.summary)}
     if figure_format:
         name = next(Path(name).stem for name in files if name.endswith(".png"))
         files[f"{name}.{figure_format}"] = rendered(stored.plot(), figure_format)
     # A folder that was copied without its list of files still holds the run's own page and figure.
-    with claim(path if path.is_dir() else path.parent, stored._KIND, files.keys() - set(stored._FILES)) as folder:
+    with claim(path if path.is_dir() else path.parent, stored.KIND, files.keys() - set(stored.FILES)) as folder:
         folder.publish(files, kept=os.listdir(folder.path))
         return [folder.path / name for name in files]

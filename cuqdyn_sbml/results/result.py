@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class Result(Stored):
     """Bands, parameters and warnings. `data` holds everything as labelled arrays, `summary` the rest."""
 
-    _KIND = "run"
-    _FILES = (
+    KIND = "run"
+    FILES = (
         "bands.csv", "parameters.csv", "summary.json", "result.nc", "bands.png", "report.html",
         "fitted_model.xml", "fitted_parameters.tsv",
     )  # fmt: skip
@@ -50,11 +50,11 @@ class Result(Stored):
         ax: Any = None,
     ) -> "Figure":
         """A panel per variable, with the recommended bands or those of `method`. Draws on `ax` if given."""
-        from .band_figures import band_figure
+        from .figures.bands import band_figure
 
         return band_figure(self.data, self.summary, variables, experiment, method, ax)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         data = self.data
         found = {
             "bands": self.bands,
@@ -84,16 +84,16 @@ class Result(Stored):
             "fitted_parameters.tsv": self.data.attrs["petab_parameters"],
         }
 
-    def _views(self) -> dict[str, str | bytes]:
-        from .canvas import png
-        from .page import run_page
+    def views(self) -> dict[str, str | bytes]:
+        from .figures.canvas import png
+        from .report.page import run_page
 
         overview = png(self.plot())
         return {"bands.png": overview, "report.html": run_page(self.data, self.summary, overview)}
 
     def _repr_html_(self) -> str:
-        from .canvas import png
-        from .page import run_excerpt
+        from .figures.canvas import png
+        from .report.page import run_excerpt
 
         return run_excerpt(self.data, self.summary, png(self.plot()))
 

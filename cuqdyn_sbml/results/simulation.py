@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..diagnostics.diagnostic import Diagnostic
 from ..files import write_files
-from .stored import Diagnostic, to_csv, to_json
+from .stored import to_csv, to_json
 
 
 @dataclass(frozen=True, eq=False)

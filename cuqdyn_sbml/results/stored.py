@@ -5,7 +5,6 @@ import json
 import math
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,19 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..diagnostics.diagnostic import Diagnostic
 from ..errors import InputError
 from ..files import OutputFolder, claim
 from .integrity import checksum, has_seal, safe_to_open, sealed
 
 FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Diagnostic:
-    """A warning about a result: a fixed code, and what it means here."""
-
-    code: str
-    message: str
 
 
 def to_json(summary: dict[str, Any]) -> str:
@@ -54,8 +46,8 @@ def columns(data: xr.Dataset, prefix: str, dimension: str) -> pd.DataFrame:
 
 
 class Stored(ABC):
-    _KIND: ClassVar[str]
-    _FILES: ClassVar[tuple[str, ...]]
+    KIND: ClassVar[str]
+    FILES: ClassVar[tuple[str, ...]]
 
     def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
         self.data = data
@@ -66,11 +58,11 @@ class Stored(ABC):
         return [Diagnostic(**warning) for warning in self.summary["warnings"]]
 
     @abstractmethod
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its sheet."""
 
     @abstractmethod
-    def _views(self) -> dict[str, str | bytes]:
+    def views(self) -> dict[str, str | bytes]:
         """The figure and the page."""
 
     @abstractmethod
@@ -79,13 +71,13 @@ class Stored(ABC):
 
     def save(self, folder: str | Path) -> None:
         """Write the tables, figure, page and result.nc. An earlier result there is replaced; nothing else is."""
-        with claim(folder, self._KIND, self._FILES) as claimed:
-            self._publish(claimed)
+        with claim(folder, self.KIND, self.FILES) as claimed:
+            self.publish(claimed)
 
     @np.errstate(all="ignore")
-    def _publish(self, folder: OutputFolder) -> None:
+    def publish(self, folder: OutputFolder) -> None:
         began = time.perf_counter()
-        files = self._exports() | self._views()
+        files = self._exports() | self.views()
         self.summary["seconds"]["output"] = time.perf_counter() - began
         text, stream = to_json(self.summary), io.BytesIO()
         data = self.data.assign_attrs(format_version=FORMAT_VERSION, summary=text)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from amici.sim.sundials import amici as sundials
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from .amici_cache import compiled_model
 from .canonical import Equations
 from .integrator import FORCED_STEPS, Crossing, SolveFailed, Start, State, Tolerance

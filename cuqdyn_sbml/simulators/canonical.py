@@ -9,10 +9,10 @@ when one leaves its window, and notes which it was.
 
 import numpy as np
 
-from ..problems.formulas import TIME, Expr, names_in, symbol
-from ..problems.mathml import to_mathml
-from ..problems.model import Model
-from ..problems.problem import Floats
+from ..formats.sbml.mathml import to_mathml
+from ..problem.formulas import TIME, Expr, names_in, symbol
+from ..problem.model import Model
+from ..problem.problem import Floats
 from .integrator import Crossing, Start
 from .switches import Switches
 

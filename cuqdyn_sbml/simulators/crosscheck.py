@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import listing
-from ..problems.problem import Floats, Points, Problem
+from ..problem.problem import Floats, Points, Problem
 from .integrator import Accuracy, BackendUnable, SolveFailed
 from .queries import Prediction
 from .simulator import Simulator
@@ -80,7 +80,7 @@ def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str
     both = "AMICI and RoadRunner" if first.backend == "amici" else "RoadRunner and our own reading of the model"
     if names := _initial_mismatch(problem):
         return f"{both} start {listing(names)} at different values"
-    if not first.courses[0].integrated:
+    if not first.solvers[0].integrated:
         return ""
     second, noise = first.second_opinion(), 1e3 * first.tolerance(Accuracy.REFIT).absolute
     values, slopes = list[str](), ""

@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from ..problems.formulas import TIME, Expr
-from ..problems.problem import Floats
+from ..problem.formulas import TIME, Expr
+from ..problem.problem import Floats
 
 _SPECIAL = {"factorial": lambda x: special.gamma(x + 1.0), "gamma": special.gamma, "polygamma": special.polygamma}
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from .functions import finite
 from .integrator import SolveFailed, State
 from .switches import Switches, on_border

@@ -3,7 +3,7 @@
 from enum import Enum
 from typing import NamedTuple, Protocol
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 
 FORCED_STEPS = 64  # at least, where a rate depends on time: from rest, a solver would step over a pulse
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problems.formulas import TIME, number, symbol
-from ..problems.problem import Flags, Floats, Ints, Points, Problem
-from .courses import Course
+from ..problem.formulas import TIME, number, symbol
+from ..problem.problem import Flags, Floats, Ints, Points, Problem
+from .experiments import ExperimentSolver
 from .functions import Function, finite
 from .integrator import State
 
@@ -26,12 +26,12 @@ class Prediction(NamedTuple):
         return np.asarray(self.dsigma.any(axis=0) & ~self.dvalue.any(axis=0))
 
 
-def output_functions(problem: Problem, courses: Sequence[Course]) -> list[Function]:
+def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> list[Function]:
     """For each output, its formula and its noise level. A model variable has a noise level of 1."""
     meanings = problem.model.meanings()
     pairs = [(o.formula, o.noise) for o in problem.observables]
     pairs += [(meanings[name], number(1)) for name in problem.model.variables]
-    fixed = {symbol(name) for name in set(problem.model.values).difference(*(course.moving for course in courses))}
+    fixed = {symbol(name) for name in set(problem.model.values).difference(*(solver.moving for solver in solvers))}
     fixed -= {symbol(name) for o in problem.observables for name in (*o.placeholders, *o.noise_placeholders)}
     return [Function(pair, fixed={TIME, *fixed}) for pair in pairs]
 
@@ -95,20 +95,20 @@ class Query:
     """A set of points, prepared so that evaluating it again and again costs little."""
 
     def __init__(
-        self, problem: Problem, courses: Sequence[Course], functions: Sequence[Function], points: Points
+        self, problem: Problem, solvers: Sequence[ExperimentSolver], functions: Sequence[Function], points: Points
     ) -> None:
         self.size, self.parameters = len(points), len(problem.parameters)
         self.times: dict[int, Floats] = {}  # by experiment
-        self.width = max(len(course.columns) for course in courses)
+        self.width = max(len(solver.columns) for solver in solvers)
         samples = np.empty(len(points), dtype=np.int64)
-        columns = np.full((len(courses), self.width), -1)  # -1 is a spare column, which is dropped
+        columns = np.full((len(solvers), self.width), -1)  # -1 is a spare column, which is dropped
         count = 0
         for e in np.unique(points.experiment).tolist():
             rows = points.experiment == e
             self.times[e], position = np.unique(points.time[rows], return_inverse=True)
             samples[rows] = count + position
             count += len(self.times[e])
-            columns[e, : len(courses[e].columns)] = courses[e].columns
+            columns[e, : len(solvers[e].columns)] = solvers[e].columns
         self.blocks = []
         for output in np.unique(points.output):
             own = np.flatnonzero(points.output == output)

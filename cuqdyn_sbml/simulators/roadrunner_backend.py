@@ -12,10 +12,10 @@ import libsbml
 import numpy as np
 import roadrunner
 
-from ..problems.discontinuities import descendants, formulas_of
-from ..problems.model import Model
-from ..problems.problem import Floats
-from ..problems.sbml_document import quantities, set_value
+from ..formats.sbml.discontinuities import descendants, formulas_of
+from ..formats.sbml.document import quantities, set_value
+from ..problem.model import Model
+from ..problem.problem import Floats
 from .canonical import Equations
 from .integrator import FORCED_STEPS, BackendUnable, Crossing, SolveFailed, Start, State, Tolerance
 from .usage import in_solver

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ..errors import InputError
-from ..problems.magnitudes import typical_value
-from ..problems.problem import Floats, Points, Problem
+from ..problem.magnitudes import typical_value
+from ..problem.problem import Floats, Points, Problem
 from .canonical import Equations
-from .courses import Course
+from .experiments import ExperimentSolver
 from .integrator import Accuracy, BackendUnable, Integrator, SolveFailed, State, Tolerance
 from .queries import Prediction, Query, output_functions
 from .switches import Switches
@@ -55,11 +55,11 @@ class Simulator:
         self.problem, self.notes = problem, list[str]()
         switches = Switches(problem.model)
         self._equations = Equations(problem.model, switches)
-        self.courses = [Course(problem, experiment, switches) for experiment in problem.experiments]
-        self._functions = output_functions(problem, self.courses)
+        self.solvers = [ExperimentSolver(problem, experiment, switches) for experiment in problem.experiments]
+        self._functions = output_functions(problem, self.solvers)
         import_backend(backend)
         try:
-            self._use(backend if self.courses[0].integrated else "roadrunner")  # which needs no compile
+            self._use(backend if self.solvers[0].integrated else "roadrunner")  # which needs no compile
         except BackendUnable as error:
             self.notes.append(f"{error}, so RoadRunner simulates it, which is slower.")
             self._use("roadrunner")
@@ -84,11 +84,11 @@ class Simulator:
 
     def _tune(self, points: Points, theta: Floats) -> None:
         """Scale the absolute tolerance to the smallest state, and see whether the equations are stiff."""
-        count = self.courses[0].integrated
+        count = self.solvers[0].integrated
         if not count or not len(points):
             return
         query, rough = self.prepare(points), self.tolerance(Accuracy.SEARCH)
-        starts = [course.begin(self.integrator, theta, False, rough).start for course in self.courses]
+        starts = [solver.begin(self.integrator, theta, False, rough).start for solver in self.solvers]
         reach = np.abs([start.state.values[:count] for start in starts])
         for _ in range(2):  # first from the initial values, so that the solve that looks further suits the units
             peaks = np.nan_to_num(reach, posinf=0.0).max(axis=0)
@@ -100,7 +100,7 @@ class Simulator:
                 reach = np.vstack([reach, *(np.abs(path.values[:, :count]) for path in paths)])
         e, times = max(query.times.items(), key=lambda item: len(item[1]))
         times = times[(times > starts[e].time) & np.isfinite(times)]
-        if self.courses[e].starts[0] > -math.inf and len(times):
+        if self.solvers[e].starts[0] > -math.inf and len(times):
             self._nonstiff = self.integrator.prefers_nonstiff(starts[e], times, self.tolerance(Accuracy.REFIT))
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
@@ -110,18 +110,18 @@ class Simulator:
     def work(self) -> float:
         """The size of one solve with sensitivities, by which budgets are set: a time would not repeat."""
         states = max(len(self.problem.model.states), 1)
-        equations = sum(len(c.starts) * states * (len(c.columns) + 1) for c in self.courses)
+        equations = sum(len(c.starts) * states * (len(c.columns) + 1) for c in self.solvers)
         return equations + len(self.problem.rows) / 10
 
     def prepare(self, points: Points) -> Query:
-        return Query(self.problem, self.courses, self._functions, points)
+        return Query(self.problem, self.solvers, self._functions, points)
 
     def _paths(self, query: Query, theta: Floats, sensitivities: bool, tolerance: Tolerance) -> list[State]:
         settled: dict[bytes, Trajectory] = {}
         paths = []
         for e, times in query.times.items():
-            trajectory = self.courses[e].begin(self.integrator, theta, sensitivities, tolerance)
-            paths.append(self.courses[e].run(trajectory, theta, times, self._horizon, settled))
+            trajectory = self.solvers[e].begin(self.integrator, theta, sensitivities, tolerance)
+            paths.append(self.solvers[e].run(trajectory, theta, times, self._horizon, settled))
         return paths
 
     def evaluate(self, query: Query, theta: Floats, *, sensitivities: bool, accuracy: Accuracy) -> Prediction:

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from .integrator import SolveFailed, State
 from .trajectory import Trajectory
 

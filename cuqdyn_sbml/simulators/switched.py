@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from .instants import Instant, Logic
 from .integrator import Integrator, SolveFailed, State, Tolerance
 from .switches import Switches, on_border

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..problems.formulas import TIME, Expr, as_value, names_in, number, symbol
-from ..problems.model import Model, Switch
-from ..problems.problem import Flags, Floats
+from ..problem.formulas import TIME, Expr, as_value, names_in, number, symbol
+from ..problem.model import Model, Switch
+from ..problem.problem import Flags, Floats
 from .functions import VectorFunction, derivative
 from .time_roots import TimeRoot, can_enclose
 

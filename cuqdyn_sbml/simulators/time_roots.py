@@ -11,8 +11,8 @@ from typing import Any
 import sympy as sp
 from mpmath import iv
 
-from ..problems.formulas import TIME, Expr
-from ..problems.problem import Floats
+from ..problem.formulas import TIME, Expr
+from ..problem.problem import Floats
 from .functions import as_code, derivative
 from .integrator import SolveFailed
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..problems.problem import Floats
+from ..problem.problem import Floats
 from .integrator import Integrator, Start, State, Tolerance
 
 Change: TypeAlias = Callable[[State], State]  # what a new period does to the values

@@ -1,88 +1,29 @@
 """From a fit to the bands of each method, and the one to recommend. `run` and `calibrate` share this."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
-
 import numpy as np
 
-from ..bands.band import Band
-from ..bands.conformal import jackknife_plus
-from ..bands.delta import delta_band, deviations, normal_multiplier, sup_t_multipliers
-from ..bands.hybridcov import hybrid_root
-from ..bands.percentile import percentile_band
-from ..bands.profile import group_optima, separate_parts
+from ..diagnostics.trust import assess
+from ..estimation import budgets
 from ..estimation.folds import Ensemble, leave_one_out
 from ..estimation.grid import DRAWING, THINNED
 from ..estimation.likelihood import log_bases, restore, transform
-from ..estimation.profiles import Profiles, profile
-from ..estimation.resampling import Resampled, bootstrap
-from ..estimation.tasks import Mapper, Seed, Stream, affordable, generator
-from ..problems.problem import Floats
-from .linear import LinearFit
-from .settings import Settings
-from .trust import Trust, assess
+from ..estimation.linear import LinearFit
+from ..estimation.resampling import bootstrap
+from ..estimation.settings import Settings
+from ..estimation.tasks import Mapper, Seed
+from ..methods.analysis import Analysis, Sampler
+from ..methods.band import Band
+from ..methods.conformal import jackknife_plus
+from ..methods.delta import delta_band, normal_multiplier
+from ..methods.hybridcov import hybrid_root
+from ..methods.percentile import percentile_band
+from ..methods.profile import group_optima, separate_parts
+from ..region.profiles import profile
 
 TRAJECTORY_METHODS = ("profile", "fim", "hybridcov", "bootstrap", "abc")  # in the order of preference
 UNFINISHED = 0.1  # a profile with a greater shortfall is plainly an inner bound
-_PROFILE_WORK = 3e6
 _HIDDEN_SHARE = 4  # of the profile's budget, against 1 for a measured variable
 _LEAST_SOLVES = 30  # for one variable's profile
-
-
-class Posterior(NamedTuple):
-    """Draws from the Bayesian comparison."""
-
-    x: Floats  # [draw, parameter]
-    curves: Floats
-    r_hat: Floats  # by parameter; NaN for those held fixed
-    ess: Floats
-    chains: int
-    kernel: Floats  # its width, by measurement
-
-
-Sampler: TypeAlias = Callable[[LinearFit, Settings], Posterior]
-
-
-@dataclass
-class Analysis:
-    fit: LinearFit
-    settings: Settings
-    seed: Seed
-    bands: dict[str, Band] = field(default_factory=dict)
-    recommended: dict[str, str] = field(default_factory=dict)  # the trajectory method, by variable
-    trust: Trust = field(init=False)
-    ensemble: Ensemble | None = None
-    resampled: Resampled | None = None
-    profiles: Profiles | None = None
-    branch_centres: Floats | None = None
-    posterior: Posterior | None = None
-
-    @property
-    def whole_curves(self) -> list[slice]:
-        return [c.span for c in self.fit.grid.trajectories] if self.settings.scope == "simultaneous" else []
-
-    def multipliers(self, root: Floats) -> Floats:
-        random = generator(self.seed, Stream.SIMULTANEOUS)
-        return sup_t_multipliers(self.fit.sensitivities, root, self.whole_curves, self.settings.level, random)
-
-    def delta(self, root: Floats) -> Band:
-        return delta_band(self.fit.values, deviations(self.fit.sensitivities, root), self.multipliers(root))
-
-    def loo_estimates(self) -> Floats:
-        """In natural units, of the folds that succeeded."""
-        assert self.ensemble is not None
-        x = self.ensemble.x[self.ensemble.succeeded]
-        return self.fit.objective.space.natural(x if len(x) else self.fit.point.x[None])
-
-    def recommended_band(self) -> Band:
-        """Each variable's recommended trajectory band, as one."""
-        parts = max(len(band.lower) for band in self.bands.values())
-        edges = np.full((2, parts, len(self.fit.values)), np.nan)
-        for variable, method in self.recommended.items():
-            own, band = self.fit.indices(variable), np.array(self.bands[method])
-            edges[:, : band.shape[1], own] = band[:, :, own]
-        return Band(*edges)
 
 
 def _conformal(fit: LinearFit, ensemble: Ensemble, settings: Settings) -> Band:
@@ -117,7 +58,7 @@ def _conformal(fit: LinearFit, ensemble: Ensemble, settings: Settings) -> Band:
 
 def _add_profiles(mapper: Mapper, analysis: Analysis) -> None:
     fit, settings, trust = analysis.fit, analysis.settings, analysis.trust
-    budget = settings.profile_solves or affordable(fit.objective, _PROFILE_WORK, 200, 6000)
+    budget = settings.profile_solves or budgets.PROFILE_SOLVES.of(fit.objective)
     chosen = [v for v in fit.variables if v in settings.states or not settings.states]
     if not settings.wants("profile"):
         # With several experiments, each needs pushes of its own. Fewer would give a band that misleads.

@@ -6,29 +6,30 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..bands.band import Band
-from ..bands.hybridcov import loo_only_root
-from ..errors import ComputationError, InputError, listing
+from ..diagnostics.diagnostic import Diagnostic
+from ..diagnostics.warnings import warnings_for
+from ..errors import ComputationError, InputError, check_count, check_word, listing
 from ..estimation.grid import MEASURED
 from ..estimation.likelihood import restore
-from ..estimation.objective import Data, Objective
+from ..estimation.linear import linearise
+from ..estimation.objective import Measurements, Objective
 from ..estimation.search import Optima, search
-from ..estimation.tasks import InTurn, Stream, generator
-from ..problems import limits
-from ..problems.problem import Floats, Problem
+from ..estimation.settings import METHODS, Settings
+from ..estimation.tasks import Stream, generator
+from ..methods.band import Band
+from ..methods.hybridcov import loo_only_root
+from ..parallel.mapper import InTurn
+from ..problem import limits
+from ..problem.problem import Floats, Problem
 from ..results.calibration import Calibration
-from ..results.stored import Diagnostic
 from ..simulators.integrator import Accuracy
 from ..simulators.queries import Prediction
 from .analysis import analyse
 from .dataset import along, grid_labels
 from .fitting import Starts, cross_check_fit, find_optima
-from .linear import linearise
+from .job import Execution, require_fittable, set_up
 from .run import check_states
-from .runner import Place, require_fittable, set_up
-from .settings import METHODS, Settings, check_count, check_word
 from .summary import job_summary
-from .verdicts import warnings_for
 
 TRUTHS = ("fit", "nominal", "bounds")
 _REDRAWS = 50
@@ -63,7 +64,7 @@ def _truth(objective: Objective, replicate: _Replicate, random: np.random.Genera
     raise ComputationError("the truth cannot be simulated")
 
 
-def _bands(objective: Objective, data: Data, replicate: _Replicate) -> tuple[dict[str, Band], str]:
+def _bands(objective: Objective, data: Measurements, replicate: _Replicate) -> tuple[dict[str, Band], str]:
     """The same search and analysis as in `run`, but with no start from the nominal values or the truth."""
     settings, mapper = replicate.settings, InTurn(objective)
     seed = (settings.seed, Stream.REPLICATE, replicate.number)
@@ -88,7 +89,7 @@ def _score(objective: Objective, replicate: _Replicate) -> _Score:
         truth = _truth(objective, replicate, random)
         centre, sigma, curves = noise.transform(truth.value[:n]), truth.sigma[:n], truth.value[n:]
         measured, fresh = (centre + sigma * noise.draw(random, replicate.heavy_tails) for _ in range(2))
-        bands, codes = _bands(objective, Data(measured), replicate)
+        bands, codes = _bands(objective, Measurements(measured), replicate)
     except (ComputationError, np.linalg.LinAlgError) as error:
         return _Score(covered, widths, "", str(error))
     points = grid.point_of_row(objective.problem)
@@ -140,7 +141,7 @@ def _dataset(objective: Objective, settings: Settings, scores: list[_Score]) -> 
 def calibrate(
     problem: Problem,
     settings: Settings,
-    place: Place,
+    execution: Execution,
     starts: Starts,
     replicates: int,
     truth: str,
@@ -158,8 +159,8 @@ def calibrate(
         raise InputError(f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit.")
     if truth == "nominal" and (outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]):
         raise InputError(f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them.")
-    with set_up(problem, settings, place, "calibrate", Calibration._FILES, (starts, truth, heavy_tails)) as bench:
-        runner, objective = bench.runner, bench.runner.objective
+    with set_up(problem, settings, execution, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)) as job:
+        runner, objective = job.runner, job.runner.context
         if truth == "fit" or np.isnan(problem.nominal).any():
             optima = find_optima(runner, settings, starts)
         else:
@@ -181,7 +182,7 @@ def calibrate(
                 "Coverage is over the others, and may flatter the bands. Narrow the bounds."
             )
             warnings.append(Diagnostic("failed_refits", message))
-        summary = job_summary(problem, "calibrate", settings, bench, warnings)
+        summary = job_summary(problem, "calibrate", settings, job, warnings)
         summary["settings"] |= {
             "replicates": int(replicates),
             "truth": truth,
@@ -195,6 +196,6 @@ def calibrate(
         dataset = _dataset(objective, settings, scores)
         dataset = dataset.assign(along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x)))
         calibration = Calibration(dataset, summary)
-        if bench.folder is not None:
-            calibration._publish(bench.folder)
+        if job.folder is not None:
+            calibration.publish(job.folder)
         return calibration

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ComputationError, InputError, listing
-from ..problems.export import petab_files
-from ..problems.formulas import to_text
-from ..problems.loading import read_input
-from ..problems.problem import Problem
+from ..estimation.settings import Settings
+from ..formats.loading import read_input
+from ..formats.petab.export import petab_files
+from ..problem.formulas import to_text
+from ..problem.problem import Problem
 from ..simulators.amici_cache import cache_folder
 from ..simulators.simulator import SIMULATORS
-from .settings import Settings
 from .simulate import simulate
 from .summary import versions
 

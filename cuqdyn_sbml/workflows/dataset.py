@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..bands.delta import normal_multiplier
-from ..bands.hybridcov import correlation
-from ..bands.percentile import percentile_band
 from ..estimation.grid import Grid
 from ..estimation.likelihood import restore
 from ..estimation.tasks import Stream, generator
-from ..problems.export import parameter_table
-from ..problems.formulas import number, symbol
-from ..problems.problem import Problem
-from ..problems.sbml_document import with_values
-from .analysis import Analysis, Posterior
+from ..formats.petab.export import parameter_table
+from ..formats.sbml.document import with_values
+from ..methods.analysis import Analysis, Posterior
+from ..methods.delta import normal_multiplier
+from ..methods.hybridcov import correlation
+from ..methods.percentile import percentile_band
+from ..problem.formulas import number, symbol
+from ..problem.problem import Problem
 
 Variables = dict[str, Any]
 

@@ -5,17 +5,19 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..diagnostics.diagnostic import Diagnostic
 from ..errors import InputError, listing
+from ..estimation.linear import LinearFit
+from ..estimation.objective import Objective
 from ..estimation.search import Optima, refined, search
-from ..problems.problem import Floats, Problem
+from ..estimation.settings import Settings
+from ..parallel.runner import Runner
+from ..problem.problem import Floats, Problem
 from ..results.fit import Fit
-from ..results.stored import Diagnostic
 from ..simulators.crosscheck import Claim, mismatch
 from ..simulators.integrator import Accuracy
 from ..simulators.simulator import Simulator, typical_parameters
-from .linear import LinearFit
-from .runner import Place, Runner, require_fittable, set_up
-from .settings import Settings
+from .job import Execution, require_fittable, set_up
 from .summary import goodness
 
 Starts: TypeAlias = Sequence[Mapping[str, float]]  # natural values by parameter id, best first
@@ -66,9 +68,9 @@ def _outside(value: float, lower: float, upper: float) -> bool:
     return not np.isclose(value, np.clip(value, lower, upper), rtol=1e-6, atol=0)
 
 
-def find_optima(runner: Runner, settings: Settings, starts: Starts) -> Optima:
+def find_optima(runner: Runner[Objective], settings: Settings, starts: Starts) -> Optima:
     """The user's starts replace the global search, unless --starts or --max-time asks for one as well."""
-    objective = runner.objective
+    objective = runner.context
     starts = by_own_ids(objective.problem, starts)
     given = objective.space.scaled(start_points(objective.problem, starts))
     plan = settings.plan
@@ -83,11 +85,11 @@ def find_optima(runner: Runner, settings: Settings, starts: Starts) -> Optima:
     return runner.once("optima", Optima, compute)
 
 
-def fit(problem: Problem, settings: Settings, place: Place, starts: Starts) -> Fit:
+def fit(problem: Problem, settings: Settings, execution: Execution, starts: Starts) -> Fit:
     require_fittable(problem)
-    with set_up(problem, settings, place, "fit", (), None) as bench:
-        objective = bench.runner.objective
-        optima = find_optima(bench.runner, settings, starts)
+    with set_up(problem, settings, execution, "fit", (), None) as job:
+        objective = job.runner.context
+        optima = find_optima(job.runner, settings, starts)
         point = objective.at(optima.x[0], objective.data, Accuracy.FINAL, False)
         point = point or objective.at(optima.x[0], objective.data, Accuracy.SEARCH, False)
         assert point is not None  # the search simulated it

@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from ..diagnostics.warnings import warnings_for
 from ..errors import InputError, choices
 from ..estimation.grid import DRAWING
-from ..problems.problem import Problem
+from ..estimation.linear import linearise
+from ..estimation.settings import Settings
+from ..methods.analysis import Sampler
+from ..problem.problem import Problem
 from ..results.fit import Fit
 from ..results.result import Result
-from .analysis import Sampler, analyse
+from .analysis import analyse
 from .dataset import run_dataset
 from .fitting import Starts, cross_check_fit, find_optima, start_notes
-from .linear import linearise
-from .runner import Place, require_fittable, set_up
-from .settings import Settings
+from .job import Execution, require_fittable, set_up
 from .summary import goodness, job_summary
-from .verdicts import warnings_for
 
 
 def check_states(problem: Problem, settings: Settings) -> None:
@@ -26,26 +27,26 @@ def check_states(problem: Problem, settings: Settings) -> None:
 def run(
     problem: Problem,
     settings: Settings,
-    place: Place,
+    execution: Execution,
     fit: Fit | None,
     starts: Starts,
     sampler: Sampler | None,
 ) -> Result:
     require_fittable(problem)
     check_states(problem, settings)
-    if fit is not None and (starts or not isinstance(fit, Fit) or fit._problem.digest != problem.digest):
+    if fit is not None and (starts or not isinstance(fit, Fit) or fit.problem.digest != problem.digest):
         raise InputError(
             "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
         )
-    identity = starts if fit is None else fit._optima.x.tobytes()
-    with set_up(problem, settings, place, "run", Result._FILES, identity) as bench:
-        runner, objective = bench.runner, bench.runner.objective
-        optima = find_optima(runner, settings, starts) if fit is None else fit._optima
+    identity = starts if fit is None else fit.search.x.tobytes()
+    with set_up(problem, settings, execution, "run", Result.FILES, identity) as job:
+        runner, objective = job.runner, job.runner.context
+        optima = find_optima(runner, settings, starts) if fit is None else fit.search
         linear = linearise(objective, objective.data, optima, settings, DRAWING)
         warnings = cross_check_fit(linear)
         analysis = analyse(runner, linear, settings, (settings.seed,), sampler)
         scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
-        summary = scores | job_summary(problem, "run", settings, bench, warnings + warnings_for(analysis))
+        summary = scores | job_summary(problem, "run", settings, job, warnings + warnings_for(analysis))
         summary["notes"] += start_notes(problem, settings, starts)
         if len(problem.experiments[0].periods) > 1 and len(problem.experiments) == 1:
             summary["notes"].append("fitted_model.xml has the fitted parameters, but not the experiment's conditions.")
@@ -63,6 +64,6 @@ def run(
             "near_bound": np.array(problem.parameter_ids)[linear.at_bound].tolist(),
         }
         result = Result(run_dataset(analysis), summary)
-        if bench.folder is not None:
-            result._publish(bench.folder)
+        if job.folder is not None:
+            result.publish(job.folder)
         return result

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ComputationError, InputError, listing
+from ..errors import ComputationError, InputError, check_word, listing
 from ..estimation.grid import DRAWING, Grid
 from ..estimation.likelihood import Noise, restore
-from ..problems import limits
-from ..problems.export import measurement_table
-from ..problems.problem import Floats, Points, Problem
+from ..estimation.settings import Settings
+from ..formats.petab.export import measurement_table
+from ..problem import limits
+from ..problem.problem import Floats, Points, Problem
 from ..results.simulation import Simulation
 from ..simulators.crosscheck import Claim
 from ..simulators.integrator import Accuracy, BackendUnable, SolveFailed
 from ..simulators.queries import Prediction
 from ..simulators.simulator import Simulator
 from .fitting import cross_check
-from .settings import Settings, check_word
 from .summary import goodness, provenance
 
 

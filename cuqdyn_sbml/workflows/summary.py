@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.diagnostic import Diagnostic
 from ..estimation.likelihood import Noise
-from ..problems.problem import POOLED_SIGMA, Floats, Problem
-from ..results.stored import FORMAT_VERSION, Diagnostic
+from ..estimation.settings import Settings
+from ..problem.problem import POOLED_SIGMA, Floats, Problem
+from ..results.stored import FORMAT_VERSION
 from ..version import __version__
-from .runner import Bench
-from .settings import Settings
+from .job import Job
 
 _LIBRARIES = ("amici", "libroadrunner", "python-libsbml", "numpy", "scipy", "sympy")
 
@@ -43,19 +44,19 @@ def provenance(problem: Problem, kind: str) -> dict[str, Any]:
 
 
 def job_summary(
-    problem: Problem, kind: str, settings: Settings, bench: Bench, warnings: list[Diagnostic]
+    problem: Problem, kind: str, settings: Settings, job: Job, warnings: list[Diagnostic]
 ) -> dict[str, Any]:
-    runner = bench.runner
+    runner = job.runner
     spent = {
         "warnings": [asdict(warning) for warning in warnings],
         "solves": runner.solves,
         "solver_share": runner.solver_share,
         "resumed_tasks": runner.resumed,
-        "seconds": {**bench.seconds, "compute": runner.seconds, "output": 0.0},
+        "seconds": {**job.seconds, "compute": runner.seconds, "output": 0.0},
     }
     return (
         provenance(problem, kind)
-        | {"notes": [*problem.notes, *runner.objective.simulator.notes]}
+        | {"notes": [*problem.notes, *runner.context.simulator.notes]}
         | spent
         | {"seed": settings.seed, "settings": asdict(settings), "time_unit": problem.model.time_unit}
     )

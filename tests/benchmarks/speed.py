@@ -13,7 +13,7 @@ from statistics import geometric_mean, median
 from measure import collection, job, process
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problems.loading import BENCHMARKS
+from cuqdyn_sbml.formats.loading import BENCHMARKS
 
 NAMES = ["sir", "lotka_volterra", "Boehm_JProteomeRes2014", "nfkb"]
 SAME_JOB = ["--methods", "conformal,fim,hybridcov", "--starts", 20]

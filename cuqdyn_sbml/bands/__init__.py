@@ -1,1 +1,0 @@
-"""A file per band method, and the diagnostics: arrays in, arrays out."""

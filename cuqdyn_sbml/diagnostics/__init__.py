@@ -1,0 +1,1 @@
+"""Each warning's test beside its words."""

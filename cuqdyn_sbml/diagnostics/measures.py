@@ -1,0 +1,35 @@
+"""Measures of how far a delta-method band can be trusted."""
+
+import numpy as np
+
+from ..problem.problem import Flags, Floats
+
+WEAK_FRACTION = 0.10
+NONLINEAR = 0.10  # the profile's edge and the FIM's differ by this share of the FIM's half-width
+SMALL_SAMPLE = 1.015  # Student's t over the normal quantile
+ILL_CONDITIONED = 1e6  # of the Jacobian: from here on, the default ridge sets a direction's variance
+
+
+def weak_fractions(sensitivities: Floats, weak_directions: Floats, values: Floats) -> Floats:
+    """By point of one variable: the share of its sensitivity that lies along the weak directions."""
+    lengths = np.linalg.norm(sensitivities, axis=1)
+    matters = lengths > 1e-7 * np.abs(values).max() + 1e-300  # below this, it is the solver's noise
+    return np.where(matters, np.linalg.norm(sensitivities @ weak_directions.T, axis=1) / (lengths + 1e-300), 0.0)
+
+
+def weak_parameters(weak_directions: Floats) -> Flags:
+    """The parameters that take a real part in the weak directions."""
+    return (weak_directions**2).sum(axis=0) > 0.1
+
+
+def departure(others: Floats, values: Floats, half_width: Floats) -> float:
+    """How far curves [member, point] get from the estimate, in half-widths, where the band is not pinched."""
+    wide = half_width >= 0.3 * half_width.max()
+    floor = 1e-5 * np.abs(values).max() + 1e-300
+    return float((np.abs(others - values)[:, wide] / np.maximum(half_width[wide], floor)).max(initial=0.0))
+
+
+def excess(others: Floats, values: Floats, half_width: Floats) -> float:
+    """How far curves [member, point] get outside a band, in its largest half-width."""
+    outside = np.fmax.reduce(np.abs(others - values) - half_width, axis=None, initial=0.0)
+    return float(outside / max(half_width.max(), 1e-3 * np.abs(values).max(), 1e-300))

@@ -1,0 +1,130 @@
+"""The Fisher information at the estimate, its regularised inverse, and what estimated noise costs."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from ..problem.problem import Flags, Floats, Ints
+
+INVERSES = ("ridge", "svd")
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    """The rows that have a direction, at length 1. They are scaled first, as their squares may underflow."""
+    largest = np.abs(rows).max(axis=1, initial=0.0, keepdims=True)
+    usable = (largest[:, 0] > 0) & np.isfinite(largest[:, 0])
+    scaled = rows[usable] / largest[usable]
+    return np.asarray(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class NoiseGroups:
+    """Measurements that share estimated noise parameters, by group. Known noise has infinite freedom."""
+
+    counts: Ints
+    leverages: Floats  # how many parameters' worth of fitting each group does
+    freedom: Floats
+    whitening: Floats  # [parameter, direction]: in these directions the whole information is the identity
+    shares: Floats  # [group, direction, direction]: each group's part of it
+
+    @property
+    def inflation(self) -> float:
+        """The unbiased variance over the maximum-likelihood one, averaged by how much of the fitting each does."""
+        return float(np.average(np.maximum(self.counts / self.freedom, 1.0), weights=self.leverages + 1e-12))
+
+    def threshold(self, multiplier: float, sensitivities: Iterable[Floats]) -> float:
+        """The rise of the negative log-likelihood that goes with this many standard deviations.
+
+        z^2 / 2 for known noise. For one estimated level it is T = (n / 2) log(1 + t^2 / freedom), which is
+        exact in a linear model. With several, a prediction along the unit direction c has the share
+        w = c.A.c of its information from the group with information A, and Bartlett's correction gives
+
+            sum(w T) * (1 + sum((w^2 + 3 w - 4 |A c|^2) / (2 freedom))).
+
+        The second factor is the price of estimating how the groups are weighted. One threshold serves all
+        variables, so it is the largest of their means, from `sensitivities` [point, parameter] for each.
+        """
+        plain, known = multiplier**2 / 2, np.isinf(self.freedom)
+        if known.all():
+            return plain
+        freedom = np.where(known, 1.0, self.freedom)
+        t = stdtrit(np.maximum(freedom, 1.0), ndtr(multiplier))
+        each = np.where(known, plain, self.counts / 2 * np.log1p(t**2 / freedom))
+        found = [np.average(each, weights=self.leverages + 1e-12)]
+        for slopes in sensitivities:
+            c = _unit_rows(_unit_rows(slopes) @ self.whitening)
+            pushed = c @ self.shares  # [group, point, direction]
+            w, squares = (pushed * c).sum(axis=2).T, (pushed**2).sum(axis=2).T
+            weighting = (w**2 + 3 * w - 4 * squares) @ (0.5 / np.maximum(self.freedom, 1.0))
+            found += [np.mean((plain + w @ (each - plain)) * (1 + weighting))] if len(c) else []
+        return float(max(filter(math.isfinite, found)))
+
+    def widening(self, multiplier: float) -> float:
+        """Student's t over the normal quantile, averaged in the same way."""
+        t = stdtrit(np.clip(self.freedom, 1.0, 1e9), ndtr(multiplier))
+        return float(np.average(t / multiplier, weights=self.leverages + 1e-12))
+
+
+@dataclass(frozen=True)
+class Information:
+    """All in the coordinates x: logarithms of the parameters, where their bounds are positive."""
+
+    singular_values: Floats
+    directions: Floats  # [direction, parameter]
+    floor: float  # the ridge, or the cut-off for squared singular values
+    root: Floats  # [parameter, direction]: covariance = root @ root.T
+    groups: NoiseGroups
+    leverage: Floats  # by measurement
+
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ self.root.T
+
+    @property
+    def rank(self) -> int:
+        return int(np.sum(self.singular_values**2 > self.floor))
+
+    @property
+    def condition(self) -> float:
+        """Of the weighted Jacobian; that of the information matrix is its square."""
+        return float(self.singular_values[0] / max(self.singular_values[-1], 1e-30 * self.singular_values[0], 1e-300))
+
+
+def _decompose(blocks: list[Floats], ridge: float) -> tuple[Floats, Floats, float]:
+    triangle = np.linalg.qr(np.vstack(blocks), mode="r")
+    _, values, directions = np.linalg.svd(triangle)
+    return values, directions, ridge * max(values[0] ** 2, 1.0)
+
+
+def fisher_information(
+    jacobian: Floats, noise_jacobian: Floats, laplace: Flags, prior: Floats, *, ridge: float, inverse: str
+) -> Information:
+    """From d(value)/dx over sigma, and d log(sigma)/dx, by row; and the priors' information by parameter.
+
+    Maximum likelihood understates an estimated variance by (n - h) / n, where h is the group's leverage.
+    That is undone here. With one variance for all, it gives the paper's RSS / (N - p).
+    """
+    others = [noise_jacobian * np.sqrt(2.0 - laplace)[:, None], np.diag(np.sqrt(prior))]
+    values, directions, floor = _decompose([jacobian, *others], ridge)
+    whitening = directions.T / np.sqrt(values**2 + max(floor, 1e-300))
+    white = jacobian @ whitening
+    leverage = (white**2).sum(axis=1)
+    pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
+    kinds, group = np.unique(np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True)
+    group, estimated = group.ravel(), kinds.any(axis=1)
+    counts, leverages = np.bincount(group), np.bincount(group, leverage)
+    freedom = np.where(estimated, np.maximum(counts - leverages, 0.5), np.inf)
+    if estimated.any():
+        shrink = np.sqrt(np.minimum(freedom / counts, 1.0))[group]
+        values, directions, floor = _decompose([jacobian * shrink[:, None], *others], ridge)
+    squares = values**2
+    if inverse == "ridge":
+        weights = 1 / np.maximum(squares + floor, 1e-300)
+    else:
+        weights = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
+    shares = np.array([white[group == g].T @ white[group == g] for g in range(len(counts))])
+    groups = NoiseGroups(counts, leverages, freedom, whitening, shares)
+    return Information(values, directions, floor, directions.T * np.sqrt(weights), groups, leverage)

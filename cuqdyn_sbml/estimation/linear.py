@@ -1,0 +1,96 @@
+"""The fit and all that one solve with sensitivities says about it. Every method shares this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import ComputationError
+from ..problem.problem import Flags, Floats, Ints
+from ..simulators.integrator import Accuracy
+from .grid import Grid
+from .information import Information, fisher_information
+from .objective import Evaluation, Measurements, Objective
+from .search import Optima
+from .settings import Settings
+
+_BOUND_REACH = 3.0  # standard deviations: a bound further off than this shapes no band
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    objective: Objective
+    data: Measurements
+    optima: Optima
+    density: int
+    point: Evaluation  # of the measurements and then the grid
+    information: Information
+
+    @property
+    def grid(self) -> Grid:
+        return self.objective.grid(self.density)[0]
+
+    @property
+    def values(self) -> Floats:
+        return self.point.prediction.value[self.objective.size :]
+
+    @property
+    def sensitivities(self) -> Floats:
+        return self.point.prediction.dvalue[self.objective.size :]
+
+    @cached_property
+    def deviation(self) -> Floats:
+        return np.linalg.norm(self.sensitivities @ self.information.root, axis=1)
+
+    @cached_property
+    def theta(self) -> Floats:
+        return self.objective.space.natural(self.point.x)
+
+    @cached_property
+    def at_bound(self) -> Flags:
+        """By parameter: whether a bound is near, and the data do not keep it away from there."""
+        reach = _BOUND_REACH * np.linalg.norm(self.information.root, axis=1)
+        return self.objective.space.near_bound(self.point.x, reach)
+
+    @cached_property
+    def weak_directions(self) -> Floats:
+        """Those that the data confine no better than the ridge or the bounds do."""
+        found = self.information
+        least = np.maximum(self.objective.space.information(found.directions), found.floor)
+        return found.directions[found.singular_values**2 <= least]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """Those with trajectory bands, hidden states first."""
+        names = list(dict.fromkeys(curve.variable for curve in self.grid.trajectories))
+        defined = [name for name in names if len(self.indices(name))]
+        return sorted(defined, key=lambda name: name not in self.objective.problem.hidden)
+
+    def indices(self, variable: str) -> Ints:
+        return self.grid.indices(variable, self.values)
+
+    def threshold(self, multiplier: float) -> float:
+        """How far above the best a cost may be, for a band of this many standard deviations."""
+        thinned = (own[:: 1 + len(own) // 100] for own in map(self.indices, self.variables))
+        return self.information.groups.threshold(multiplier, (self.sensitivities[own] for own in thinned))
+
+
+def linearise(objective: Objective, data: Measurements, optima: Optima, settings: Settings, density: int) -> LinearFit:
+    point = objective.at(optima.x[0], data, Accuracy.FINAL, True, objective.grid(density)[1])
+    if point is None:
+        raise ComputationError(
+            f"{objective.problem.name}: the model cannot be simulated accurately at the best fit. "
+            "Narrow the bounds, or try the other --simulator."
+        )
+    undefined = ~np.isfinite(point.prediction.value)  # as a ratio may be at the start
+    point.prediction.value[undefined], point.prediction.dvalue[undefined] = np.nan, 0.0
+    n, theta = objective.size, objective.space.natural(point.x)
+    information = fisher_information(
+        point.jacobian,
+        point.prediction.dsigma[:n] / point.prediction.sigma[:n, None],
+        objective.noise.laplace,
+        objective.priors(theta, objective.space.slope(theta))[2],
+        ridge=settings.ridge,
+        inverse=settings.inverse,
+    )
+    return LinearFit(objective, data, optima, density, point, information)

@@ -1,0 +1,97 @@
+"""The options of `run`, `fit` and `calibrate`, checked once."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from ..errors import InputError, check_count, check_word, choices, flag
+from ..problem import limits
+from ..simulators.simulator import SIMULATORS
+from .folds import LOO_MODES
+from .information import INVERSES
+from .search import SEARCHES, Plan
+
+METHODS = ("auto", "conformal", "fim", "hybridcov", "bootstrap", "profile", "abc")
+_WORDS: Mapping[str, Iterable[str]] = {
+    "scope": ("pointwise", "simultaneous"),
+    "loo": LOO_MODES,
+    "search": SEARCHES,
+    "simulator": SIMULATORS,
+    "conformal_rule": ("interpolated", "order"),
+    "inverse": INVERSES,
+}
+_COUNTS = {  # least and most
+    "seed": (0, 2**63 - 1),
+    "starts": (0, limits.REPLICATES),
+    "bootstrap": (2, limits.REPLICATES),
+    "max_folds": (2, limits.REPLICATES),
+    "profile_solves": (1, 100 * limits.REPLICATES),
+    "abc_draws": (10, limits.REPLICATES),
+}
+
+
+def _words(value: object) -> tuple[str, ...]:
+    words = value if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
+    return tuple(dict.fromkeys(word for w in words if (word := str(w).strip())))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything, beside the problem, that a result depends on. docs/reference.md describes each."""
+
+    level: float = 0.95
+    methods: tuple[str, ...] = ("auto",)
+    scope: str = "pointwise"
+    loo: str = "auto"
+    seed: int = 0
+    starts: int | None = None
+    max_time: float | None = None
+    search: str = "multistart"
+    simulator: str = "amici"
+    conformal_rule: str = "interpolated"
+    max_folds: int | None = None
+    inverse: str = "ridge"
+    ridge: float = 1e-12
+    bootstrap: int = 100
+    states: tuple[str, ...] = ()
+    profile_solves: int | None = None
+    abc_draws: int = 1000
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        names = [f.name for f in fields(cls)]
+        for name in options.keys() - names:
+            raise InputError(f"Unknown option '{name}'. {choices(name, names)}")
+        given = {name: value for name, value in options.items() if value is not None}
+        for name, value in given.items():
+            if name in _WORDS:
+                check_word(name, value, _WORDS[name])
+            elif name in _COUNTS:
+                given[name] = check_count(name, value, *_COUNTS[name])
+            elif name in ("methods", "states"):
+                given[name] = _words(value)
+            elif not isinstance(value, Real) or not 0 < float(value) < (math.inf if name == "max_time" else 1):
+                wanted = {
+                    "level": "a share between 0 and 1, such as 0.95",
+                    "ridge": "a small positive number",
+                }
+                raise InputError(f"{flag(name)}: {value} is out of range. Give {wanted.get(name, 'positive seconds')}.")
+            else:
+                given[name] = float(value)
+        for method in given.get("methods", ["auto"]) or [""]:
+            check_word("methods", method, METHODS)
+        return cls(**given)
+
+    def wants(self, method: str) -> bool:
+        """Whether a method's band is given for every variable. `auto` always gives the paper's three."""
+        return method in self.methods or (self.auto and method in ("conformal", "fim", "hybridcov"))
+
+    @property
+    def auto(self) -> bool:
+        return "auto" in self.methods
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.search, self.starts, self.max_time)

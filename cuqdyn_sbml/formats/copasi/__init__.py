@@ -1,0 +1,1 @@
+"""COPASI's parameter-estimation tasks."""

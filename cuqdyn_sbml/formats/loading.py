@@ -1,0 +1,78 @@
+"""From whatever the user names to a Problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..problem.formulas import names_in
+from ..problem.problem import Problem
+from .options import Estimate, Sigma, with_default_estimates, with_estimates, with_noise
+from .petab.reading import read_archive, read_petab
+from .sbml.translation import read_model
+from .sources import Folder, read_file
+from .tables.wide import refuse_settings_as_data, with_table
+
+BENCHMARKS = ("cascade2", "cascade3", "lotka_volterra", "sir", "alpha_pinene", "nfkb")
+
+
+def benchmark_path(name: str) -> Path:
+    """The YAML file of a benchmark: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    root = package if (package / "petab_problems").is_dir() else package.parent
+    return root / "petab_problems" / name / f"{name}.yaml"
+
+
+def _read_benchmark(name: str) -> Problem:
+    """PEtab forbids an observable to share a state's id. Here each takes its state's id, as a column would."""
+    problem = read_input(benchmark_path(name))
+    return replace(problem, observables=tuple(replace(o, id=o.formula.name) for o in problem.observables))
+
+
+def read_input(source: str | Path) -> Problem:
+    """Read a benchmark, a PEtab problem, an archive or a bare SBML model, told apart by content."""
+    path = Path(source)
+    if isinstance(source, str) and source in BENCHMARKS and not path.is_file():
+        return _read_benchmark(source)
+    if str(source).isidentifier() and not path.exists():
+        raise InputError(f"{source}: no such file or benchmark. Give a path, or one of: {', '.join(BENCHMARKS)}.")
+    file = read_file(source)
+    if file.is_zip:
+        return read_archive(file)
+    if file.text().lstrip().startswith("<"):
+        return Problem(path.stem, read_model(file), hashes={path.name: file.sha256})
+    return read_petab(file, Folder(path.parent))
+
+
+def with_options(
+    problem: Problem,
+    *,
+    data: Any,
+    estimate: Estimate | None,
+    sigma: Sigma | None,
+    weight: Mapping[str, float],
+    mapped: Mapping[str, str],
+    initial_state: str | None,
+) -> Problem:
+    if initial_state not in (None, "model", "first-row"):
+        raise InputError(f"--initial-state: '{initial_state}' is unknown. Use 'model' or 'first-row'.")
+    bare = not problem.observables
+    if data is not None:
+        problem = with_table(problem, data, mapped, initial_state)
+    elif mapped or initial_state:
+        raise InputError("--map and --initial-state describe a table. Give the table with --data.")
+    if estimate:
+        problem = with_estimates(problem, estimate)
+    elif bare and data is not None:
+        problem = with_default_estimates(problem)
+    problem = with_noise(problem, sigma, weight)
+    stated = [*problem.parameter_ids, *problem.fixed]
+    observed = names_in(e for o in problem.observables for e in (o.formula, o.noise))
+    for experiment in problem.experiments:  # finds values that are missing or defined by each other
+        first, *later = experiment.periods
+        needed = observed | names_in(e for period in later for e in period.changes.values())
+        problem.model.initial_values(first.changes, stated, needed=needed.difference(*(p.changes for p in later)))
+    if data is not None:
+        refuse_settings_as_data(problem)
+    return problem

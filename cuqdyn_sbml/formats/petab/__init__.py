@@ -1,0 +1,1 @@
+"""PEtab, v1 and v2, in and out."""

@@ -1,0 +1,207 @@
+"""A Problem as PEtab files: v1 where that can express it, else v2."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import yaml
+
+from ...errors import InputError
+from ...problem.formulas import TIME, Expr, names_in, symbol, to_text
+from ...problem.problem import Floats, Observable, Override, Problem
+from .export_conditions import Conditions
+from .export_model import ExportedModel
+from .export_parameters import V1_PRIORS, Cells, estimated_row, fitted_row, fixed_row, joined, require_expressible
+
+
+def _tsv(rows: Iterable[Cells], required: str) -> str:
+    """A table with the required columns and every other that holds something."""
+    body = list(rows)
+    used = [column for row in body for column, value in row.items() if value != ""]
+    text = io.StringIO()
+    columns = list(dict.fromkeys([*required.split(), *used]))
+    writer = csv.DictWriter(text, columns, delimiter="\t", lineterminator="\n", extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows(body)
+    return text.getvalue()
+
+
+def _parameter_tsv(rows: Iterable[Cells], version: int) -> str:
+    return _tsv(rows, f"parameterId {'parameterScale' * (version == 1)} lowerBound upperBound nominalValue estimate")
+
+
+def _used(o: Observable, placeholders: tuple[str, ...]) -> list[int]:
+    """The places of the placeholders that a formula holds. PEtab v1 has no way to declare another."""
+    names = names_in([o.formula, o.noise])
+    return [i for i, name in enumerate(placeholders) if name in names]
+
+
+class _Writer:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.model = ExportedModel(problem)
+        # PEtab lets no observable share a model's id.
+        self.observable_ids = [self.model.free(o.id, "obs_") for o in problem.observables]
+        self.used = [(_used(o, o.placeholders), _used(o, o.noise_placeholders)) for o in problem.observables]
+        foreign = (p for p in problem.parameters if p.prior and p.prior.family not in V1_PRIORS)
+        self.conditions = Conditions(problem, self.model, next((f"the prior of '{p.id}'" for p in foreign), ""))
+        self.v1 = not self.conditions.needs_v2
+        self.version = 1 if self.v1 else 2
+
+    def text(self, e: Expr) -> str:
+        model = self.problem.model
+        if e.has(TIME) and "time" in self.model.stated_ids and model.meanings().get("time") != TIME:
+            raise InputError(f"{model.source}: in PEtab, the id 'time' would hide the time itself. Rename it.")
+        return to_text(e)
+
+    def parameters(self) -> str:
+        rows = [estimated_row(p, self.model.table_id(p.id), self.version) for p in self.problem.parameters]
+        rows += [fixed_row(self.model.table_id(name), v, self.version) for name, v in self.problem.fixed.items()]
+        return _parameter_tsv(rows, self.version)
+
+    def observable(self, index: int) -> Cells:
+        o, name = self.problem.observables[index], self.observable_ids[index]
+        renamed: dict[Expr, Expr] = {}
+        row: Cells = {"observableId": name, "observableName": re.sub(r"^[=+@\s-]+", "", o.name)}
+        family, noise = "laplace" if o.laplace else "normal", o.noise
+        kinds = zip(("observable", "noise"), (o.placeholders, o.noise_placeholders), self.used[index], strict=True)
+        for kind, placeholders, used in kinds:
+            new = {placeholders[place]: f"{kind}Parameter{i + 1}_{name}" for i, place in enumerate(used)}
+            renamed |= {symbol(old): symbol(word) for old, word in new.items()}
+            row[f"{kind}Placeholders"] = "" if self.v1 else joined(new.values())
+        if self.v1:
+            row["observableTransformation"] = o.scale
+        elif o.scale != "lin":
+            family, noise = f"log-{family}", noise * (math.log(10) if o.scale == "log10" else 1)
+        formulas = {"observableFormula": o.formula, "noiseFormula": noise}
+        return row | {k: self.text(e.xreplace(renamed)) for k, e in formulas.items()} | {"noiseDistribution": family}
+
+    def observables(self) -> str:
+        rows = map(self.observable, range(len(self.observable_ids)))
+        return _tsv(rows, "observableId observableFormula noiseFormula")
+
+    def condition_table(self) -> str:
+        by_id = {c: {n: self.text(e) for n, e in changes.items()} for c, changes in self.conditions.by_id.items()}
+        if self.v1:
+            return _tsv(({"conditionId": c, **changes} for c, changes in by_id.items()), "conditionId")
+        rows: list[Cells] = [
+            {"conditionId": c, "targetId": name, "targetValue": value}
+            for c, changes in by_id.items()
+            for name, value in changes.items()
+        ]
+        return _tsv(rows, "conditionId targetId targetValue")
+
+    def experiments(self) -> str:
+        conditions = self.conditions
+        rows: list[Cells] = [
+            {"experimentId": name, "time": period.start, "conditionId": condition}
+            for name, e, ids in zip(conditions.experiment_ids, self.problem.experiments, conditions.ids, strict=True)
+            for period, condition in zip(e.periods, ids, strict=True)
+        ]
+        return _tsv(rows, "experimentId time conditionId")
+
+    def overrides(self, output: int, setting: int) -> list[list[Override]]:
+        """What a measurement puts in for the observable's placeholders, and for those of its noise."""
+        return [
+            [self.model.table_id(v) if isinstance(v, str) else v for v in (given[i] for i in used)]
+            for given, used in zip(self.problem.settings[setting], self.used[output], strict=True)
+        ]
+
+    def measurements(self, values: Floats, column: str) -> str:
+        links: list[Cells] = [
+            {"simulationConditionId": ids[-1], "preequilibrationConditionId": ids[0] if len(ids) > 1 else ""}
+            if self.v1
+            else {"experimentId": name}
+            for name, ids in zip(self.conditions.experiment_ids, self.conditions.ids, strict=True)
+        ]
+        columns, points = ("observableParameters", "noiseParameters"), self.problem.rows
+        rows = (
+            {
+                "observableId": self.observable_ids[output],
+                **links[experiment],
+                "time": float(time),
+                column: float(value),
+                **dict(zip(columns, map(joined, self.overrides(output, setting)), strict=True)),
+            }
+            for experiment, output, time, setting, value in zip(*vars(points).values(), values, strict=True)
+        )
+        return _tsv(rows, f"observableId {'simulationConditionId' if self.v1 else 'experimentId'} time {column}")
+
+    def sbml(self) -> str:
+        problem = self.problem
+        formulas = [e for o in problem.observables for e in (o.formula, o.noise)]
+        formulas += [e for changes in self.conditions.by_id.values() for e in changes.values()]
+        pairs = set(zip(problem.rows.output.tolist(), problem.rows.setting.tolist(), strict=True))
+        overrides = {v for pair in pairs for given in self.overrides(*pair) for v in given if isinstance(v, str)}
+        return self.model.sbml(names_in(formulas) | overrides)
+
+
+def petab_files(problem: Problem) -> dict[str, str]:
+    """The content of each file of a PEtab problem, by name. `problem.yaml` lists the others."""
+    writer = _Writer(problem)
+    for p in problem.parameters:
+        require_expressible(p, writer.conditions.needs_v2, problem.name)
+    tables = {
+        "condition": writer.condition_table(),
+        "observable": writer.observables(),
+        "measurement": writer.measurements(problem.measured, "measurement"),
+    }
+    if not writer.v1:
+        tables["experiment"] = writer.experiments()
+    listed = {f"{kind}_files": [f"{kind}s.tsv"] for kind in tables}
+    index: Mapping[str, object] = (
+        {
+            "format_version": 1,
+            "parameter_file": "parameters.tsv",
+            "problems": [{"sbml_files": ["model.xml"], **listed}],
+        }
+        if writer.v1
+        else {
+            "format_version": "2.0.0",
+            "parameter_files": ["parameters.tsv"],
+            "model_files": {"model": {"location": "model.xml", "language": "sbml"}},
+            **listed,
+        }
+    )
+    return {
+        "problem.yaml": yaml.safe_dump(index, sort_keys=False),
+        "model.xml": writer.sbml(),
+        "parameters.tsv": writer.parameters(),
+        **{f"{kind}s.tsv": text for kind, text in tables.items()},
+    }
+
+
+def measurement_table(problem: Problem, values: Floats, column: str) -> str:
+    """The measurement table with these values under the heading `column`.
+
+    For PEtab input, all other cells are the user's own, so that the table fits the user's other files.
+    """
+    if not problem.cells:
+        return _Writer(problem).measurements(values, column)
+    remaining = iter(values.tolist())
+    rows: list[Cells] = [
+        {
+            (column if name == "measurement" else name): next(remaining) if name == "measurement" and cell else cell
+            for name, cell in row.items()
+        }
+        for row in problem.cells
+    ]
+    return _tsv(rows, " ".join(name for name in rows[0] if name.isidentifier()))
+
+
+def parameter_table(problem: Problem, estimate: Floats) -> str:
+    """The PEtab parameter table, with the estimate as its nominal values.
+
+    For PEtab input it is the user's own table, so that it fits the user's other files. Otherwise it fits the export.
+    """
+    fitted = [replace(p, nominal=float(value)) for p, value in zip(problem.parameters, estimate, strict=True)]
+    version, own = problem.petab_version, problem.parameter_rows
+    if not version:
+        return _Writer(replace(problem, parameters=tuple(fitted))).parameters()
+    rows: dict[str, Cells] = {name: dict(row.cells) for name, row in own.items()}
+    for p in fitted:
+        rows[p.id] = fitted_row(p, own[p.id], version) if p.id in own else estimated_row(p, p.id, version)
+    return _parameter_tsv(rows.values(), version)

@@ -1,0 +1,1 @@
+"""SBML to differential equations, and values back into it."""

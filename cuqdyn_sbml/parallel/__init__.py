@@ -1,0 +1,1 @@
+"""The one map, its executors and its checkpoints."""

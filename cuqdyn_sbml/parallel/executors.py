@@ -1,0 +1,86 @@
+"""Where tasks run: in turn, on threads, on the caller's executor, or on a Dask cluster."""
+
+import contextlib
+import functools
+import os
+import pickle
+import threading
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, check_count, import_extra
+
+_arriving = threading.Lock()
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is not None:
+        return check_count("workers", workers, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def open_executor(executor: Any, workers: int | None) -> Iterator[Executor | None]:
+    """`executor` is an Executor, a Dask client, a Dask scheduler's address, or None for threads."""
+    count = worker_count(workers)
+    with contextlib.ExitStack() as stack:
+        if isinstance(executor, str):
+            executor = stack.enter_context(_connect(executor))
+        if hasattr(executor, "get_executor"):
+            yield executor.get_executor(pure=False)
+        elif hasattr(executor, "submit"):
+            yield executor
+        elif executor is not None:
+            raise InputError("executor must be a concurrent.futures.Executor, a Dask client or its address.")
+        elif count == 1:
+            yield None
+        else:
+            threads = ThreadPoolExecutor(count)
+            stack.callback(threads.shutdown, wait=False, cancel_futures=True)
+            yield threads
+
+
+def lost_workers(error: Exception) -> bool:
+    """Whether an error comes from the executor and not from a task. Dask has many kinds, with no common base."""
+    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed.")
+
+
+def _connect(address: str) -> Any:
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Start one with "
+            "`dask scheduler`, and give the address that it prints."
+        ) from None
+
+
+@functools.lru_cache(maxsize=4)
+def _unpack(payload: bytes) -> Any:
+    context = pickle.loads(payload)
+    threadpool_limits(1)  # as in the calling process: the tasks fill the cores, and sums keep their order
+    return context
+
+
+class SharedContext:
+    """The context on its way to a task. It is pickled once, and another process unpickles it once."""
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    @functools.cached_property
+    def _payload(self) -> bytes:
+        return self._content if isinstance(self._content, bytes) else pickle.dumps(self._content)
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        return SharedContext, (self._payload,)
+
+    def open(self) -> Any:
+        if not isinstance(self._content, bytes):
+            return self._content
+        with _arriving:
+            return _unpack(self._content)

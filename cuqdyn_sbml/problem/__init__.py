@@ -1,0 +1,1 @@
+"""The immutable Problem, its Model, and their formulas."""

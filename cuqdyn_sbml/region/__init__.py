@@ -1,0 +1,1 @@
+"""The parameter vectors that the data allow, and how far they reach."""

@@ -1,0 +1,1 @@
+"""Figures, from a result's labelled arrays."""

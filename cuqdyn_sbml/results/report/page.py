@@ -1,0 +1,151 @@
+"""report.html: one file that needs no network. The templates escape all text."""
+
+import base64
+import math
+import shlex
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .. import tables
+from ..figures import bands as band_figures
+from ..figures import fit as fit_figures
+from ..figures.canvas import png
+from ..figures.coverage import coverage_figure
+
+_DRAWN_PANELS = 1500  # experiments past this many panels are in bands.csv only, to keep the page small
+_COMPARED_PANELS = 150
+_ON_EVERYTHING = ("simulator_mismatch", "poor_fit")
+_CAVEATS = {  # the warnings that qualify the advice to quote a method
+    "conformal": ("simulator_mismatch", "too_few_points", "failed_refits"),
+    "fim": ("too_few_points", "not_converged"),
+    "hybridcov": ("too_few_points", "failed_refits", "not_converged"),
+    "bootstrap": ("too_few_points", "failed_refits", "not_converged"),
+    "profile": ("too_few_points", "not_converged"),
+    "abc": ("too_few_points", "not_converged"),
+}
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    return ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+
+
+def _image(figure: Figure | bytes | None) -> str:
+    content = png(figure) if isinstance(figure, Figure) else figure
+    return "data:image/png;base64," + base64.b64encode(content).decode() if content else ""
+
+
+def _render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
+    loader = jinja2.PackageLoader("cuqdyn_sbml.results.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {"cell": _cell, "image": _image}
+    options = [
+        f"--{name.replace('_', '-')}"
+        + ("" if value is True else f" {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}")
+        for name, value in summary["settings"].items()
+        if value is not None and value is not False and value != []
+    ]
+    return environment.get_template(template).render(summary=summary, options=" ".join(options), **content)
+
+
+def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Which bands to quote, and which to distrust."""
+    codes = {warning["code"] for warning in summary["warnings"]}
+    table = tables.variables(data)
+    table = table[table["recommended"] != ""]
+    flagged = table["reasons"].map(tables.in_doubt).astype(bool)
+    doubted = flagged & (table["recommended"] != "profile")
+    label = table["name"].where(table["name"] == table["variable"], table["name"] + " (" + table["variable"] + ")")
+    return {
+        "blocked": [code for code in _ON_EVERYTHING if code in codes],
+        "quote": {method: list(label[rows]) for method, rows in table[~doubted].groupby("recommended").groups.items()},
+        "replaced": list(label[flagged & ~doubted]),
+        "doubted": list(label[doubted]),
+        "conformal": "conformal" in data["band_method"].values,
+        "read_first": {method: [code for code in about if code in codes] for method, about in _CAVEATS.items()},
+    }
+
+
+def _weak_directions(data: xr.Dataset) -> pd.DataFrame:
+    names, rows = data["parameter"].values, []
+    for i in np.flatnonzero(data["weak"].values):
+        vector = data["direction_vector"].values[i]
+        leading = [f"{vector[j]:+.2f} {names[j]}" for j in np.argsort(-np.abs(vector))[:6] if abs(vector[j]) > 0.15]
+        rows.append((i + 1, data["singular_value"].values[i], " ".join(leading)))
+    return pd.DataFrame(rows, columns=["direction", "singular_value", "main_parameters"])
+
+
+def _experiments(data: xr.Dataset) -> tuple[list[str], int]:
+    """The experiments, and the number of curves in the largest."""
+    counts = Counter(data["curve_experiment"].values.tolist())
+    return list(counts), max(counts.values())
+
+
+def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
+    return _render(
+        "excerpt.html",
+        summary,
+        verdict=verdict(data, summary),
+        overview=overview,
+        parameters=tables.parameters(data)[tables.PARAMETER_COLUMNS],
+    )
+
+
+def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
+    experiments, size = _experiments(data)
+    drawn = experiments[: max(_DRAWN_PANELS // size, 1)]
+    compared = experiments[: max(_COMPARED_PANELS // (3 * size), 1)]
+    return _render(
+        "run.html",
+        summary,
+        verdict=verdict(data, summary),
+        experiments=experiments,
+        bands={
+            e: overview if len(experiments) == 1 else _image_of(band_figures.band_figure(data, summary, None, e))
+            for e in drawn
+        },
+        methods={e: _image_of(band_figures.methods_figure(data, summary, e)) for e in compared},
+        variables=tables.variables(data),
+        widths=tables.mean_widths(data).reset_index(names="variable"),
+        parameters=tables.parameters(data).drop(columns="log"),
+        observables=tables.observables(data),
+        weak=_weak_directions(data),
+        folds=Counter(data["fold_method"].values.tolist()) if "fold_method" in data else {},
+        abc=(tables.compared_parameters(data), tables.compared_bands(data)) if "abc_estimate" in data else None,
+        figures={
+            "parameters": fit_figures.parameter_figure(data),
+            "correlations": fit_figures.correlation_figure(data),
+            "search": fit_figures.search_figure(data),
+            "residuals": fit_figures.residual_figure(data, summary),
+        },
+    )
+
+
+def _image_of(figure: Figure | None) -> bytes | None:
+    """Rendered at once, so that many large figures are never alive together."""
+    return None if figure is None else png(figure)
+
+
+def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes) -> str:
+    experiments, size = _experiments(data)
+    return _render(
+        "calibration.html",
+        summary,
+        short=tables.short_of_level(coverage),
+        truth=pd.DataFrame({name: data[name].values for name in ("parameter", "truth")}),
+        coverage=coverage.drop(columns=["kind", "level", "replicates"]),
+        figures={
+            e: overview if len(experiments) == 1 else _image_of(coverage_figure(data, summary, e, None))
+            for e in experiments[: max(_DRAWN_PANELS // size, 1)]
+        },
+    )

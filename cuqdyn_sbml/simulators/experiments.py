@@ -1,0 +1,118 @@
+"""The course of one experiment: initial values, changes between periods, and steady states.
+
+All of that, and its sensitivities, is worked out here from the model's formulas. A back end only
+integrates. So no back end can lose the dependence of an initial value on a parameter, as AMICI does for
+constant species and chained initial assignments, and one compiled model serves any conditions.
+"""
+
+import copy
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from ..problem.formulas import TIME, Expr, names_in, number, symbol
+from ..problem.problem import Experiment, Floats, Problem
+from .functions import VectorFunction
+from .integrator import Integrator, SolveFailed, State, Tolerance
+from .steady import settle
+from .switched import SwitchedTrajectory
+from .switches import Switches
+from .trajectory import Trajectory, joined
+
+
+class _Assignment:
+    """Sets some of the model's values at once, from the values, the parameters and the time."""
+
+    def __init__(
+        self,
+        assignments: Mapping[str, Expr],
+        values: Sequence[str],
+        readable: bool,
+        parameters: Sequence[str],
+    ) -> None:
+        position = {name: i for i, name in enumerate(values)}
+        sources = {symbol(name): len(values) + i for i, name in enumerate(parameters)} | {TIME: -1}
+        sources |= {symbol(name): i for name, i in position.items() if readable}
+        self.targets = np.array([position[name] for name in assignments], dtype=int)
+        self.defined = np.array([e is not sp.nan for e in assignments.values()], dtype=bool)
+        self.function = VectorFunction(list(assignments.values()), sources, fixed=[TIME])
+        self.readable = readable
+
+    def __call__(self, state: State, theta: Floats, time: float) -> State:
+        vector = np.concatenate([state.values, theta, [time]])
+        values, size = state.values.copy(), len(state.values)
+        values[self.targets] = found = self.function(vector)
+        if np.isnan(found[self.defined]).any():
+            raise SolveFailed("an initial value or a change is not a number")
+        if state.tangents is None:
+            return State(values, None)
+        jacobian, tangents = self.function.jacobian(vector), state.tangents.copy()
+        tangents[:, self.targets] = jacobian[size:-1] + (state.tangents @ jacobian[:size] if self.readable else 0.0)
+        return State(values, tangents)
+
+
+class ExperimentSolver:
+    """Simulates one experiment.
+
+    `columns` are the estimated parameters that it depends on, and `moving` the values that may depend on them.
+    """
+
+    def __init__(self, problem: Problem, experiment: Experiment, switches: Switches) -> None:
+        self.model = model = problem.model
+        self.switches = switches if switches.all or model.dynamics.events else None
+        self.integrated = len(model.states) if model.dynamics.moving or len(switches.watched) else 0
+        self.starts = [period.start for period in experiment.periods]
+        fixed = {symbol(name): number(value) for name, value in problem.fixed.items()}
+        outside = {s: value for s, value in fixed.items() if s.name not in model.values}
+        stated = [*problem.parameter_ids, *problem.fixed]
+        steps: list[tuple[dict[str, Expr], bool]] = []
+        for i, period in enumerate(experiment.periods):
+            if i == 0 or period.renews_constants:
+                fresh = model.initial_values(period.changes, stated, period.start if period.start > -math.inf else 0)
+                species = model.volumes.keys() | model.rates.keys()
+                renewed = [n for n in model.values if i == 0 or n in period.changes or n not in species]
+                steps.append(({name: fresh[name].xreplace(fixed) for name in renewed}, False))
+            else:
+                steps.append(({name: e.xreplace(outside) for name, e in period.changes.items()}, True))
+        used = names_in(e for step, _ in steps for e in step.values())
+        self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
+        self.moving = {*model.rates, *(name for step, _ in steps for name, e in step.items() if e.free_symbols)}
+        own = [problem.parameter_ids[i] for i in self.columns]
+        self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
+
+    def begin(self, integrator: Integrator, theta: Floats, tangents: bool, tolerance: Tolerance) -> Trajectory:
+        size, time = len(self.model.values), self.starts[0] if self.starts[0] > -math.inf else 0.0
+        empty = State(np.zeros(size), np.zeros((len(self.columns), size)) if tangents else None)
+        state = self.steps[0](empty, theta[self.columns], 0.0)
+        if self.switches is None:
+            return Trajectory(integrator, tolerance, self.integrated, state, time)
+        return SwitchedTrajectory(integrator, tolerance, self.integrated, state, time, self.switches)
+
+    def run(
+        self, trajectory: Trajectory, theta: Floats, times: Floats, horizon: float, settled: dict[bytes, Trajectory]
+    ) -> State:
+        """The values at increasing `times`. `settled` shares pre-equilibrations between experiments."""
+        theta, parts = theta[self.columns], []
+        for start, end, step in zip(self.starts, self.starts[1:], self.steps[1:], strict=False):
+            if times[-1] < end and start > -math.inf:
+                break
+            change = functools.partial(step, theta=theta, time=end)
+            if start == -math.inf:
+                key = b"".join(a.tobytes() for a in trajectory.state if a is not None)
+                if key not in settled:
+                    settled[key] = settle(trajectory, theta, horizon)
+                trajectory = copy.copy(settled[key])
+                trajectory.restart(end, change)
+            else:
+                before = int(times.searchsorted(end))
+                parts.append(trajectory.cross(times[:before], end, change))
+                times = times[before:]
+        steady = times[-1] == math.inf
+        if len(times) > steady:
+            parts.append(trajectory.follow(times[:-1] if steady else times))
+        if steady:
+            parts.append(settle(trajectory, theta, horizon).state.at(None))
+        return joined(parts)

@@ -1,0 +1,77 @@
+"""What every command that fits does first and last: import, compile, lock the output folder, and connect."""
+
+import contextlib
+import hashlib
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+from ..estimation.objective import Objective
+from ..estimation.settings import Settings
+from ..files import OutputFolder, claim
+from ..parallel.executors import open_executor
+from ..parallel.journal import Journal
+from ..parallel.runner import Progress, Runner
+from ..problem.problem import Problem
+from ..simulators.simulator import import_backend
+from ..simulators.usage import importing, usage
+from ..version import __version__
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a job runs and reports. None of it changes the result."""
+
+    out: str | Path | None = None
+    workers: int | None = None
+    executor: Any = None
+    progress: Progress | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job that is ready to compute."""
+
+    runner: Runner[Objective]
+    folder: OutputFolder | None
+    seconds: dict[str, float]
+
+
+def require_fittable(problem: Problem) -> None:
+    problem.require_measurements()
+    if not problem.parameters:
+        raise InputError(f"{problem.name}: nothing is estimated. Name a parameter with --estimate.")
+
+
+@contextlib.contextmanager
+def set_up(
+    problem: Problem, settings: Settings, execution: Execution, kind: str, files: Sequence[str], identity: object
+) -> Iterator[Job]:
+    """Import, compile, lock the output folder and connect. `identity` is what else the result depends on."""
+    with importing():
+        for backend in (settings.simulator, "roadrunner"):
+            import_backend(backend)
+    began = time.perf_counter()
+    if execution.progress:
+        execution.progress("compile", 0, 1)
+    objective = Objective(problem, settings.simulator)
+    seconds = {"import": usage.import_seconds, "compile": time.perf_counter() - began}
+    usage.import_seconds = 0.0
+    if execution.progress:
+        execution.progress("compile", 1, 1)
+    with contextlib.ExitStack() as stack:
+        executor = stack.enter_context(open_executor(execution.executor, execution.workers))
+        folder = None if execution.out is None else stack.enter_context(claim(execution.out, kind, files))
+        name = hashlib.sha256(repr((__version__, problem.digest, settings, identity)).encode()).hexdigest()[:24]
+        journal = None if folder is None else Journal(folder.private / f"{name}.tasks")
+        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(np.errstate(all="ignore"))  # values that are not finite are dealt with where they matter
+        yield Job(Runner(objective, executor, journal, execution.progress), folder, seconds)
+        if journal is not None:
+            journal.discard()
