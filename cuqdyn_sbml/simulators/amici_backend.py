@@ -1,22 +1,31 @@
 """Integration by AMICI's compiled model, with forward sensitivities."""
 
+import contextlib
 import ctypes
 import math
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from amici.sim.sundials import amici as sundials
 
 from ..problem.problem import Floats
-from .amici_cache import compiled_model
+from .amici_cache import compiled_model, stepper_library
+from .amici_stepper import Stepper
 from .canonical import Equations
-from .integrator import FORCED_STEPS, Crossing, SolveFailed, Start, State, Tolerance
-from .usage import in_solver
+from .integrator import FORCED_STEPS, Accuracy, Crossing, SolveFailed, Start, State, Tolerance
+from .usage import in_solver, usage
 
 _MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
 _NONSTIFF_STEPS = 5000
 _DENSE_UP_TO = 4  # states
+_STEPPER_UP_TO = 200  # states: its matrices are dense
+_PATIENCE = 30  # a solve of the search is given up at this many times the steps of a typical one
+_NONSTIFF_PATIENCE = 4  # and at this many, the equations have turned stiff
+_AMICI_COST = 5  # of one of AMICI's own steps, in the stepper's
+_NONSTIFF_STEP_COST = 1.1  # the non-stiff method is the quicker up to this many times the steps
+_FEWEST_STEPS = 100  # that count as typical
 
 
 def _array(vector: Any, *shape: int) -> Floats:
@@ -33,6 +42,10 @@ def _array(vector: Any, *shape: int) -> Floats:
     return np.frombuffer(memoryview((ctypes.c_double * size).from_address(start))).reshape(shape)
 
 
+def _most_steps(tolerance: Tolerance) -> int:
+    return int(_MAX_STEPS * max(1e-5 / tolerance.relative, 1) ** 0.2)
+
+
 class _Slot:
     """One thread's model and solver for one tolerance. It remembers what is set, to skip setting it again."""
 
@@ -46,7 +59,7 @@ class _Slot:
         # Sensitivities follow the steps of the states, and come out far better than their own tolerance.
         solver.set_relative_tolerance_fsa(min(1e3 * tolerance.relative, 1e-2))
         solver.set_absolute_tolerance_fsa(1e6 * tolerance.absolute)
-        solver.set_max_steps(int(_MAX_STEPS * max(1e-5 / tolerance.relative, 1) ** 0.2))
+        solver.set_max_steps(_most_steps(tolerance))
         solver.set_stability_limit_flag(False)
         if model.nx_solver <= _DENSE_UP_TO:
             solver.set_linear_solver(sundials.LinearSolver.dense)
@@ -82,8 +95,36 @@ class AmiciIntegrator:
             raise RuntimeError("AMICI reordered the parameters of the model")
         self._settings = np.array(_numbers(compiled.get_fixed_parameter_ids()), dtype=int)
         self._order = np.array(_numbers(compiled.get_state_ids()))
-        self._back = np.argsort(self._order)
+        self._back, self._shuffled = np.argsort(self._order), bool((np.diff(self._order) < 0).any())
         self._local = threading.local()
+        self._library = stepper_library() if len(self._order) <= _STEPPER_UP_TO else None
+        self._typical_steps = _MAX_STEPS
+
+    @property
+    def _stepper(self) -> Stepper | None:
+        if self._library is not None and not hasattr(self._local, "stepper"):
+            self._local.stepper = Stepper(self._library, self._factory())
+        return self._local.stepper if self._library is not None and self._local.stepper.handle else None
+
+    def _step(self, stepper: Stepper, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        equations, tangents, directions = self._equations, start.state.tangents, None
+        states, constants, settings = equations.inputs(start, None)
+        if tangents is not None:
+            directions = np.zeros((len(states), len(tangents))), np.zeros((len(constants) + 1, len(tangents)))
+            directions[0][self._back[: equations.size]] = tangents[:, : equations.size].T
+            directions[1][:-1] = tangents[:, equations.constants].T
+        most = _most_steps(tolerance)
+        if tolerance.try_nonstiff or tolerance.relative >= Accuracy.SEARCH.value:
+            patience = _NONSTIFF_PATIENCE if tolerance.try_nonstiff else _PATIENCE
+            most = min(most, patience * self._typical_steps)
+        inputs = states[self._order], np.append(constants, 1.0), settings[self._settings]
+        longest = float(times[-1] - start.time) / FORCED_STEPS * equations.forced
+        try:
+            path = stepper.solve(start.time, inputs, directions, times, tolerance, longest, most)
+        finally:
+            usage.count(stepper.steps, len(states), 0 if tangents is None else len(tangents), len(times))
+        back = self._back[: equations.size] if self._shuffled else slice(equations.size)
+        return State(path.values[:, back], None if path.tangents is None else path.tangents[:, :, back])
 
     def _columns(self, tangents: Floats) -> tuple[list[int], Floats | None, Floats]:
         """AMICI differentiates by single parameters. Split each direction into those.
@@ -137,34 +178,38 @@ class AmiciIntegrator:
         with in_solver():
             # The call below AMICI's wrapper, which would log every failed solve.
             result = sundials.run_simulation(slot.solver, None, slot.model)
+        usage.count(_AMICI_COST * max(result.numsteps, default=0), len(states), len(columns), len(times))
         if status := result.status:
             del slots[key]  # a solver that failed may keep something of it
             raise SolveFailed(f"the solver stopped with {sundials.simulation_status_to_str(status)}")
         return result
 
-    def _solve(self, start: Start, times: Floats, tolerance: Tolerance, *arguments: Any) -> Any:
-        try:
-            return self._run(start, times, tolerance, *arguments)
-        except SolveFailed:
-            if not tolerance.try_nonstiff:
-                raise
-            return self._run(start, times, tolerance._replace(try_nonstiff=False), *arguments)
-
-    def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+    def _integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        if tolerance.rough and (stepper := self._stepper):
+            return self._step(stepper, start, times, tolerance)
         tangents, size, back = start.state.tangents, len(self._order), self._back[: self._equations.size]
         columns, initial, weights = ([], None, None) if tangents is None else self._columns(tangents)
-        result = self._solve(start, times, tolerance, columns, initial)
+        result = self._run(start, times, tolerance, columns, initial)
         states = _array(result.x, len(times), size)[:, back]
         if weights is None:
             return State(states, None)
         return State(states, weights @ _array(result.sx, len(times), len(columns), size)[:, :, back])
 
+    def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        if tolerance.try_nonstiff:
+            with contextlib.suppress(SolveFailed):
+                return self._integrate(start, times, tolerance)
+        return self._integrate(start, times, tolerance._replace(try_nonstiff=False))
+
     def first_crossing(self, start: Start, windows: Floats, end: float, tolerance: Tolerance) -> Crossing | None:
-        result = self._solve(start, np.array([end]), tolerance, [], None, windows)
+        result = self._run(start, np.array([end]), tolerance._replace(try_nonstiff=False), [], None, windows)
         return self._equations.crossing(start, _array(result.x, len(self._order))[self._back])
 
-    def prefers_nonstiff(self, start: Start, times: Floats, tolerance: Tolerance) -> bool:
-        def work(nonstiff: bool) -> int:
-            return int(max(self._run(start, times, tolerance._replace(try_nonstiff=nonstiff), []).num_rhs_evals))
-
-        return work(True) < 1.5 * work(False)
+    def tune(self, solve: Callable[[bool], object]) -> bool:
+        steps = {}
+        for nonstiff in (False, True):
+            usage.longest = 0
+            solve(nonstiff)
+            steps[nonstiff] = usage.longest
+            self._typical_steps = max(steps[False], _FEWEST_STEPS)
+        return steps[True] < _NONSTIFF_STEP_COST * steps[False]

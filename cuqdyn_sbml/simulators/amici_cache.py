@@ -1,6 +1,8 @@
 """The cache of compiled models: named by content, built under a lock, published by a rename."""
 
+import contextlib
 import ctypes
+import functools
 import hashlib
 import json
 import os
@@ -20,6 +22,7 @@ from filelock import FileLock
 
 from ..errors import InputError
 from . import amici_generate
+from .amici_stepper import declare
 from .integrator import BackendUnable
 
 _RECIPE = 2  # raise this when the way of building changes
@@ -38,9 +41,13 @@ def _module_name(equations: str) -> str:
     return "model_" + hashlib.sha256(repr(recipe).encode()).hexdigest()[:20]
 
 
+def _hash(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
 def _hashes(package: Path) -> dict[str, str]:
     files = sorted(f for f in package.iterdir() if f.is_file() and f.name != _MANIFEST)
-    return {f.name: hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
+    return {f.name: _hash(f) for f in files}
 
 
 def _is_whole(package: Path) -> bool:
@@ -127,3 +134,29 @@ def compiled_model(equations: str, source: str) -> Callable[[], Any]:
                 ) from None
             _loaded[package] = _factory(package)
         return _loaded[package]
+
+
+@functools.cache
+def _stepper_in(folder: Path) -> Any:
+    name = _module_name(amici_generate.STEPPER.read_text()).replace("model", "stepper")
+    library, seal = folder / f"{name}.so", folder / f"{name}.sha256"
+
+    def is_whole() -> bool:
+        return library.exists() and seal.exists() and seal.read_text() == _hash(library)
+
+    with contextlib.suppress(OSError, InputError, subprocess.CalledProcessError):
+        if not is_whole():
+            with FileLock(folder / f"{name}.lock"):
+                if not is_whole():
+                    command = [sys.executable, "-P", amici_generate.__file__, partial := library.with_suffix(".part")]
+                    subprocess.run(command, env=_build_environment(), capture_output=True, check=True)
+                    seal.write_text(_hash(partial))
+                    partial.replace(library)
+        return declare(ctypes.CDLL(str(library)))
+    return None
+
+
+def stepper_library() -> Any:
+    """The compiled stepper.cpp, which all models share; None if it cannot be built here."""
+    with _loading:
+        return None if os.environ.get("CUQDYN_PLAIN_BUILD") else _stepper_in(cache_folder())

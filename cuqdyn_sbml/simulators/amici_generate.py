@@ -1,4 +1,4 @@
-"""Generates and builds one AMICI model: `python amici_generate.py FOLDER NAME`.
+"""Generates and builds one AMICI model: `python amici_generate.py FOLDER NAME`; or with one path, the stepper.
 
 It runs as a process of its own, so that its environment, output and memory are not the caller's.
 
@@ -18,8 +18,9 @@ from typing import Any
 
 UNSUPPORTED = 3  # exit status: AMICI cannot turn these equations into code
 LIBRARY = "_model_library.so"  # what the quick build leaves, with the one function make_model
+STEPPER = Path(__file__).with_name("stepper.cpp")
 
-_FLAGS = ["-std=c++20", "-O2", "-fPIC", "-DNDEBUG", "-fno-math-errno", "-w"]
+_FLAGS = ["-std=c++20", "-O2", "-ftree-vectorize", "-fPIC", "-DNDEBUG", "-fno-math-errno", "-w"]
 _HEADER = "".join(f"#include <{name}>\n" for name in ("amici/model_ode.h", "amici/symbolic_functions.h", "algorithm"))
 _ENTRY = (
     'extern "C" void make_model(std::unique_ptr<amici::Model>* out) { *out = amici::generic_model::get_model(); }\n'
@@ -61,20 +62,27 @@ def _shared_header(cache: Path, compiler: list[str]) -> Path:
     return header
 
 
-def _build_quickly(folder: Path, name: str) -> bool:
+def _compile(source: Path, library: Path, cache: Path) -> bool:
     import amici._installation
 
-    home, package = Path(amici._installation.__path__[0]), folder / name
+    home = Path(amici._installation.__path__[0])
     compiler = [*shlex.split(os.environ.get("CXX", "c++")), *_FLAGS, f"-I{home / 'include'}"]
+    try:
+        header, extension = _shared_header(cache, compiler), next(home.glob("_amici*.so"))
+        link = ["-shared", "-o", str(library), str(extension), "-Wl,--no-undefined"]
+        subprocess.run([*compiler, "-include", header, source, *link], check=True)
+    except (OSError, StopIteration, subprocess.CalledProcessError):
+        return False
+    return True
+
+
+def _build_quickly(folder: Path, name: str) -> bool:
     # The wrapper goes first, as the other files define macros that its headers would trip over.
     sources = ["wrapfunctions.cpp", *sorted({f.name for f in folder.glob("*.cpp")} - {"main.cpp", "wrapfunctions.cpp"})]
     (folder / "all.cxx").write_text("".join(f'#include "{source}"\n' for source in sources) + _ENTRY)
-    try:
-        header, extension = _shared_header(folder.parent, compiler), next(home.glob("_amici*.so"))
-        link = ["-shared", "-o", "all.so", str(extension), "-Wl,--no-undefined"]
-        subprocess.run([*compiler, "-include", header, "all.cxx", *link], cwd=folder, check=True)
-    except (OSError, StopIteration, subprocess.CalledProcessError):
+    if not _compile(folder / "all.cxx", folder / "all.so", folder.parent):
         return False
+    package = folder / name
     for generated in package.glob("*.py"):
         generated.unlink()
     package.mkdir(exist_ok=True)
@@ -95,4 +103,5 @@ def main(folder: Path, name: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), sys.argv[2]))
+    path = Path(sys.argv[1])
+    sys.exit(main(path, sys.argv[2]) if sys.argv[2:] else not _compile(STEPPER, path, path.parent))

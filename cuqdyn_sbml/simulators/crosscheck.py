@@ -87,10 +87,11 @@ def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str
     try:
         if len(problem.rows):
             rows = first.prepare(problem.rows)
-            ours = first.evaluate(rows, theta, sensitivities=False, accuracy=Accuracy.FINAL)
             theirs = second.evaluate(rows, theta, sensitivities=False, accuracy=Accuracy.REFIT)
-            values += _differences(problem, Claim(problem.rows, ours.value), theirs, noise)[0]
-            values += _differing_measurements(problem, ours, theirs.value, noise)
+            for accuracy in (Accuracy.FINAL, Accuracy.REFIT):
+                ours = first.evaluate(rows, theta, sensitivities=False, accuracy=accuracy)
+                values += _differences(problem, Claim(problem.rows, ours.value), theirs, noise)[0]
+                values += _differing_measurements(problem, ours, theirs.value, noise)
         if claim is not None:
             wanted = claim.slopes is not None and first.backend == "amici"
             theirs = second.evaluate(first.prepare(claim.points), theta, sensitivities=wanted, accuracy=Accuracy.REFIT)

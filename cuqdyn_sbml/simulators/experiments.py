@@ -20,6 +20,7 @@ from .integrator import Integrator, SolveFailed, State, Tolerance
 from .steady import settle
 from .switched import SwitchedTrajectory
 from .switches import Switches
+from .timetable import TimetabledTrajectory, Timetables
 from .trajectory import Trajectory, joined
 
 
@@ -60,7 +61,7 @@ class ExperimentSolver:
     `columns` are the estimated parameters that it depends on, and `moving` the values that may depend on them.
     """
 
-    def __init__(self, problem: Problem, experiment: Experiment, switches: Switches) -> None:
+    def __init__(self, problem: Problem, experiment: Experiment, switches: Switches, tables: Timetables) -> None:
         self.model = model = problem.model
         self.switches = switches if switches.all or model.dynamics.events else None
         self.integrated = len(model.states) if model.dynamics.moving or len(switches.watched) else 0
@@ -80,6 +81,7 @@ class ExperimentSolver:
         used = names_in(e for step, _ in steps for e in step.values())
         self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
         self.moving = {*model.rates, *(name for step, _ in steps for name, e in step.items() if e.free_symbols)}
+        self.tables = None if model.dynamics.events or len(switches.watched) or switches.reads & self.moving else tables
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
 
@@ -89,6 +91,8 @@ class ExperimentSolver:
         state = self.steps[0](empty, theta[self.columns], 0.0)
         if self.switches is None:
             return Trajectory(integrator, tolerance, self.integrated, state, time)
+        if self.tables is not None:
+            return TimetabledTrajectory(integrator, tolerance, self.integrated, state, time, self.tables)
         return SwitchedTrajectory(integrator, tolerance, self.integrated, state, time, self.switches)
 
     def run(

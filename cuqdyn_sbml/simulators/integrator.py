@@ -1,5 +1,6 @@
 """What a simulator back end does: integrate smooth equations over one stretch of time."""
 
+from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple, Protocol
 
@@ -28,6 +29,7 @@ class Tolerance(NamedTuple):
     relative: float
     absolute: float
     try_nonstiff: bool = False
+    rough: bool = False  # whether tangents may do without an error control of their own
 
 
 class State(NamedTuple):
@@ -65,5 +67,5 @@ class Integrator(Protocol):
     def first_crossing(self, start: Start, windows: Floats, end: float, tolerance: Tolerance) -> Crossing | None:
         """When a watched root first leaves its window [root, low or high], if one does before `end`."""
 
-    def prefers_nonstiff(self, start: Start, times: Floats, tolerance: Tolerance) -> bool:
-        """Whether a method for non-stiff equations does this solve with less work."""
+    def tune(self, solve: Callable[[bool], object]) -> bool:
+        """Learn from a typical solve, by the non-stiff method or the stiff. Returns whether the first is the quicker."""

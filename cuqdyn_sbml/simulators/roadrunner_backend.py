@@ -6,6 +6,7 @@ It reads the user's own SBML, less its jumps, and not our equations. So it is an
 import math
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import libsbml
@@ -18,11 +19,12 @@ from ..problem.model import Model
 from ..problem.problem import Floats
 from .canonical import Equations
 from .integrator import FORCED_STEPS, BackendUnable, Crossing, SolveFailed, Start, State, Tolerance
-from .usage import in_solver
+from .usage import in_solver, usage
 
 _TIGHTER = 1e-3  # differences need more digits than the states do
 _TIGHTEST = 1e-12
 _MOST_STEPS = 200_000
+_STEPS_OF_A_SOLVE = 500  # RoadRunner does not count its steps, so a solve is booked as this many
 _END = "cuqdyn_end_of_solve"
 _loading = threading.Lock()
 
@@ -104,6 +106,7 @@ class _Solver:
     def solve(self, inputs: list[tuple[str, float]], start: float, times: Floats, tolerance: Tolerance) -> Floats:
         runner = self.runner
         distinct, position = np.unique(times, return_inverse=True)
+        usage.count(_STEPS_OF_A_SOLVE, len(self._outputs), 0, len(times))
         model, integrator = runner.model, runner.integrator
         try:
             model.setTime(start)
@@ -184,7 +187,7 @@ class RoadRunnerIntegrator:
             slopes[:, k] = change / step
         return State(states, slopes)
 
-    def prefers_nonstiff(self, start: Start, times: Floats, tolerance: Tolerance) -> bool:
+    def tune(self, solve: Callable[[bool], object]) -> bool:
         return False
 
 

@@ -14,6 +14,7 @@ from .experiments import ExperimentSolver
 from .integrator import Accuracy, BackendUnable, Integrator, SolveFailed, State, Tolerance
 from .queries import Prediction, Query, output_functions
 from .switches import Switches
+from .timetable import Timetables
 from .trajectory import Trajectory
 from .usage import usage
 
@@ -54,8 +55,9 @@ class Simulator:
         """
         self.problem, self.notes = problem, list[str]()
         switches = Switches(problem.model)
+        tables = Timetables(switches)
         self._equations = Equations(problem.model, switches)
-        self.solvers = [ExperimentSolver(problem, experiment, switches) for experiment in problem.experiments]
+        self.solvers = [ExperimentSolver(problem, experiment, switches, tables) for experiment in problem.experiments]
         self._functions = output_functions(problem, self.solvers)
         import_backend(backend)
         try:
@@ -98,13 +100,14 @@ class Simulator:
             if len(reach) == len(starts):
                 paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
                 reach = np.vstack([reach, *(np.abs(path.values[:, :count]) for path in paths)])
-        e, times = max(query.times.items(), key=lambda item: len(item[1]))
-        times = times[(times > starts[e].time) & np.isfinite(times)]
-        if self.solvers[e].starts[0] > -math.inf and len(times):
-            self._nonstiff = self.integrator.prefers_nonstiff(starts[e], times, self.tolerance(Accuracy.REFIT))
+        refit = self.tolerance(Accuracy.REFIT)
+        self._nonstiff = self.integrator.tune(
+            lambda nonstiff: self._paths(query, theta, False, refit._replace(try_nonstiff=nonstiff))
+        )
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
-        return Tolerance(accuracy.value, accuracy.value * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff)
+        absolute = accuracy.value * _ABSOLUTE[accuracy] * self._smallest
+        return Tolerance(accuracy.value, absolute, self._nonstiff, rough=accuracy is not Accuracy.FINAL)
 
     @property
     def work(self) -> float:

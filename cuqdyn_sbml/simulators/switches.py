@@ -48,6 +48,8 @@ class Switches:
         curved = np.flatnonzero(self.live & ~self.linear).tolist()
         self._searched = [i for i in curved if not self.on_states[i] and can_enclose(switches[i].root)]
         self.watched = np.array([i for i in curved if i not in self._searched], dtype=int)
+        self.reads = names_in(switch.root for switch in switches) & set(model.values)
+        self.read = np.array([i for i, name in enumerate(model.values) if name in self.reads], dtype=int)
         self.read_by_event = [
             [i for i, mode in enumerate(self._modes) if event.trigger.has(mode)] for event in dynamics.events
         ]

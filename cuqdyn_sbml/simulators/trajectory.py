@@ -51,7 +51,7 @@ class Trajectory:
 
     def cross(self, times: Floats, border: float, change: Change) -> State:
         """The path at times before the border of a period. There, the change comes before all else."""
-        path = self._integrate(np.append(times, border))
+        path = self.follow(np.append(times, border))
         self.state = change(self.state)
         return path.at(slice(-1))
 

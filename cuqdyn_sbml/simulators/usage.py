@@ -5,11 +5,21 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_CALL = 100  # the work of the Python around one integration
+
 
 class _Usage(threading.local):
     solves = 0  # simulations of the whole problem at one parameter vector
     seconds = 0.0
     import_seconds = 0.0  # since the last job reported them
+    work = 0  # what budgets count: it repeats, unlike a time, and a unit takes about a microsecond
+    longest = 0  # the most steps of any integration
+
+    def count(self, steps: int, states: int, directions: int, times: int) -> None:
+        """Book one integration."""
+        step = 1.2 + 0.08 * states + bool(directions) * (0.3 + states * (0.003 * states + 0.005 * directions))
+        self.work += int(_CALL + steps * step + 0.01 * times * states * (1 + directions))
+        self.longest = max(self.longest, steps)
 
 
 usage = _Usage()
