@@ -1,9 +1,9 @@
 """The public functions. docs/reference.md describes every option."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Never
 
 from .errors import InputError
 from .estimation.settings import Settings
@@ -14,7 +14,8 @@ from .formats.options import Estimate, Sigma
 from .formats.petab.export import petab_files
 from .interop.pymc import abc_sampler
 from .interop.pypesto import to_pypesto
-from .interop.starts import read_starts
+from .interop.starts import opened, read_starts
+from .methods.registry import METHODS
 from .parallel.runner import Progress
 from .problem.problem import Problem
 from .results.calibration import Calibration
@@ -38,6 +39,11 @@ def _loaded(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError("Give a problem as the first argument: cq.load makes one from a name or a file.")
     return problem
+
+
+def _settings(arguments: Mapping[str, Any]) -> Settings:
+    """From a public function's arguments. One that it does not know gets a message with the nearest that it does."""
+    return Settings.of({f.name: arguments[f.name] for f in fields(Settings)} | arguments["unknown"], METHODS)
 
 
 def load(
@@ -90,11 +96,29 @@ def fit(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
-    **options: Any,
+    level: float = 0.95,
+    methods: str | Sequence[str] = "auto",
+    scope: Literal["pointwise", "simultaneous"] = "pointwise",
+    seed: int = 0,
+    simulator: Literal["amici", "roadrunner"] = "amici",
+    search: Literal["multistart", "scatter"] = "multistart",
+    starts: int | None = None,
+    max_time: float | None = None,
+    loo: Literal["auto", "local", "global"] = "auto",
+    max_folds: int | None = None,
+    conformal_rule: Literal["interpolated", "order"] = "interpolated",
+    inverse: Literal["ridge", "svd"] = "ridge",
+    ridge: float = 1e-12,
+    bootstrap: int = 100,
+    states: str | Sequence[str] = (),
+    profile_solves: int | None = None,
+    abc_draws: int = 1000,
+    **unknown: Never,
 ) -> Fit:
     """The global search alone. The arguments are those of `run`; options for the bands have no effect."""
+    settings = _settings(locals())
     execution = Execution(None, workers, executor, progress)
-    return fitting.fit(_loaded(problem), Settings.of(options), execution, read_starts(start))
+    return fitting.fit(_loaded(problem), settings, execution, read_starts(start))
 
 
 def run(
@@ -106,7 +130,24 @@ def run(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
-    **options: Any,
+    level: float = 0.95,
+    methods: str | Sequence[str] = "auto",
+    scope: Literal["pointwise", "simultaneous"] = "pointwise",
+    seed: int = 0,
+    simulator: Literal["amici", "roadrunner"] = "amici",
+    search: Literal["multistart", "scatter"] = "multistart",
+    starts: int | None = None,
+    max_time: float | None = None,
+    loo: Literal["auto", "local", "global"] = "auto",
+    max_folds: int | None = None,
+    conformal_rule: Literal["interpolated", "order"] = "interpolated",
+    inverse: Literal["ridge", "svd"] = "ridge",
+    ridge: float = 1e-12,
+    bootstrap: int = 100,
+    states: str | Sequence[str] = (),
+    profile_solves: int | None = None,
+    abc_draws: int = 1000,
+    **unknown: Never,
 ) -> Result:
     """Fit the problem and give bands for every state and observable.
 
@@ -117,12 +158,14 @@ def run(
         workers: the number of threads; by default, one per core.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, instead of threads.
         progress: called with the stage, the tasks done and the tasks known.
-        options: the command's other options, with underscores: `level`, `methods`, `scope`, `seed` and so on.
+
+    The others are the command's options of the same names.
     """
-    settings = Settings.of(options)
-    sampler = abc_sampler(workers) if settings.wants("abc") else None
+    settings = _settings(locals())
+    sampler = abc_sampler(workers) if "abc" in settings.methods else None
     execution = Execution(out, workers, executor, progress)
-    return running.run(_loaded(problem), settings, execution, fit, read_starts(start), sampler)
+    earlier = start if isinstance(start := opened(start), Result) else None
+    return running.run(_loaded(problem), settings, execution, fit, read_starts(start), earlier, sampler)
 
 
 def calibrate(
@@ -136,15 +179,33 @@ def calibrate(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
-    **options: Any,
+    level: float = 0.95,
+    methods: str | Sequence[str] = "auto",
+    scope: Literal["pointwise", "simultaneous"] = "pointwise",
+    seed: int = 0,
+    simulator: Literal["amici", "roadrunner"] = "amici",
+    search: Literal["multistart", "scatter"] = "multistart",
+    starts: int | None = None,
+    max_time: float | None = None,
+    loo: Literal["auto", "local", "global"] = "auto",
+    max_folds: int | None = None,
+    conformal_rule: Literal["interpolated", "order"] = "interpolated",
+    inverse: Literal["ridge", "svd"] = "ridge",
+    ridge: float = 1e-12,
+    bootstrap: int = 100,
+    states: str | Sequence[str] = (),
+    profile_solves: int | None = None,
+    abc_draws: int = 1000,
+    **unknown: Never,
 ) -> Calibration:
     """Measure how often the bands hold a known truth: "fit", "nominal", or a fresh draw within the "bounds".
 
     `heavy_tails` draws the noise from Student's t with 3 degrees of freedom. The rest is as in `run`.
     """
+    settings = _settings(locals())
     execution = Execution(out, workers, executor, progress)
     return calibrating.calibrate(
-        _loaded(problem), Settings.of(options), execution, read_starts(start), replicates, truth, heavy_tails
+        _loaded(problem), settings, execution, read_starts(start), replicates, truth, heavy_tails
     )
 
 

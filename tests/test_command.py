@@ -24,7 +24,9 @@ def test_run_writes_its_files(tmp_path, monkeypatch):
         " ".join(bands)
         == "experiment variable kind method target scope level branch time estimate lower upper recommended"
     )
-    assert " ".join(pd.read_csv(out / "parameters.csv")) == "parameter estimate std lower upper at_bound"
+    assert (
+        " ".join(pd.read_csv(out / "parameters.csv")) == "parameter estimate std lower upper at_bound method confined"
+    )
     assert set(range(31)) < set(bands["time"])
     summary = json.loads((out / "summary.json").read_text())
     assert {

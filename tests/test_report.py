@@ -62,7 +62,7 @@ def test_page_in_a_real_browser(awkward):
         assert page.locator("h2").first.inner_text() == "Verdict"
         assert all(name in page.inner_text("body") for name in NAMES.values())
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 6
+        assert len(widths) == 7
         assert min(widths) > 300
 
 

@@ -55,7 +55,7 @@ ANALYSIS: Group = {
     "workers": (int, "N", "Default: one per core."),
     "scheduler": (str, "ADDRESS", "Run the tasks on this Dask cluster."),
     "states": (str, "LIST", "The only variables that get profile bands."),
-    "profile_solves": (int, "N", "The budget of the profile bands. Default: by the problem's size."),
+    "profile_solves": (int, "N", "A cap on the solves of the profiles. Default: a generous cap on work."),
     "bootstrap": (int, "N", "Bootstrap refits. Default: 100."),
     "conformal_rule": (
         str,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..problem.problem import Flags, Floats
+from ..problem.problem import Floats
 
+_NEGLIGIBLE = 1e-4  # of a value: a smaller width is not worth comparing
 WEAK_FRACTION = 0.10
 NONLINEAR = 0.10  # the profile's edge and the FIM's differ by this share of the FIM's half-width
 SMALL_SAMPLE = 1.015  # Student's t over the normal quantile
@@ -17,11 +18,6 @@ def weak_fractions(sensitivities: Floats, weak_directions: Floats, values: Float
     return np.where(matters, np.linalg.norm(sensitivities @ weak_directions.T, axis=1) / (lengths + 1e-300), 0.0)
 
 
-def weak_parameters(weak_directions: Floats) -> Flags:
-    """The parameters that take a real part in the weak directions."""
-    return (weak_directions**2).sum(axis=0) > 0.1
-
-
 def departure(others: Floats, values: Floats, half_width: Floats) -> float:
     """How far curves [member, point] get from the estimate, in half-widths, where the band is not pinched."""
     wide = half_width >= 0.3 * half_width.max()
@@ -33,3 +29,18 @@ def excess(others: Floats, values: Floats, half_width: Floats) -> float:
     """How far curves [member, point] get outside a band, in its largest half-width."""
     outside = np.fmax.reduce(np.abs(others - values) - half_width, axis=None, initial=0.0)
     return float(outside / max(half_width.max(), 1e-3 * np.abs(values).max(), 1e-300))
+
+
+def lack(edges: Floats, values: Floats, half_width: Floats) -> float:
+    """By what share of the half-width edges [lower or upper, point] stay inside a band, where that is widest."""
+    at = int(np.argmax(half_width))
+    real = half_width[at] > _NEGLIGIBLE * np.abs(values).max()
+    return float(1 - np.abs(edges[:, at] - values[at]).min() / half_width[at]) if real else 0.0
+
+
+def share_held(edges: Floats, values: Floats, half_width: Floats) -> float:
+    """The share of the range between the edges that a band holds, as a mean over the points that have a range."""
+    width = edges[1] - edges[0]
+    real = width > _NEGLIGIBLE * np.abs(values) + _NEGLIGIBLE**2 * np.abs(values).max()
+    held = np.minimum(edges[1], values + half_width) - np.maximum(edges[0], values - half_width)
+    return float(np.mean(held[real] / width[real])) if real.any() else 1.0

@@ -1,86 +1,108 @@
-"""For each variable, the reasons not to trust its delta-method band."""
+"""For each variable: the reasons not to trust its delta-method band, and so which band to recommend."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation import budgets
-from ..estimation.linear import LinearFit
-from ..estimation.tasks import Mapper
-from ..methods.analysis import Trust
-from ..region.plateaus import plateau_edges
-from ..region.sweep import Sweep, run_sweep
-from . import measures as diagnostics
+from ..methods.analysis import Analysis
+from ..methods.band import Band
+from ..methods.registry import METHODS
+from ..problem.problem import Floats
+from . import measures
 
-_PROBE_SOLVES = 8
-_MOST_RIVALS = 12
-
-
-def _nonlinear(mapper: Mapper, fit: LinearFit, variables: list[str], multiplier: float) -> dict[str, str]:
-    """Profile each variable where its band is widest, and see whether the edges are where the FIM puts them."""
-    half_width, threshold = multiplier * fit.deviation, multiplier**2 / 2
-    indices = {variable: fit.indices(variable) for variable in variables}
-    indices = {v: own for v, own in indices.items() if half_width[own].max() > 1e-5 * np.abs(fit.values[own]).max()}
-    probed = list(indices)[: budgets.PROBED_VARIABLES.of(fit.objective)]
-    # The FIM allows for lost degrees of freedom, so the like-for-like threshold does too.
-    threshold *= fit.information.groups.inflation
-    widest = {variable: own[[np.argmax(half_width[own])]] for variable, own in indices.items()}
-    limit = fit.point.cost + threshold
-    sweeps = [
-        Sweep(
-            fit.data,
-            fit.density,
-            widest[v],
-            sign,
-            fit.values[widest[v]],
-            fit.point.x[None],
-            limit,
-            threshold,
-            _PROBE_SOLVES * (1 + 2 * fit.objective.split),
-        )
-        for v in probed
-        for sign in (-1, 1)
-    ]
-    if not sweeps:
-        return {}
-    edges = np.max([envelope.edges for envelope in mapper.map("diagnose", run_sweep, sweeps)], axis=0)
-    reached = edges * [[-1], [1]]
-    found = {}
-    for variable, own in indices.items():
-        beyond = diagnostics.departure(reached[:, own], fit.values[own], half_width[own]) - 1
-        at = widest[variable]
-        short = 1 - (np.abs(reached[:, at] - fit.values[at]) / half_width[at]).min() if variable in probed else 0
-        if max(beyond, short) > diagnostics.NONLINEAR:
-            found[variable] = "nonlinear"
-    # Where solves are costly, not all can be probed. The rest are in doubt if any other is nonlinear.
-    return {variable: "unprobed" for variable in indices if found and variable not in probed} | found
+MILD = frozenset({"small_sample", "narrow"})  # reasons that make a band a little narrow, and raise no warning
+_MOST_CURVES = 24  # of rival optima, and of vectors on plateaus, that are looked at
+_APART = 0.5  # half-widths by which two optima's curves must differ
+_HOLDS = 0.985  # of the region's range, as a mean over times: what a FIM band must hold to be recommended
 
 
-def assess(mapper: Mapper, fit: LinearFit, multiplier: float) -> Trust:
+def in_doubt(reasons: str) -> bool:
+    """Whether a variable's reasons, as stored, are graver than a band that is a little narrow."""
+    return not MILD.issuperset(reasons.split())
+
+
+class Trust(NamedTuple):
+    reasons: dict[str, list[str]]  # by variable: warning codes, "unprobed", or one of MILD
+    weak_fractions: dict[str, float]
+    rivals: int  # optima that fit about as well as the best, which is one of them
+    recommended: dict[str, str]  # the trajectory method
+    finished: dict[str, bool]  # whether the recommended band needs no more computing
+
+    def flagged(self, reason: str) -> list[str]:
+        return [variable for variable, found in self.reasons.items() if reason in found]
+
+
+def _against_region(analysis: Analysis, variable: str, half_width: Floats) -> list[str]:
+    """Compare the linearised band with what the region's vectors reach."""
+    fit, found = analysis.fit, analysis.exploration
+    own = fit.indices(variable)
+    values, reached = (
+        fit.values[own],
+        np.array([found.edges[:, 0, own].min(axis=0), found.edges[:, 1, own].max(axis=0)]),
+    )
+    confirmed = found.finished.get(variable, variable in found.probed)
+    beyond = max(measures.departure(reached, values, half_width) - 1, measures.excess(reached, values, half_width))
+    if beyond > measures.NONLINEAR or (confirmed and measures.lack(reached, values, half_width) > measures.NONLINEAR):
+        return ["nonlinear"]
+    if not confirmed:
+        return ["unprobed"]
+    return ["narrow"] * (measures.share_held(reached, values, half_width) < _HOLDS)
+
+
+def _recommend(analysis: Analysis, variable: str, reasons: list[str]) -> str | None:
+    """The profile band; but under `auto` the FIM's where the region confirms it.
+
+    A profile band that is unfinished may be the narrower for that reason alone, and then gives way too.
+    """
+    own, settings = analysis.fit.indices(variable), analysis.settings
+    ranked = sorted(
+        (m for m in analysis.bands if METHODS[m].target == "trajectory"), key=lambda m: METHODS[m].preference
+    )
+    by_point = {method: analysis.bands[method].width(own) for method in ranked}
+    widths = {method: np.nanmean(found) for method, found in by_point.items() if not np.isnan(found).all()}
+    methods = list(widths)
+    if methods[1:] and methods[0] == "profile":
+        confirmed = not reasons and "profile" not in settings.methods
+        if confirmed or (not analysis.exploration.finished[variable] and widths["profile"] < widths[methods[1]]):
+            return methods[1]
+    return methods[0] if methods else None
+
+
+def assess(analysis: Analysis, multiplier: float) -> Trust:
     """`multiplier` is the half-width of the bands, in standard deviations."""
-    optima, threshold = fit.optima, fit.threshold(multiplier)
-    rivals = optima.x[optima.costs <= optima.costs[0] + threshold][:_MOST_RIVALS]
-    plateau = plateau_edges(mapper, fit.data, fit.point, fit.weak_directions, threshold)
+    fit, found = analysis.fit, analysis.exploration
+    rivals = fit.optima.x[fit.optima.costs <= fit.optima.costs[0] + found.request.threshold]
     others, far = (
-        np.array([fit.objective.curves(x, fit.density) for x in vectors]).reshape(-1, len(fit.values))
-        for vectors in (rivals[1:], plateau)
+        np.array([fit.objective.curves(x, fit.density) for x in vectors[:_MOST_CURVES]]).reshape(-1, len(fit.values))
+        for vectors in (rivals[1:], found.plateau)
     )
     widening = fit.information.groups.widening(multiplier)
-    reasons: dict[str, list[str]] = {}
-    fractions = {}
+    trust = Trust({}, {}, len(rivals), {}, {})
     for variable in fit.variables:
         own = fit.indices(variable)
         values, half_width = fit.values[own], multiplier * fit.deviation[own]
-        fractions[variable] = float(
-            diagnostics.weak_fractions(fit.sensitivities[own], fit.weak_directions, values).max()
-        )
+        fraction = float(measures.weak_fractions(fit.sensitivities[own], fit.weak_directions, values).max())
         tests = {
-            "multiple_branches": diagnostics.departure(others[:, own], values, half_width) > 0.5,
-            "weak_direction": fractions[variable] > diagnostics.WEAK_FRACTION
-            or diagnostics.excess(far[:, own], values, np.sqrt(2 * threshold) * fit.deviation[own])
-            > diagnostics.NONLINEAR,
-            "small_sample": widening > diagnostics.SMALL_SAMPLE and half_width.any(),
+            "multiple_branches": measures.departure(others[:, own], values, half_width) > _APART,
+            "weak_direction": fraction > measures.WEAK_FRACTION
+            or measures.excess(far[:, own], values, widening * half_width) > measures.NONLINEAR,
+            "small_sample": widening > measures.SMALL_SAMPLE and half_width.any(),
         }
-        reasons[variable] = [reason for reason, fires in tests.items() if fires]
-    unsuspected = [variable for variable, found in reasons.items() if set(found) <= {"small_sample"}]
-    for variable, reason in _nonlinear(mapper, fit, unsuspected, multiplier).items():
-        reasons[variable].append(reason)
-    return Trust(reasons, fractions, rivals, plateau, threshold)
+        reasons = [reason for reason, fires in tests.items() if fires]
+        if MILD.issuperset(reasons):  # the region allows for estimated noise, so the band that it is held to must too
+            reasons += _against_region(analysis, variable, widening * half_width)
+        trust.reasons[variable], trust.weak_fractions[variable] = reasons, fraction
+        if method := _recommend(analysis, variable, reasons):
+            trust.recommended[variable] = method
+            trust.finished[variable] = found.finished[variable] if method == "profile" else MILD.issuperset(reasons)
+    return trust
+
+
+def recommended_band(analysis: Analysis, trust: Trust) -> Band:
+    """Each variable's recommended trajectory band, as one."""
+    parts = max(len(band.lower) for band in analysis.bands.values())
+    edges = np.full((2, parts, len(analysis.fit.values)), np.nan)
+    for variable, method in trust.recommended.items():
+        own, band = analysis.fit.indices(variable), analysis.bands[method]
+        edges[:, : len(band.lower), own] = band.lower[:, own], band.upper[:, own]
+    return Band(*edges)

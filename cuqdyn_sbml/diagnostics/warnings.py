@@ -8,50 +8,48 @@ from ..errors import listing
 from ..estimation.adequacy import misfit
 from ..methods.analysis import Analysis
 from ..methods.conformal import highest_level
-from . import measures as diagnostics
+from . import measures
 from .diagnostic import Diagnostic
+from .trust import Trust
 
 _R_HAT, _ESS_PER_CHAIN = 1.01, 100  # the paper's rule
-_NOTED_SHORTFALL = 0.02
 _FREEDOM_USED = 0.2
 _FEWEST_STARTS = 8
 
 
-def _remedy(analysis: Analysis, variables: list[str]) -> str:
-    left = [v for v in variables if analysis.recommended.get(v) != "profile"]
+def _remedy(analysis: Analysis, trust: Trust, variables: list[str]) -> str:
+    left = [v for v in variables if trust.recommended.get(v) != "profile"]
     if not left:
         return "Quote the profile bands, which are the recommended ones."
-    if analysis.settings.auto or analysis.settings.wants("profile"):
-        return (
-            f"No finished profile band stands in for {listing(left)}, so do not quote those as they are: "
-            "choose the ones you need with --states, and raise --profile-solves."
-        )
+    if analysis.exploration.finished:
+        remedy = "name them in --states" if analysis.settings.states else "finish them, as `not_converged` says"
+        return f"No finished profile band stands in for {listing(left)}, so do not quote those as they are: {remedy}."
     return "Run with --methods auto, and quote the profile bands."
 
 
-def _about_delta_bands(analysis: Analysis) -> Iterator[Diagnostic]:
-    fit, trust = analysis.fit, analysis.trust
+def _about_delta_bands(analysis: Analysis, trust: Trust) -> Iterator[Diagnostic]:
+    fit = analysis.fit
     names = np.array(fit.objective.problem.parameter_ids)
     if variables := trust.flagged("multiple_branches"):
         yield Diagnostic(
             "multiple_branches",
-            f"{len(trust.rivals)} distinct optima fit about equally well and disagree on {listing(variables, 20)}; "
-            f"the FIM, HybridCov and bootstrap bands surround only one. {_remedy(analysis, variables)}",
+            f"{trust.rivals} distinct optima fit about equally well and disagree on {listing(variables, 20)}; "
+            f"the FIM, HybridCov and bootstrap bands surround only one. {_remedy(analysis, trust, variables)}",
         )
     if len(fit.weak_directions):
         variables = trust.flagged("weak_direction")
         effect = (
-            f"That sets the FIM and HybridCov widths of {listing(variables, 20)}. {_remedy(analysis, variables)}"
+            f"That sets the FIM and HybridCov widths of {listing(variables, 20)}. {_remedy(analysis, trust, variables)}"
             if variables
             else "No band depends much on that, but do not quote those parameters' standard deviations."
         )
-        involved = listing(names[diagnostics.weak_parameters(fit.weak_directions)], 30) or "many parameters"
+        involved = listing(names[fit.weak_parameters], 30) or "many parameters"
         yield Diagnostic(
             "weak_direction",
             f"The data confine {len(fit.weak_directions)} direction(s) no better than the bounds or the ridge do, "
             f"involving {involved}. {effect}",
         )
-    if fit.information.condition > diagnostics.ILL_CONDITIONED:
+    if fit.information.condition > measures.ILL_CONDITIONED:
         yield Diagnostic(
             "ill_conditioned",
             f"The information matrix has rank {fit.information.rank} of {len(names)}, so some standard deviations "
@@ -59,13 +57,11 @@ def _about_delta_bands(analysis: Analysis) -> Iterator[Diagnostic]:
             "measure more.",
         )
     if variables := trust.flagged("nonlinear"):
-        unprobed = trust.flagged("unprobed")
-        others = f"It may be so for {len(unprobed)} more, which were too costly to probe. " * bool(unprobed)
         yield Diagnostic(
             "nonlinear",
             f"Within the uncertainty, the model is not linear in its parameters for {listing(variables, 20)}: the "
-            f"FIM band's edge is off by more than {diagnostics.NONLINEAR:.0%} of its half-width. "
-            f"{others}{_remedy(analysis, variables + unprobed)}",
+            f"FIM band's edge is off by more than {measures.NONLINEAR:.0%} of its half-width. "
+            f"{_remedy(analysis, trust, variables)}",
         )
     if (near := fit.at_bound).any():
         yield Diagnostic(
@@ -75,7 +71,7 @@ def _about_delta_bands(analysis: Analysis) -> Iterator[Diagnostic]:
         )
 
 
-def _about_sample_size(analysis: Analysis) -> Iterator[str]:
+def _about_sample_size(analysis: Analysis, trust: Trust) -> Iterator[str]:
     fit, settings, ensemble = analysis.fit, analysis.settings, analysis.ensemble
     problem = fit.objective.problem
     if ensemble is not None and "conformal" in analysis.bands:
@@ -107,14 +103,12 @@ def _about_sample_size(analysis: Analysis) -> Iterator[str]:
             f"A noise level is estimated with only {freedom:.1f} degrees of freedom, so bands that rest on it may be "
             "far too narrow. Give the noise with --sigma, or pool it."
         )
-    unmended = [
-        v for v in analysis.trust.flagged("small_sample") if analysis.recommended.get(v, "profile") != "profile"
-    ]
+    unmended = [v for v in trust.flagged("small_sample") if trust.recommended.get(v, "profile") != "profile"]
     widening = fit.information.groups.widening(1.96)
     if unmended and widening > 1.05:
         yield (
             f"The noise is estimated from few measurements, which makes the FIM and HybridCov bands about "
-            f"{1 - 1 / widening:.0%} too narrow. {_remedy(analysis, unmended)}"
+            f"{1 - 1 / widening:.0%} too narrow. {_remedy(analysis, trust, unmended)}"
         )
 
 
@@ -142,13 +136,10 @@ def _about_fit(analysis: Analysis) -> Iterator[Diagnostic]:
         )
 
 
-def _about_convergence(analysis: Analysis) -> Iterator[str]:
-    fit, profiles, posterior = analysis.fit, analysis.profiles, analysis.posterior
-    optima = fit.optima
-    better = fit.point.cost - profiles.least_cost if profiles else 0.0
-    if better > 0.1 or not optima.converged:
-        sign = f"The profile met a fit better by {better:.2f}" if better > 0.1 else "The best fit was still improving"
-        yield f"{sign}, so the bands are not centred on the optimum. Go on with --start, or use more --starts."
+def _about_convergence(analysis: Analysis, trust: Trust) -> Iterator[str]:
+    found, posterior, optima = analysis.exploration, analysis.posterior, analysis.fit.optima
+    if not optima.converged and not (found.finished and all(found.finished.values())):
+        yield "The best fit was still improving, so the bands may not be centred on it. Go on with --start."
     if optima.cut_short and np.sum(optima.start_costs < optima.costs[0] + 0.5) < 3:
         yield (
             f"The search reached its limit after {len(optima.start_costs)} start(s), of which few found the best fit. "
@@ -159,10 +150,18 @@ def _about_convergence(analysis: Analysis) -> Iterator[str]:
             f"The fit comes from {len(optima.start_costs)} start(s), too few to find other optima. One that fits as "
             "well may have other hidden states, which these bands leave out. Add --starts 20 to look."
         )
-    if profiles and (open_ := [v for v, left in profiles.shortfall.items() if left > _NOTED_SHORTFALL]):
+    short = [v for v, finished in found.finished.items() if not finished]
+    if found.intervals is not None:
+        short += np.array(analysis.fit.objective.problem.parameter_ids)[~found.intervals.finished].tolist()
+    if short:
         yield (
-            f"The budget ended the profile search for {listing(open_, 20)}, so those bands are inner bounds and may be "
-            "too narrow. Raise --profile-solves, or choose fewer --states."
+            f"The cap on work ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
+            "narrow. To go on from here, run the same command with --start DIR added, for this result's folder."
+        )
+    if unprobed := [v for v in trust.flagged("unprobed") if v not in found.finished]:
+        yield (
+            f"It was too costly to check the FIM bands of {listing(unprobed, 20)} against the likelihood. "
+            f"{_remedy(analysis, trust, unprobed)}"
         )
     if posterior:
         r_hat, ess = np.nanmax(posterior.r_hat), np.nanmin(posterior.ess)
@@ -173,10 +172,10 @@ def _about_convergence(analysis: Analysis) -> Iterator[str]:
             )
 
 
-def warnings_for(analysis: Analysis) -> list[Diagnostic]:
+def warnings_for(analysis: Analysis, trust: Trust) -> list[Diagnostic]:
     return [
         *_about_fit(analysis),
-        *_about_delta_bands(analysis),
-        *(Diagnostic("too_few_points", message) for message in _about_sample_size(analysis)),
-        *(Diagnostic("not_converged", message) for message in _about_convergence(analysis)),
+        *_about_delta_bands(analysis, trust),
+        *(Diagnostic("too_few_points", message) for message in _about_sample_size(analysis, trust)),
+        *(Diagnostic("not_converged", message) for message in _about_convergence(analysis, trust)),
     ]

@@ -18,12 +18,15 @@ class Budget(NamedTuple):
         return int(np.clip(self.work / objective.simulator.work, self.least, self.most))
 
 
-SEARCH_SOLVES = Budget(1.5e6, 0, 10**6)  # of the default search
+SEARCH_WORK = 4e7  # the cap on the default search, in the units of `usage.work`: about a minute of one core
+FIRST_STARTS = Budget(2e4, 2, 8)  # in its first round, before it knows a cost to beat
 POLISHED_OPTIMA = Budget(2e3, 2, 8)  # that are refitted at the tighter tolerance
 POLISH_STEPS = Budget(2e5, 30, 200)  # for each of those
 LAST_DIGIT_STEPS = Budget(300, 0, 6)  # for the best, at the final tolerance
 FOLDS = Budget(2e5, 20, 200)  # above this they are grouped
 FOLD_STEPS = Budget(1e5, 8, 60)  # of one fold's local fit
 FOLD_STARTS = Budget(2e3, 0, 8)  # of the search that checks a fold which strayed
-PROFILE_SOLVES = Budget(3e6, 200, 6000)
-PROBED_VARIABLES = Budget(3e3, 2, 30)
+RESOLUTION = Budget(3e4, 100, 400)  # each edge of a band is found to its width over this, as a mean over times
+QUIET_ROUNDS = Budget(4e3, 1, 2)  # of scouts in a row that find nothing new, after which the bands are finished
+PROBED_VARIABLES = Budget(3e3, 4, 30)  # of those that get no profile band
+REGION_WORK = 1.2e9  # the cap on one exploration: some 20 minutes of one core

@@ -36,6 +36,7 @@ class _Fold(NamedTuple):
 class _Refit(NamedTuple):
     x: Floats
     cost: float
+    full_cost: float  # on all the data
     method: str  # approximate, local, global, unchecked or failed
     held_out: Floats
     curves: Floats
@@ -47,6 +48,7 @@ class Ensemble(NamedTuple):
     fold_of_row: Ints
     x: Floats
     costs: Floats
+    full_costs: Floats  # on all the data
     methods: list[str]
     residuals: Floats  # by row: measured minus predicted by the row's fold; NaN if that cannot predict it
     curves: Floats  # [fold, point of the grid's measured curves]
@@ -114,7 +116,10 @@ def _refit(objective: Objective, fold: _Fold) -> _Refit:
     assert fold.data.keep is not None
     held_out = (fold.data.values - objective.noise.transform(values[: objective.size]))[~fold.data.keep]
     curves = np.concatenate([values[objective.size :][curve.span] for curve in grid.measured])
-    return _Refit(x, cost, "failed" if prediction is None else method, held_out, curves)
+    whole = prediction and objective.score(x, prediction, Measurements(fold.data.values))
+    return _Refit(
+        x, cost, whole.cost if whole else np.inf, "failed" if prediction is None else method, held_out, curves
+    )
 
 
 def leave_one_out(
@@ -151,6 +156,7 @@ def leave_one_out(
         fold_of_row,
         np.array([refit.x for refit in refits]),
         np.array([refit.cost for refit in refits]),
+        np.array([refit.full_cost for refit in refits]),
         [refit.method for refit in refits],
         residuals,
         np.array([refit.curves for refit in refits]),

@@ -9,7 +9,8 @@ from ..problem.problem import Floats, Ints, Points, Problem
 MEASURED = 0  # densities: the start and the measured times alone,
 DRAWING = 101  # those and this many even steps,
 THINNED = -1  # or the drawing grid, thinned to what a profile can afford
-_THINNED_POINTS = 15_000
+_THINNED_POINTS = 10_000
+_LEAST_BETWEEN = 6  # times that it keeps beside the measured ones
 
 
 class Curve(NamedTuple):
@@ -37,9 +38,14 @@ def _times(problem: Problem, experiment: int, density: int) -> Floats:
     gap = np.minimum(np.abs(times[right] - even), np.abs(times[np.maximum(right - 1, 0)] - even))
     times = np.union1d(times, even[gap > 1e-6 * (end - start)])
     if density == THINNED:
-        most = np.clip(_THINNED_POINTS // (len(problem.experiments) * len(problem.output_ids)), 12, 200)
-        times = times[np.unique(np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(int))]
+        most = int(np.clip(_THINNED_POINTS // (len(problem.experiments) * (len(problem.model.variables) + 1)), 12, 200))
+        kept = np.union1d(_spread(np.union1d(measured, [start]), most), times[:2])
+        times = np.union1d(kept, _spread(np.setdiff1d(times, kept), max(most - len(kept), _LEAST_BETWEEN)))
     return times
+
+
+def _spread(times: Floats, most: int) -> Floats:
+    return times[np.unique(np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(int))]
 
 
 def _series(problem: Problem, rows: Ints) -> list[Ints]:
@@ -89,12 +95,14 @@ class Grid:
                 size += len(times)
         self.points = Points.join(parts)
         self.trajectories = [curve for curve in self.curves if curve.trajectory]
+        self._spans: dict[str, list[slice]] = {}
+        for curve in self.trajectories:
+            self._spans.setdefault(curve.variable, []).append(curve.span)
         self.measured = [curve for curve in self.curves if len(curve.rows)]
 
     def indices(self, variable: str, values: Floats) -> Ints:
         """The points of a variable's trajectories, through all experiments, at which `values` are defined."""
-        spans = [c.span for c in self.trajectories if c.variable == variable]
-        points = np.concatenate([np.arange(s.start, s.stop) for s in spans])
+        points = np.concatenate([np.arange(s.start, s.stop) for s in self._spans[variable]])
         return points[np.isfinite(values[points])]
 
     def point_of_row(self, problem: Problem) -> Ints:

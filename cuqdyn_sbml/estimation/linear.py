@@ -14,6 +14,7 @@ from .objective import Evaluation, Measurements, Objective
 from .search import Optima
 from .settings import Settings
 
+_WEAK_PART = 0.1  # of a unit vector, squared
 _BOUND_REACH = 3.0  # standard deviations: a bound further off than this shapes no band
 
 
@@ -59,6 +60,11 @@ class LinearFit:
         least = np.maximum(self.objective.space.information(found.directions), found.floor)
         return found.directions[found.singular_values**2 <= least]
 
+    @property
+    def weak_parameters(self) -> Flags:
+        """Those that take a real part in the weak directions."""
+        return np.asarray((self.weak_directions**2).sum(axis=0) > _WEAK_PART)
+
     @cached_property
     def variables(self) -> list[str]:
         """Those with trajectory bands, hidden states first."""
@@ -76,7 +82,9 @@ class LinearFit:
 
 
 def linearise(objective: Objective, data: Measurements, optima: Optima, settings: Settings, density: int) -> LinearFit:
-    point = objective.at(optima.x[0], data, Accuracy.FINAL, True, objective.grid(density)[1])
+    query = objective.grid(density)[1]
+    point = objective.at(optima.x[0], data, Accuracy.FINAL, True, query)
+    point = point or objective.at(optima.x[0], data, Accuracy.REFIT, True, query)  # the cross-check judges this one
     if point is None:
         raise ComputationError(
             f"{objective.problem.name}: the model cannot be simulated accurately at the best fit. "

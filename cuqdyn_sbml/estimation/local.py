@@ -50,9 +50,8 @@ def corrected_step(
     point: Evaluation,
     step: Step,
     data: Measurements,
-    accuracy: Accuracy,
+    evaluate: Callable[[Floats], Evaluation | None],
     good: Callable[[Evaluation], bool],
-    query: Query | None = None,
 ) -> Evaluation | None:
     """Take a step with cheap solves, and bend it to follow a curved valley until it is good.
 
@@ -64,7 +63,7 @@ def corrected_step(
     foreseen = point.residuals[counted] - jacobian @ step.d
     d, best = step.d.copy(), None
     for _ in range(4):
-        trial = objective.at(moved(objective, point, d), data, accuracy, False, query)
+        trial = evaluate(moved(objective, point, d))
         if trial is None or (best is not None and trial.cost >= best.cost):
             break
         best = trial
@@ -81,7 +80,12 @@ def _try(
     if not objective.split or effort.accuracy is Accuracy.FINAL:
         return objective.at(moved(objective, point, step.d), data, effort.accuracy)
     trial = corrected_step(
-        objective, point, step, data, effort.accuracy, lambda p: point.cost - p.cost > 0.75 * promise
+        objective,
+        point,
+        step,
+        data,
+        lambda x: objective.at(x, data, effort.accuracy, False),
+        lambda p: point.cost - p.cost > 0.75 * promise,
     )
     return None if trial is None or trial.cost >= point.cost else objective.with_derivatives(trial, data)
 

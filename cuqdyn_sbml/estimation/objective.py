@@ -19,7 +19,7 @@ from .likelihood import Noise
 from .priors import Priors
 from .space import Space
 
-_SPLIT_FROM = 8  # sensitivities per solve at which a solve without them is much the cheaper
+_SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much the cheaper
 _LAPLACE_CORE = 1e-3  # below this residual, the kink of a Laplace loss is stepped over as if it were round
 
 
@@ -55,7 +55,9 @@ class Objective:
         self.size = len(problem.rows)
         self.data = Measurements(self.noise.transform(problem.measured))
         self.rows = self.simulator.prepare(problem.rows)
-        self.split = backend != "amici" or self.rows.width >= _SPLIT_FROM
+        self.split = (
+            backend != "amici" or self.rows.width * (len(problem.model.states) + self.size / 100) >= _SPLIT_FROM
+        )
         self._solved_noise = np.unique(self.factors.noise[self.factors.noise >= 0])
         self._grids: dict[int, tuple[Grid, Query]] = {}
 
@@ -101,12 +103,19 @@ class Objective:
         prediction = self.predict(x, accuracy, derivatives, query)
         return None if prediction is None else self.score(x, prediction, data)
 
-    def with_derivatives(self, point: Evaluation, data: Measurements, query: Query | None = None) -> Evaluation | None:
+    def cost(self, x: Floats, data: Measurements) -> float:
+        point = self.at(x, data, Accuracy.REFIT, False)
+        return np.inf if point is None else point.cost
+
+    def with_derivatives(
+        self, point: Evaluation, data: Measurements, query: Query | None = None, *, solve_noise: bool = True
+    ) -> Evaluation | None:
         """Add derivatives, which need less accuracy than the values that are already there."""
         rough = self.predict(point.x, Accuracy.SEARCH, True, query)
         if rough is None:
             return None
-        return self.score(point.x, point.prediction._replace(dvalue=rough.dvalue, dsigma=rough.dsigma), data)
+        both = point.prediction._replace(dvalue=rough.dvalue, dsigma=rough.dsigma)
+        return self.score(point.x, both, data, solve_noise=solve_noise)
 
     def _shift(self, x: Floats, by_row: Ints, counted: Floats, best: Floats) -> tuple[Floats, Floats]:
         """Move each factor by the log ratio `best`, within its bounds. Returns x and the ratio by row."""

@@ -12,7 +12,7 @@ from .local import Effort, descend
 from .objective import Measurements, Objective
 
 _SAME_COST = 0.2
-_SAME_PLACE = 0.5  # squared distance, in standard deviations
+SAME_PLACE = 0.5  # squared distance, in standard deviations
 
 
 class Start(NamedTuple):
@@ -28,11 +28,11 @@ class End(NamedTuple):
     cost: float  # infinite if no candidate could be simulated; NaN if time ran out before it began
     hessian: Floats
     converged: bool
-    solves: int
+    work: int
 
 
 def run_start(objective: Objective, start: Start) -> End:
-    x, before = start.candidates[0], usage.solves
+    x, before = start.candidates[0], usage.work
     if time.time() > start.effort.deadline and len(start.candidates) > 1:
         return End(x, np.nan, np.empty((0, 0)), False, 0)
     if len(start.candidates) > 1:  # screen them, without sensitivities
@@ -41,9 +41,9 @@ def run_start(objective: Objective, start: Start) -> End:
         x = min(scored, key=lambda p: p.cost).x if scored else x
     descent = descend(objective, x, start.data, start.effort)
     if descent is None:
-        return End(x, np.inf, np.empty((0, 0)), False, usage.solves - before)
+        return End(x, np.inf, np.empty((0, 0)), False, usage.work - before)
     point = descent.point
-    return End(point.x, point.cost, point.hessian, descent.converged, usage.solves - before)
+    return End(point.x, point.cost, point.hessian, descent.converged, usage.work - before)
 
 
 def distinct(ends: Sequence[End]) -> list[End]:
@@ -57,4 +57,4 @@ def distinct(ends: Sequence[End]) -> list[End]:
 
 def _same(a: End, b: End) -> bool:
     d = a.x - b.x
-    return abs(a.cost - b.cost) < _SAME_COST and all(d @ end.hessian @ d < _SAME_PLACE for end in (a, b))
+    return abs(a.cost - b.cost) < _SAME_COST and all(d @ end.hessian @ d < SAME_PLACE for end in (a, b))

@@ -12,7 +12,7 @@ from . import budgets
 from .local import Effort, descend
 from .multistart import multistart
 from .objective import Measurements, Objective
-from .optima import Start, distinct, run_start
+from .optima import SAME_PLACE, Start, distinct, run_start
 from .scatter import scatter_search
 from .tasks import Mapper, Seed
 
@@ -76,3 +76,17 @@ def refined(objective: Objective, optima: Optima, data: Measurements) -> Optima:
     steps = budgets.LAST_DIGIT_STEPS.of(objective)
     descent = descend(objective, optima.x[0], data, Effort(Accuracy.FINAL, 1e-13, steps)) if steps else None
     return optima if descent is None else optima._replace(x=np.vstack([descent.point.x, optima.x[1:]]))
+
+
+def moved_to(mapper: Mapper, data: Measurements, optima: Optima, x: Floats) -> Optima:
+    """The optima, headed by the local fit from a vector that is better than all of them."""
+    objective = mapper.context
+    effort = Effort(Accuracy.REFIT, 1e-5, budgets.POLISH_STEPS.of(objective))
+    (end,) = mapper.map("better fit", run_start, [Start(x[None], data, effort)])
+    if not end.cost < optima.costs[0]:
+        return optima
+    apart = [i for i, d in enumerate(optima.x - end.x) if d @ end.hessian @ d > SAME_PLACE]
+    found = optima._replace(
+        x=np.vstack([end.x, optima.x[apart]]), costs=np.append(end.cost, optima.costs[apart]), converged=end.converged
+    )
+    return refined(objective, found, data)

@@ -13,7 +13,6 @@ from .folds import LOO_MODES
 from .information import INVERSES
 from .search import SEARCHES, Plan
 
-METHODS = ("auto", "conformal", "fim", "hybridcov", "bootstrap", "profile", "abc")
 _WORDS: Mapping[str, Iterable[str]] = {
     "scope": ("pointwise", "simultaneous"),
     "loo": LOO_MODES,
@@ -60,7 +59,8 @@ class Settings:
     abc_draws: int = 1000
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Settings":
+    def of(cls, options: Mapping[str, Any], methods: Iterable[str] = ()) -> "Settings":
+        """`methods` are the names of the band methods that exist."""
         names = [f.name for f in fields(cls)]
         for name in options.keys() - names:
             raise InputError(f"Unknown option '{name}'. {choices(name, names)}")
@@ -81,12 +81,8 @@ class Settings:
             else:
                 given[name] = float(value)
         for method in given.get("methods", ["auto"]) or [""]:
-            check_word("methods", method, METHODS)
+            check_word("methods", method, ["auto", *methods])
         return cls(**given)
-
-    def wants(self, method: str) -> bool:
-        """Whether a method's band is given for every variable. `auto` always gives the paper's three."""
-        return method in self.methods or (self.auto and method in ("conformal", "fim", "hybridcov"))
 
     @property
     def auto(self) -> bool:

@@ -19,6 +19,7 @@ _KNEE = 1e-3  # s for a bound of 0, as a share of the parameter's size
 _SIGNED_KNEE = 10.0  # likewise for a range around 0, unless the bounds are nearer
 _START_FACTOR = 1e4  # within very wide bounds, most starts are drawn within this factor of the size
 _WIDE_DRAWS = 4  # and one in this many from all of the range
+_NARROW = math.log(30)  # a range within this factor of its middle is not wide
 _FURTHEST = 1e15  # no search goes further from the size than this factor: the solver could not tell it from infinity
 
 
@@ -54,6 +55,8 @@ class Space:
         self.lower, self.upper = self.scaled(self._limits)
         self._starts = self.scaled(edges([p.start_range or _start_range(p) for p in parameters]))
         self._wide = self.scaled(edges([p.start_range or _within(p, _FURTHEST) for p in parameters]))
+        from_zero = self.bounds[0] == 0  # half way to zero means nothing on a log scale
+        self._middle = np.where(from_zero, self.scaled(self._knee / _KNEE), self._starts.mean(axis=0))
         self.span = np.minimum(self.upper - self.lower, math.log(SENSIBLE_RANGE))
 
     def scaled(self, theta: Floats) -> Floats:
@@ -74,6 +77,14 @@ class Space:
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         wide = np.arange(1, count + 1)[:, None] % _WIDE_DRAWS == 0
         return random.uniform(*(np.where(wide, far, near) for far, near in zip(self._wide, self._starts, strict=True)))
+
+    def draw_near(self, random: np.random.Generator, count: int, centre: Floats | None) -> Floats:
+        """From half of each range that is wide, around its middle or around `centre`."""
+        low, high = self._starts
+        half = (high - low) / 2
+        half = np.minimum(half, np.maximum(half / 2, _NARROW))
+        middle = np.clip(self._middle if centre is None else centre, low + half, high - half)
+        return random.uniform(middle - half, middle + half, (count, self.size))
 
     def information(self, directions: Floats) -> Floats:
         """What the bounds alone say along each unit direction: 1 / the variance of a uniform draw."""

@@ -22,6 +22,7 @@ class Stream(IntEnum):
     SCATTER = 5
     SIMULTANEOUS = 6
     ABC = 7
+    SCOUT = 8
 
 
 def generator(seed: Seed, stream: Stream, index: int = 0) -> np.random.Generator:

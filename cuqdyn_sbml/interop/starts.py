@@ -26,13 +26,17 @@ def _from_table(table: Table) -> dict[str, float]:
     return {cells[name]: table.number(cells[value], line, table.header[value]) for line, cells in table.rows}
 
 
+def opened(start: Any) -> Any:
+    """A stored result in place of its path, and any other start as it is."""
+    is_stored = isinstance(start, str | Path) and (Path(start).is_dir() or Path(start).suffix == ".nc")
+    return read(start) if is_stored else start
+
+
 def read_starts(start: Any) -> list[dict[str, float]]:
     """Natural values by parameter id, best first."""
-    if start is None:
+    if (start := opened(start)) is None:
         return []
     if isinstance(start, str | Path):
-        if Path(start).is_dir() or Path(start).suffix == ".nc":
-            return read_starts(read(start))
         source = read_file(start)
         if source.content.startswith(b"\x89HDF"):
             return starts_from_hdf5(source)

@@ -21,9 +21,9 @@ class Band(NamedTuple):
         finite = np.isfinite(self.upper - self.lower)
         return Band(np.where(finite, self.lower, np.nan), np.where(finite, self.upper, np.nan))
 
-    def width(self) -> Floats:
+    def width(self, points: Ints | slice = slice(None)) -> Floats:
         """By point, summed over the branches."""
-        widths = self.upper - self.lower
+        widths = self.upper[:, points] - self.lower[:, points]
         return np.where(np.isnan(widths[0]), np.nan, np.nansum(widths, axis=0))
 
     def holds(self, values: Floats, points: Ints | slice, slack: Floats | float = 0.0) -> Flags:

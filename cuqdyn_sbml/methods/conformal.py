@@ -8,7 +8,12 @@ import math
 
 import numpy as np
 
+from ..estimation.likelihood import log_bases, restore, transform
 from ..problem.problem import Floats, Ints
+from . import colours
+from .analysis import Analysis
+from .band import Band
+from .method import Method
 
 _CHUNK = 500_000  # values held at once
 
@@ -61,3 +66,46 @@ def jackknife_plus(
     # Where the model is at 0 on a log scale, or has no noise, the band is the range of the predictions.
     broken = np.isnan(lower) | np.isnan(upper)
     return np.where(broken, predictions.min(axis=0), lower), np.where(broken, predictions.max(axis=0), upper)
+
+
+def _band(analysis: Analysis) -> Band:
+    """Residuals are pooled by observable, on the noise's scale and in units of the noise level."""
+    fit, ensemble, settings = analysis.fit, analysis.folds(), analysis.settings
+    objective, grid, n = fit.objective, fit.grid, fit.objective.size
+    rows, sigma = objective.problem.rows, fit.point.prediction.sigma
+    points = np.concatenate([np.arange(c.span.start, c.span.stop) for c in grid.measured])
+    edges = np.full((2, len(fit.values)), np.nan)
+    for output in range(len(objective.problem.observables)):
+        pool = (rows.output == output) & np.isfinite(ensemble.residuals)
+        columns = grid.points.output[points] == output
+        own = points[columns]
+        bases = log_bases(objective.problem, grid.points.output[own])
+        predictions = ensemble.curves[:, columns]
+        predictions = transform(np.where(bases > 0, np.maximum(predictions, 0), predictions), bases)
+        residuals = ensemble.residuals[pool] / sigma[:n][pool]
+        found = jackknife_plus(
+            predictions,
+            ensemble.fold_of_row[pool],
+            residuals,
+            sigma[n:][own],
+            settings.level,
+            settings.conformal_rule,
+        )
+        edges[:, own] = restore(np.array(found), bases)
+        edges[:, own[np.isfinite(found[1]) & np.isinf(edges[1, own])]] = np.nan  # it overflowed
+    for curve in grid.measured:  # an initial value that is known, and not measured, has no band
+        first = curve.span.start
+        if rows.time[curve.rows].min() > grid.points.time[first] and not fit.sensitivities[first].any():
+            edges[:, first] = fit.values[first]
+    return Band.single(*edges)
+
+
+METHOD = Method(
+    "conformal",
+    "conformal",
+    colours.SKY,
+    _band,
+    ("simulator_mismatch", "too_few_points", "failed_refits"),
+    target="measurement",
+    automatic=True,
+)

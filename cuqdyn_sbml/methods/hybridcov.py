@@ -3,6 +3,10 @@
 import numpy as np
 
 from ..problem.problem import Floats
+from . import colours
+from .analysis import Analysis
+from .band import Band
+from .method import Method
 
 _STILL = 1e-10  # a parameter whose relative spread is below this does not move
 
@@ -25,3 +29,18 @@ def hybrid_root(fim_root: Floats, estimates: Floats) -> Floats:
 def loo_only_root(estimates: Floats, slope: Floats) -> Floats:
     """A root of the estimates' own covariance: far too small, and kept as calibration's known-bad control."""
     return ((estimates - estimates.mean(axis=0)) / slope).T / np.sqrt(max(len(estimates) - 1, 1))
+
+
+def _band(analysis: Analysis) -> Band:
+    return analysis.delta(hybrid_root(analysis.fit.information.root, analysis.loo_estimates()))
+
+
+METHOD = Method(
+    "hybridcov",
+    "HybridCov",
+    colours.GREEN,
+    _band,
+    ("too_few_points", "failed_refits", "not_converged"),
+    automatic=True,
+    preference=2,
+)

@@ -1,27 +1,12 @@
-"""Profile bands: which optima are separate branches, and the union of the branches' envelopes."""
+"""Profile bands: the range of each curve over the likelihood region (Kreutz et al. 2012), branch by branch."""
 
 import numpy as np
 
 from ..problem.problem import Floats
+from . import colours
+from .analysis import Analysis
 from .band import Band
-
-MOST_BRANCHES = 4
-
-
-def group_optima(x: Floats, weak_directions: Floats) -> list[list[int]]:
-    """Group optima [optimum, parameter], best first. Those apart along weak directions share a valley."""
-    groups = [[0]]
-    for i in range(1, len(x)):
-        gaps = x[i] - x[[group[0] for group in groups]]
-        lengths = np.linalg.norm(gaps, axis=1)
-        along_valley = np.linalg.norm(gaps @ weak_directions.T, axis=1) >= 0.5 * lengths
-        if along_valley.any():
-            groups[int(np.argmax(along_valley))].append(i)
-        elif len(groups) == MOST_BRANCHES:
-            groups[int(np.argmin(lengths))].append(i)
-        else:
-            groups.append([i])
-    return groups
+from .method import Method
 
 
 def separate_parts(lower: Floats, upper: Floats, centres: Floats) -> tuple[Band, Floats]:
@@ -43,3 +28,25 @@ def separate_parts(lower: Floats, upper: Floats, centres: Floats) -> tuple[Band,
     order = np.argsort(np.isnan(lower), axis=0, kind="stable")
     lower, upper, centres = (np.take_along_axis(a, order, axis=0) for a in (lower, upper, centres))
     return Band(lower, upper), centres
+
+
+def profile_parts(analysis: Analysis) -> tuple[Band, Floats]:
+    """The band of the variables that were explored, and the centre of each of its parts."""
+    fit, found = analysis.fit, analysis.exploration
+    inside = np.zeros(len(fit.values), dtype=bool)
+    for variable in found.finished:
+        inside[fit.indices(variable)] = True
+    centres = np.vstack([fit.values, found.centres[1:]])
+    lower = np.where(inside, np.fmin(found.edges[:, 0], centres), np.nan)
+    upper = np.where(inside, np.fmax(found.edges[:, 1], centres), np.nan)
+    return separate_parts(lower, upper, centres)
+
+
+METHOD = Method(
+    "profile",
+    "profile",
+    colours.ORANGE,
+    lambda analysis: profile_parts(analysis)[0],
+    ("too_few_points", "not_converged"),
+    automatic=True,
+)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .stored import Stored, to_csv
-from .tables import curves
+from .tables import curves, misses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,29 +22,35 @@ class Calibration(Stored):
     @cached_property
     def coverage(self) -> pd.DataFrame:
         """As in coverage.csv."""
-        data, settings = self.data, self.summary["settings"]
-        shares = data["share_covered"].values
-        curve, method = np.nonzero((~np.isnan(shares)).sum(axis=0).T > 1)
-        shares, names = shares[:, method, curve], data["method"].values[method]
+        data = self.data
+        parts = [self._coverage(curves(data), data["share_covered"].values, data["mean_width"].values)]
+        if "parameter_covered" in data:
+            labels = pd.DataFrame({"experiment": "all", "variable": data["parameter"].values, "kind": "parameter"})
+            parts.append(self._coverage(labels, data["parameter_covered"].values, data["parameter_width"].values))
+        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+    def _coverage(self, labels: pd.DataFrame, shares: np.ndarray, widths: np.ndarray) -> pd.DataFrame:
+        """From arrays [replicate, method, label]."""
+        settings = self.summary["settings"]
+        row, method = np.nonzero((~np.isnan(shares)).sum(axis=0).T > 1)
+        shares, names = shares[:, method, row], self.data["method"].values[method]
         count = (~np.isnan(shares)).sum(axis=0)  # a replicate with no band for a curve has failed there
-        whole = (shares == 1).sum(axis=0) / count
-        return (
-            curves(data)
-            .loc[curve, ["experiment", "variable", "kind"]]
-            .reset_index(drop=True)
-            .assign(
-                method=names,
-                target=np.where(names == "conformal", "measurement", "trajectory"),
-                scope=np.where(names == "conformal", "pointwise", settings["scope"]),
-                level=settings["level"],
-                replicates=settings["replicates"],
-                failed=settings["replicates"] - count,
-                pointwise=np.nanmean(shares, axis=0),
-                pointwise_se=np.nanstd(shares, axis=0, ddof=1) / np.sqrt(count),
-                simultaneous=whole,
-                simultaneous_se=np.sqrt(whole * (1 - whole) / count),
-                mean_width=np.nanmean(data["mean_width"].values[:, method, curve], axis=0),
-            )
+        whole, table = (shares == 1).sum(axis=0) / count, labels.loc[row, ["experiment", "variable", "kind"]]
+        target = np.where(
+            table["kind"] == "parameter", "parameter", np.where(names == "conformal", "measurement", "trajectory")
+        )
+        return table.reset_index(drop=True).assign(
+            method=names,
+            target=target,
+            scope=np.where(target == "trajectory", settings["scope"], "pointwise"),
+            level=settings["level"],
+            replicates=settings["replicates"],
+            failed=settings["replicates"] - count,
+            pointwise=np.nanmean(shares, axis=0),
+            pointwise_se=np.nanstd(shares, axis=0, ddof=1) / np.sqrt(count),
+            simultaneous=whole,
+            simultaneous_se=np.sqrt(whole * (1 - whole) / count),
+            mean_width=np.nanmean(widths[:, method, row], axis=0),
         )
 
     def plot(self, *, experiment: str | None = None, ax: Any = None) -> "Figure":
@@ -57,6 +63,7 @@ class Calibration(Stored):
         attempts = {name: self.data[f"attempt_{name}"].values for name in ("failure", "warnings")}
         return {
             "coverage": self.coverage,
+            "misses": misses(self.data),
             "replicates": pd.DataFrame(attempts).reset_index(names="replicate"),
         }
 

@@ -16,8 +16,9 @@ from ..diagnostics.diagnostic import Diagnostic
 from ..errors import InputError
 from ..files import OutputFolder, claim
 from .integrity import checksum, has_seal, safe_to_open, sealed
+from .migrations import migrated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def to_json(summary: dict[str, Any]) -> str:
@@ -114,4 +115,4 @@ def open_stored(path: str | Path) -> tuple[xr.Dataset, dict[str, Any]]:
         raise InputError(f"{file}: has format version {version}, from a later release. Upgrade cuqdyn-sbml.")
     if not whole or not isinstance(summary, dict) or "kind" not in summary:
         raise damaged
-    return data, summary
+    return migrated(data, summary, version), summary

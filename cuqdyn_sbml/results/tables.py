@@ -6,7 +6,7 @@ import xarray as xr
 
 from .stored import columns
 
-PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound"]
+PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound", "method", "confined"]
 
 
 def curves(data: xr.Dataset) -> pd.DataFrame:
@@ -82,12 +82,25 @@ def variables(data: xr.Dataset) -> pd.DataFrame:
     table["mean_width"] = [
         widths.at[v, m] if m else np.nan for v, m in zip(table["variable"], table["recommended"], strict=True)
     ]
-    return table[["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons"]]
+    return table[
+        ["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons", "finished"]
+    ]
 
 
-def in_doubt(reasons: str) -> bool:
-    """Whether a variable's reasons are graver than a band that is a little narrow."""
-    return bool(set(reasons.split()) - {"small_sample"})
+def misses(data: xr.Dataset) -> pd.DataFrame:
+    """From a calibration: the share of each variable's times, and of each parameter, that was missed for each cause."""
+    if "share_missed" not in data:
+        return pd.DataFrame()
+    judged = "auto" if "auto" in data["method"] else "profile"
+    scored = data["share_covered"].sel({"method": judged}).notnull().any("replicate").values
+    table = pd.DataFrame(
+        np.hstack(
+            [data["share_missed"].values[..., scored].mean(axis=0), data["parameter_missed"].values.mean(axis=0)]
+        ).T,
+        index=pd.Index([*data["curve_variable"].values[scored], *data["parameter"].values], name="variable"),
+        columns=data["cause"].values,
+    )
+    return table.groupby("variable", sort=False).mean().reset_index()
 
 
 def by_parameter(data: xr.Dataset, name: str) -> pd.DataFrame:

@@ -148,7 +148,8 @@ def _stepper_in(folder: Path) -> Any:
         if not is_whole():
             with FileLock(folder / f"{name}.lock"):
                 if not is_whole():
-                    command = [sys.executable, "-P", amici_generate.__file__, partial := library.with_suffix(".part")]
+                    partial = library.with_suffix(".part")
+                    command = [sys.executable, "-P", amici_generate.__file__, str(partial)]
                     subprocess.run(command, env=_build_environment(), capture_output=True, check=True)
                     seal.write_text(_hash(partial))
                     partial.replace(library)

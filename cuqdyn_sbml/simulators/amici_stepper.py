@@ -41,7 +41,7 @@ class Stepper:
         longest_step: float,
         most_steps: int,
     ) -> State:
-        """`inputs` are the states, constants and settings, and `tangents` those of the first two, as [value, direction]."""
+        """`inputs` are the states, constants and settings, and `tangents` [value, direction] of the first two."""
         head = (start, tolerance.relative, tolerance.absolute, longest_step)
         packed = np.concatenate([head, *inputs, times, *(t.ravel() for t in tangents or ())])
         count, size, width = len(times), len(inputs[0]), tangents[0].shape[1] if tangents else 0

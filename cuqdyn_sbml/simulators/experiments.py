@@ -84,6 +84,7 @@ class ExperimentSolver:
         self.tables = None if model.dynamics.events or len(switches.watched) or switches.reads & self.moving else tables
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
+        self.recipe = (*self.starts, *((readable, *step.items()) for step, readable in steps))  # equal ones solve alike
 
     def begin(self, integrator: Integrator, theta: Floats, tangents: bool, tolerance: Tolerance) -> Trajectory:
         size, time = len(self.model.values), self.starts[0] if self.starts[0] > -math.inf else 0.0

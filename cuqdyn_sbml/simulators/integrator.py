@@ -68,4 +68,4 @@ class Integrator(Protocol):
         """When a watched root first leaves its window [root, low or high], if one does before `end`."""
 
     def tune(self, solve: Callable[[bool], object]) -> bool:
-        """Learn from a typical solve, by the non-stiff method or the stiff. Returns whether the first is the quicker."""
+        """Learn from a typical solve, by the non-stiff method or the stiff. Returns whether the first is quicker."""

@@ -103,8 +103,12 @@ class Query:
         samples = np.empty(len(points), dtype=np.int64)
         columns = np.full((len(solvers), self.width), -1)  # -1 is a spare column, which is dropped
         count = 0
-        for e in np.unique(points.experiment).tolist():
-            rows = points.experiment == e
+        first: dict[object, int] = {}  # experiments that differ only in what is measured are solved once
+        solved_as = np.array([first.setdefault(solver.recipe, e) for e, solver in enumerate(solvers)])[
+            points.experiment
+        ]
+        for e in np.unique(solved_as).tolist():
+            rows = solved_as == e
             self.times[e], position = np.unique(points.time[rows], return_inverse=True)
             samples[rows] = count + position
             count += len(self.times[e])
@@ -112,7 +116,7 @@ class Query:
         self.blocks = []
         for output in np.unique(points.output):
             own = np.flatnonzero(points.output == output)
-            own_columns = columns[points.experiment[own]]
+            own_columns = columns[solved_as[own]]
             self.blocks.append(_Block(problem, functions[output], own, points[own], samples[own], own_columns))
 
     def _joined(self, paths: list[State]) -> State:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import math
 
 import numpy as np
 
@@ -25,6 +24,8 @@ _ABSOLUTE = {
     Accuracy.FINAL: 1e-4,
 }  # of relative * smallest state
 _NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does not set the tolerance
+_USUAL_ERROR = 300  # times the tolerance, by the end of a solve
+_MOST_TIGHTENING = 100
 _LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
 
@@ -68,7 +69,7 @@ class Simulator:
         rows = problem.rows if len(problem.rows) or points is None else points
         spans = rows.time - np.array([e.start for e in problem.experiments])[rows.experiment]
         self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
-        self._smallest, self._nonstiff = 1e-6, False
+        self._smallest, self._nonstiff, self._tightening = 1e-6, False, 1.0
         with contextlib.suppress(SolveFailed), np.errstate(all="ignore"):
             self._tune(rows, typical_parameters(problem))
 
@@ -100,20 +101,34 @@ class Simulator:
             if len(reach) == len(starts):
                 paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
                 reach = np.vstack([reach, *(np.abs(path.values[:, :count]) for path in paths)])
+        self._tightening = 1 / self._magnification(query, theta)
         refit = self.tolerance(Accuracy.REFIT)
         self._nonstiff = self.integrator.tune(
             lambda nonstiff: self._paths(query, theta, False, refit._replace(try_nonstiff=nonstiff))
         )
 
+    def _magnification(self, query: Query, theta: Floats) -> float:
+        """How many times more than usual the equations magnify the solver's errors, as they do near a blow-up."""
+        refit = self.tolerance(Accuracy.REFIT)
+        rough, fine = (
+            np.vstack([path.values for path in self._paths(query, theta, False, tolerance)])
+            for tolerance in (refit, Tolerance(refit.relative / 100, refit.absolute / 100, rough=True))
+        )
+        error = np.nan_to_num(np.abs(rough - fine) / (np.abs(fine).max(axis=0) + self._smallest)).max()
+        return float(np.clip(error / (_USUAL_ERROR * refit.relative), 1.0, _MOST_TIGHTENING))
+
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
-        absolute = accuracy.value * _ABSOLUTE[accuracy] * self._smallest
-        return Tolerance(accuracy.value, absolute, self._nonstiff, rough=accuracy is not Accuracy.FINAL)
+        rough = accuracy is not Accuracy.FINAL
+        relative = accuracy.value * (self._tightening if rough else 1.0)
+        return Tolerance(relative, relative * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff, rough)
 
     @property
     def work(self) -> float:
         """The size of one solve with sensitivities, by which budgets are set: a time would not repeat."""
         states = max(len(self.problem.model.states), 1)
-        equations = sum(len(c.starts) * states * (len(c.columns) + 1) for c in self.solvers)
+        equations = sum(
+            len(c.starts) * states * (len(c.columns) + 1) for c in {s.recipe: s for s in self.solvers}.values()
+        )
         return equations + len(self.problem.rows) / 10
 
     def prepare(self, points: Points) -> Query:
@@ -129,7 +144,7 @@ class Simulator:
 
     def evaluate(self, query: Query, theta: Floats, *, sensitivities: bool, accuracy: Accuracy) -> Prediction:
         """Outputs at natural parameters `theta`. Raises SolveFailed."""
-        usage.solves += 1
+        usage.count_solve(query.size * (1 + sensitivities * len(theta)))
         if not query.size:
             return Prediction(*np.empty((2, 0)), *np.empty((2, 0, len(theta))))
         tolerance = self.tolerance(accuracy)

@@ -18,6 +18,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <vector>
 
 namespace {
@@ -29,6 +30,7 @@ constexpr int kMostOrder = 5;         // higher formulas are unstable
 constexpr double kMostGrowth = 3;     // of a step over the one before
 constexpr double kOfElapsed = 0.25;   // no step is longer than this share of the time gone,
 constexpr double kOfSpan = 1e-3;      // or at first, than this share of the whole
+constexpr double kPivot = 0.01;       // of the largest entry of its column: a diagonal entry that may stay the pivot
 constexpr int kTooMuchWork = CV_TOO_MUCH_WORK;
 
 // The generated functions are protected in the base class, whose own wrappers cost more than they do.
@@ -64,6 +66,35 @@ struct Derivative {
     }
 };
 
+// Wider vectors where the processor has them. They give the same digits, as no operations are fused or reordered.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default"), flatten))
+#else
+#define WIDE
+#endif
+
+// The place of each state in an elimination that takes the least connected first, and so makes few zeros nonzero.
+std::vector<int> minimum_degree(Derivative const& jacobian, int n) {
+    std::vector<std::set<int>> links(n);
+    for (size_t k = 0; k < jacobian.row.size(); ++k) {
+        links[jacobian.row[k]].insert(jacobian.column[k]);
+        links[jacobian.column[k]].insert(jacobian.row[k]);
+    }
+    std::vector<int> place(n, -1);
+    for (int next = 0; next < n; ++next) {
+        int least = -1;
+        for (int i = 0; i < n; ++i)
+            if (place[i] < 0 && (least < 0 || links[i].size() < links[least].size())) least = i;
+        place[least] = next;
+        links[least].erase(least);
+        for (int neighbour : links[least]) {
+            links[neighbour].insert(links[least].begin(), links[least].end());
+            links[neighbour].erase(least);
+        }
+    }
+    return place;
+}
+
 void add(double* __restrict to, double const* __restrict from, double factor, int count) {
     for (int i = 0; i < count; ++i) to[i] += factor * from[i];
 }
@@ -74,7 +105,7 @@ void solve(Vector& a, double* b, int n, int m) {
         int pivot = k;
         for (int i = k + 1; i < n; ++i)
             if (std::abs(a[i * n + k]) > std::abs(a[pivot * n + k])) pivot = i;
-        if (pivot != k) {
+        if (std::abs(a[k * n + k]) < kPivot * std::abs(a[pivot * n + k])) {
             std::swap_ranges(&a[k * n + k], &a[k * n] + n, &a[pivot * n + k]);
             std::swap_ranges(b + k * m, b + (k + 1) * m, b + pivot * m);
         }
@@ -105,7 +136,8 @@ struct Stepper {
     void *stiff, *nonstiff;
     Derivative by_states, by_constants;
     Vector unused, matrix, past_times;
-    std::vector<Vector> past;  // S as [state, direction], the latest first
+    std::vector<Vector> past;  // S as [place of the state, direction], the latest first
+    std::vector<int> place;
 
     explicit Stepper(amici::Model_ODE* of) : model(of), n(of->nx_solver), unused(of->ne + of->nw + 1), matrix(n * n) {
         SUNContext_Create(SUN_COMM_NULL, &context);
@@ -131,6 +163,7 @@ struct Stepper {
         by_states = {model, n, model->ndxdotdx_explicit, Generated::state_columns(), Generated::state_rows(), context};
         by_constants = {model, model->np(), model->ndxdotdp_explicit, Generated::constant_columns(),
                         Generated::constant_rows(), context};
+        place = minimum_degree(by_states, n);
     }
 
     ~Stepper() {
@@ -176,7 +209,7 @@ struct Stepper {
         return product;
     }
 
-    void advance_tangents(void* solver, double t, int order) {
+    WIDE void advance_tangents(void* solver, double t, int order) {
         CVodeGetDky(solver, t, 0, between);
         evaluate(Generated::by_states(), by_states.value.data(), by_states.value.size(), t, between);
         evaluate(Generated::by_constants(), by_constants.value.data(), by_constants.value.size(), t, between);
@@ -188,10 +221,10 @@ struct Stepper {
             add(next.data(), past[j].data(), basis(j, order, t) / (t - past_times[j]), n * m);
         }
         for (size_t k = 0; k < by_constants.row.size(); ++k)
-            add(&next[by_constants.row[k] * m], directions + by_constants.column[k] * m, by_constants.value[k], m);
+            add(&next[place[by_constants.row[k]] * m], directions + by_constants.column[k] * m, by_constants.value[k], m);
         std::fill(matrix.begin(), matrix.end(), 0.0);
         for (size_t k = 0; k < by_states.row.size(); ++k)
-            matrix[by_states.row[k] * n + by_states.column[k]] = -by_states.value[k];
+            matrix[place[by_states.row[k]] * n + place[by_states.column[k]]] = -by_states.value[k];
         for (int i = 0; i < n; ++i) matrix[i * n + i] += lead;
         solve(matrix, next.data(), n, m);
         std::rotate(past.begin(), past.end() - 1, past.end());
@@ -224,7 +257,8 @@ long stepper_run(void* stepper, double const* input, double* output, int times, 
     double const *wanted = s.settings + s.model->nk(), *tangents = wanted + times, end = wanted[times - 1];
     s.directions = tangents + n * m;
     s.past.resize(kMostOrder + 1);
-    s.past[0].assign(tangents, s.directions);
+    s.past[0].resize(n * m);
+    for (int i = 0; i < n; ++i) std::copy_n(tangents + i * m, m, s.past[0].data() + s.place[i] * m);
     s.past_times = {start};
 
     void* solver = adams ? s.nonstiff : s.stiff;
@@ -257,8 +291,10 @@ long stepper_run(void* stepper, double const* input, double* output, int times, 
             for (; tangents_done < times && wanted[tangents_done] <= s.past_times[0]; ++tangents_done) {
                 double* out = output_tangents + static_cast<size_t>(tangents_done) * n * m;
                 std::fill_n(out, n * m, 0.0);
-                for (int j = 0; j < count; ++j)
-                    add(out, s.past[j].data(), s.basis(j, count, wanted[tangents_done]), n * m);
+                for (int j = 0; j < count; ++j) {
+                    double const weight = s.basis(j, count, wanted[tangents_done]);
+                    for (int i = 0; i < n; ++i) add(out + i * m, s.past[j].data() + s.place[i] * m, weight, m);
+                }
             }
         }
     }

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _CALL = 100  # the work of the Python around one integration
+_SOLVE = 400  # and around one solve of the whole problem
+_ENTRIES = 20  # that one unit of work deals with
 
 
 class _Usage(threading.local):
@@ -14,6 +16,11 @@ class _Usage(threading.local):
     import_seconds = 0.0  # since the last job reported them
     work = 0  # what budgets count: it repeats, unlike a time, and a unit takes about a microsecond
     longest = 0  # the most steps of any integration
+
+    def count_solve(self, entries: int) -> None:
+        """Book the work on the entries of one solve's values and Jacobian."""
+        self.solves += 1
+        self.work += _SOLVE + entries // _ENTRIES
 
     def count(self, steps: int, states: int, directions: int, times: int) -> None:
         """Book one integration."""

@@ -2,136 +2,80 @@
 
 import numpy as np
 
-from ..diagnostics.trust import assess
-from ..estimation import budgets
-from ..estimation.folds import Ensemble, leave_one_out
-from ..estimation.grid import DRAWING, THINNED
-from ..estimation.likelihood import log_bases, restore, transform
-from ..estimation.linear import LinearFit
-from ..estimation.resampling import bootstrap
+from ..diagnostics.trust import Trust, assess
+from ..estimation.grid import DRAWING
+from ..estimation.linear import LinearFit, linearise
+from ..estimation.search import moved_to
 from ..estimation.settings import Settings
 from ..estimation.tasks import Mapper, Seed
 from ..methods.analysis import Analysis, Sampler
-from ..methods.band import Band
-from ..methods.conformal import jackknife_plus
-from ..methods.delta import delta_band, normal_multiplier
-from ..methods.hybridcov import hybrid_root
-from ..methods.percentile import percentile_band
-from ..methods.profile import group_optima, separate_parts
-from ..region.profiles import profile
+from ..methods.delta import normal_multiplier
+from ..methods.registry import wanted
+from ..problem.problem import Floats
+from ..region.exploration import explore
+from ..region.explorer import WORTH_MOVING, BetterFit, Request
+from ..region.region import Region
 
-TRAJECTORY_METHODS = ("profile", "fim", "hybridcov", "bootstrap", "abc")  # in the order of preference
-UNFINISHED = 0.1  # a profile with a greater shortfall is plainly an inner bound
-_HIDDEN_SHARE = 4  # of the profile's budget, against 1 for a measured variable
-_LEAST_SOLVES = 30  # for one variable's profile
+_MOST_MOVES = 30  # to better fits; each gains at least WORTH_MOVING
 
 
-def _conformal(fit: LinearFit, ensemble: Ensemble, settings: Settings) -> Band:
-    """Residuals are pooled by observable, on the noise's scale and in units of the noise level."""
-    objective, grid, n = fit.objective, fit.grid, fit.objective.size
-    rows, sigma = objective.problem.rows, fit.point.prediction.sigma
-    points = np.concatenate([np.arange(c.span.start, c.span.stop) for c in grid.measured])
-    edges = np.full((2, len(fit.values)), np.nan)
-    for output in range(len(objective.problem.observables)):
-        pool = (rows.output == output) & np.isfinite(ensemble.residuals)
-        columns = grid.points.output[points] == output
-        own = points[columns]
-        bases = log_bases(objective.problem, grid.points.output[own])
-        predictions = ensemble.curves[:, columns]
-        predictions = transform(np.where(bases > 0, np.maximum(predictions, 0), predictions), bases)
-        residuals = ensemble.residuals[pool] / sigma[:n][pool]
-        found = jackknife_plus(
-            predictions,
-            ensemble.fold_of_row[pool],
-            residuals,
-            sigma[n:][own],
-            settings.level,
-            settings.conformal_rule,
-        )
-        edges[:, own] = restore(np.array(found), bases)
-    for curve in grid.measured:  # an initial value that is known, and not measured, has no band
-        first = curve.span.start
-        if rows.time[curve.rows].min() > grid.points.time[first] and not fit.sensitivities[first].any():
-            edges[:, first] = fit.values[first]
-    return Band.single(*edges)
+def _multiplier(analysis: Analysis) -> float:
+    """The half-width of the widest band, in standard deviations."""
+    widest = analysis.multipliers(analysis.fit.information.root).max(initial=0.0)
+    return max(float(widest), normal_multiplier(analysis.settings.level))
 
 
-def _add_profiles(mapper: Mapper, analysis: Analysis) -> None:
-    fit, settings, trust = analysis.fit, analysis.settings, analysis.trust
-    budget = settings.profile_solves or budgets.PROFILE_SOLVES.of(fit.objective)
+def _request(analysis: Analysis, *, may_move: bool) -> Request:
+    fit, settings = analysis.fit, analysis.settings
     chosen = [v for v in fit.variables if v in settings.states or not settings.states]
-    if not settings.wants("profile"):
-        # With several experiments, each needs pushes of its own. Fewer would give a band that misleads.
-        most = len(settings.states) or budget // (_LEAST_SOLVES * len(fit.objective.problem.experiments))
-        chosen = [v for v in chosen if settings.auto and trust.reasons[v]][:most]
-    if not chosen:
-        return
-    analysis.profiles = found = profile(
-        mapper,
-        fit.data,
-        [trust.rivals[group] for group in group_optima(trust.rivals, fit.weak_directions)],
-        {variable: _HIDDEN_SHARE if variable in fit.objective.problem.hidden else 1 for variable in chosen},
-        plateau=trust.plateau,
-        best_cost=fit.point.cost,
-        threshold=trust.threshold,
-        budget=budget,
-        search_density=THINNED if fit.density == DRAWING else fit.density,
-        density=fit.density,
+    return Request(
+        chosen if "profile" in wanted(settings) else [],
+        fit.threshold(_multiplier(analysis)),
+        fit.threshold(normal_multiplier(settings.level)),
+        settings.profile_solves,
+        may_move,
+        fit.density == DRAWING,
     )
-    inside = np.zeros(len(fit.values), dtype=bool)
-    inside[np.concatenate([fit.indices(variable) for variable in chosen])] = True
-    centres = np.vstack([fit.values, found.centres[1:]])
-    lower = np.where(inside, np.fmin(found.lower, centres), np.nan)
-    upper = np.where(inside, np.fmax(found.upper, centres), np.nan)
-    analysis.bands["profile"], analysis.branch_centres = separate_parts(lower, upper, centres)
 
 
-def _recommend(analysis: Analysis, variable: str) -> str | None:
-    """The profile, unless its search is so unfinished that it may be the narrower for that reason alone."""
-    own = analysis.fit.indices(variable)
-    by_point = {m: analysis.bands[m].width()[own] for m in TRAJECTORY_METHODS if m in analysis.bands}
-    widths = {method: np.nanmean(found) for method, found in by_point.items() if not np.isnan(found).all()}
-    methods = list(widths)
-    if methods[1:] and methods[0] == "profile":
-        assert analysis.profiles is not None
-        if analysis.profiles.shortfall[variable] > UNFINISHED and widths["profile"] < widths[methods[1]]:
-            return methods[1]
-    return methods[0] if methods else None
+def _moved(analysis: Analysis, x: Floats) -> LinearFit:
+    fit = analysis.fit
+    optima = moved_to(analysis.mapper, fit.data, fit.optima, x)
+    return linearise(fit.objective, fit.data, optima, analysis.settings, fit.density)
 
 
-def analyse(mapper: Mapper, fit: LinearFit, settings: Settings, seed: Seed, sampler: Sampler | None = None) -> Analysis:
-    analysis = Analysis(fit, settings, seed)
-    bands, root = analysis.bands, fit.information.root
-    if settings.wants("conformal") or settings.wants("hybridcov"):
-        analysis.ensemble = ensemble = leave_one_out(
-            mapper,
-            fit.data,
-            fit.point,
-            mode=settings.loo,
-            most=settings.max_folds,
-            seed=seed,
-            plan=settings.plan,
-            density=fit.density,
-        )
-        if settings.wants("conformal"):
-            bands["conformal"] = _conformal(fit, ensemble, settings)
-    multipliers = analysis.multipliers(root)
-    if settings.wants("fim"):
-        bands["fim"] = delta_band(fit.values, fit.deviation, multipliers)
-    if settings.wants("hybridcov"):
-        bands["hybridcov"] = analysis.delta(hybrid_root(root, analysis.loo_estimates()))
-    if settings.wants("bootstrap"):
-        analysis.resampled = bootstrap(mapper, fit.point, replicates=settings.bootstrap, seed=seed, density=fit.density)
-        if len(analysis.resampled.x) > 1:
-            bands["bootstrap"] = percentile_band(analysis.resampled.curves, settings.level, analysis.whole_curves)
-    if sampler is not None:
-        analysis.posterior = sampler(fit, settings)
-        bands["abc"] = percentile_band(analysis.posterior.curves, settings.level, analysis.whole_curves)
-    multiplier = max(float(multipliers.max()), normal_multiplier(settings.level))
-    analysis.trust = assess(mapper, fit, multiplier)
-    _add_profiles(mapper, analysis)
-    for name, band in bands.items():
-        if name != "conformal" or settings.conformal_rule != "order":  # which is unbounded by design
-            bands[name] = band.without_overflow()
-    analysis.recommended = {v: method for v in fit.variables if (method := _recommend(analysis, v))}
-    return analysis
+def _explore_and_refit(analysis: Analysis, region: Region, *, may_move: bool) -> None:
+    """The steps that can meet a better fit. They raise BetterFit if it is so much better that all must begin again."""
+    best = analysis.fit.point.cost
+    request = _request(analysis, may_move=may_move)
+    analysis.exploration = explore(analysis.mapper, analysis.fit, request, region, analysis.seed)
+    if analysis.exploration.better is not None:  # the region, around a fit so nearly as good, is a little too large
+        analysis.fit = _moved(analysis, analysis.exploration.better)
+    if wanted(analysis.settings).keys() & {"conformal", "hybridcov"}:
+        folds = analysis.folds()
+        if may_move and folds.full_costs.min() < best - WORTH_MOVING:
+            raise BetterFit(folds.x[np.argmin(folds.full_costs)], analysis.exploration.region)
+
+
+def analyse(
+    mapper: Mapper,
+    fit: LinearFit,
+    settings: Settings,
+    seed: Seed,
+    sampler: Sampler | None = None,
+    region: Region | None = None,
+) -> tuple[Analysis, Trust]:
+    """The analysis is of the best fit that it met, which may be better than `fit`."""
+    region = region or Region.empty(fit.objective.space.size)
+    for move in range(_MOST_MOVES + 1):
+        analysis = Analysis(mapper, fit, settings, seed, sampler)
+        try:
+            _explore_and_refit(analysis, region, may_move=move < _MOST_MOVES)
+            break
+        except BetterFit as found:
+            fit, region = _moved(analysis, found.x), found.region
+    for name, method in wanted(settings).items():
+        if (band := method.compute(analysis)) is not None:
+            # A band for a measurement is unbounded by design where there are too few residuals.
+            analysis.bands[name] = band if method.target == "measurement" else band.without_overflow()
+    return analysis, assess(analysis, _multiplier(analysis))

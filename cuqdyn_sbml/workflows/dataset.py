@@ -5,17 +5,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..diagnostics.trust import Trust
 from ..estimation.grid import Grid
 from ..estimation.likelihood import restore
 from ..estimation.tasks import Stream, generator
 from ..formats.petab.export import parameter_table
 from ..formats.sbml.document import with_values
 from ..methods.analysis import Analysis, Posterior
-from ..methods.delta import normal_multiplier
 from ..methods.hybridcov import correlation
+from ..methods.intervals import recommended_intervals
 from ..methods.percentile import percentile_band
+from ..methods.profile import profile_parts
+from ..methods.registry import METHODS
 from ..problem.formulas import number, symbol
 from ..problem.problem import Problem
+from ..region.explorer import WORTH_MOVING
+from ..results.migrations import confined
 
 Variables = dict[str, Any]
 
@@ -51,20 +56,20 @@ def grid_labels(problem: Problem, grid: Grid) -> Variables:
     )
 
 
-def _bands(analysis: Analysis) -> Variables:
+def _bands(analysis: Analysis, trust: Trust) -> Variables:
     fit, grid = analysis.fit, analysis.fit.grid
     is_trajectory = np.zeros(len(fit.values), dtype=bool)
     recommended = np.full(len(fit.values), "", dtype="U16")
     for curve in grid.trajectories:
         is_trajectory[curve.span], recommended[curve.span] = (
             True,
-            analysis.recommended.get(curve.variable, ""),
+            trust.recommended.get(curve.variable, ""),
         )
     labels, layers = [], []
     for method, band in analysis.bands.items():
-        conformal = method == "conformal"
+        conformal = METHODS[method].target == "measurement"
+        centres = profile_parts(analysis)[1] if method == "profile" else None
         for branch, (lower, upper) in enumerate(zip(band.lower, band.upper, strict=True)):
-            centres = analysis.branch_centres if method == "profile" else None
             layer = np.array([fit.values if centres is None else centres[branch], lower, upper])
             layer[:, np.isnan(lower) | ~(conformal | is_trajectory)] = np.nan
             if not np.isnan(layer).all():
@@ -79,7 +84,7 @@ def _bands(analysis: Analysis) -> Variables:
                 layers.append(layer)
     stack = np.array(layers).reshape(len(layers), 3, len(fit.values))
     columns = dict(zip(("method", "target", "scope", "branch"), zip(*labels, strict=True), strict=False))
-    reasons, fractions = analysis.trust.reasons, analysis.trust.weak_fractions
+    reasons, fractions = trust.reasons, trust.weak_fractions
     return (
         along("band", "band_", **columns)
         | {name: (("band", "point"), stack[:, i]) for i, name in enumerate(("estimate", "lower", "upper"))}
@@ -88,6 +93,7 @@ def _bands(analysis: Analysis) -> Variables:
             "curve",
             "curve_",
             recommended=[recommended[c.span.start] for c in grid.curves],
+            finished=[c.trajectory and trust.finished.get(c.variable, False) for c in grid.curves],
             reasons=[" ".join(reasons.get(c.variable, [])) if c.trajectory else "" for c in grid.curves],
             weak_fraction=[fractions.get(c.variable, np.nan) if c.trajectory else np.nan for c in grid.curves],
         )
@@ -98,11 +104,7 @@ def _parameters(analysis: Analysis) -> Variables:
     fit, found = analysis.fit, analysis.fit.information
     problem, space = fit.objective.problem, fit.objective.space
     slope, deviation = space.slope(fit.theta), np.linalg.norm(found.root, axis=1)
-    multiplier = normal_multiplier(analysis.settings.level)
-    reach = multiplier * found.groups.widening(multiplier) * deviation
-    sides, optima = np.array([[-1], [1]]), fit.optima
-    edges = np.where(space.log, fit.theta * np.exp(sides * reach), fit.theta + sides * slope * reach)
-    edges = np.clip(edges, *space.bounds)
+    intervals, optima = recommended_intervals(analysis), fit.optima
     return (
         along("parameter", parameter=problem.parameter_ids)
         | along(
@@ -110,9 +112,11 @@ def _parameters(analysis: Analysis) -> Variables:
             "parameter_",
             estimate=fit.theta,
             std=slope * deviation,
-            lower=edges[0],
-            upper=edges[1],
+            lower=intervals.hull[0],
+            upper=intervals.hull[1],
             at_bound=fit.at_bound,
+            method=np.where(intervals.profiled, "profile", "fim"),
+            confined=confined(*intervals.closed),
             lower_bound=[p.lower for p in problem.parameters],
             upper_bound=[p.upper for p in problem.parameters],
             nominal=problem.nominal,
@@ -131,6 +135,17 @@ def _parameters(analysis: Analysis) -> Variables:
             "optimum_estimate": (("optimum", "parameter"), space.natural(optima.x)),
         }
     )
+
+
+def _region(analysis: Analysis) -> Variables:
+    fit, found = analysis.fit, analysis.exploration
+    region = found.region
+    kept = region.within(fit.point.cost, found.request.threshold + WORTH_MOVING)
+    return along("vector", "region_", cost=region.costs[kept] - fit.point.cost, branch=region.branches[kept]) | {
+        "region_estimate": (("vector", "parameter"), fit.objective.space.natural(region.x[kept])),
+        "threshold": ((), found.request.threshold),
+        "parameter_threshold": ((), found.request.parameter_threshold),
+    }
 
 
 def _measurements(analysis: Analysis) -> Variables:
@@ -191,12 +206,12 @@ def _fitted_sbml(problem: Problem, theta: np.ndarray) -> str:
     return with_values(problem.model, values)
 
 
-def run_dataset(analysis: Analysis) -> xr.Dataset:
+def run_dataset(analysis: Analysis, trust: Trust) -> xr.Dataset:
     fit, problem = analysis.fit, analysis.fit.objective.problem
-    parts = grid_labels(problem, fit.grid) | _bands(analysis) | _parameters(analysis) | _measurements(analysis)
+    parts = grid_labels(problem, fit.grid) | _bands(analysis, trust) | _parameters(analysis) | _measurements(analysis)
     texts = {
         "fitted_sbml": _fitted_sbml(problem, fit.theta),
         "petab_parameters": parameter_table(problem, fit.theta),
     }
-    dataset = xr.Dataset(parts | _ensembles(analysis), attrs=texts)
+    dataset = xr.Dataset(parts | _ensembles(analysis) | _region(analysis), attrs=texts)
     return dataset.assign_coords(other_parameter=problem.parameter_ids)

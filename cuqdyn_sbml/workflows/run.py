@@ -9,11 +9,12 @@ from ..estimation.linear import linearise
 from ..estimation.settings import Settings
 from ..methods.analysis import Sampler
 from ..problem.problem import Problem
+from ..region.explorer import WORTH_MOVING
 from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import run_dataset
-from .fitting import Starts, cross_check_fit, find_optima, start_notes
+from .fitting import Starts, cross_check_fit, find_optima, restored, start_notes
 from .job import Execution, require_fittable, set_up
 from .summary import goodness, job_summary
 
@@ -30,6 +31,7 @@ def run(
     execution: Execution,
     fit: Fit | None,
     starts: Starts,
+    earlier: Result | None,
     sampler: Sampler | None,
 ) -> Result:
     require_fittable(problem)
@@ -38,15 +40,24 @@ def run(
         raise InputError(
             "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
         )
-    identity = starts if fit is None else fit.search.x.tobytes()
+    identity = (starts, earlier and dict(earlier.data.sizes)) if fit is None else fit.search.x.tobytes()
     with set_up(problem, settings, execution, "run", Result.FILES, identity) as job:
         runner, objective = job.runner, job.runner.context
-        optima = find_optima(runner, settings, starts) if fit is None else fit.search
-        linear = linearise(objective, objective.data, optima, settings, DRAWING)
-        warnings = cross_check_fit(linear)
-        analysis = analyse(runner, linear, settings, (settings.seed,), sampler)
+        searched, region = restored(objective, earlier)
+        if searched is None or settings.starts or settings.max_time:
+            searched = find_optima(runner, settings, starts) if fit is None else fit.search
+        linear = linearise(objective, objective.data, searched, settings, DRAWING)
+        analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, region)
+        linear, optima = analysis.fit, analysis.fit.optima
+        warnings = cross_check_fit(linear) + warnings_for(analysis, trust)
         scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
-        summary = scores | job_summary(problem, "run", settings, job, warnings + warnings_for(analysis))
+        summary = scores | job_summary(problem, "run", settings, job, warnings)
+        summary["problem_digest"] = problem.digest
+        summary["search"] = {"converged": bool(optima.converged), "cut_short": bool(optima.cut_short)}
+        if (gain := searched.costs[0] - optima.costs[0]) > WORTH_MOVING:
+            summary["notes"].append(
+                f"A fit better by {gain:.2f} than the search's turned up, and the bands are for that."
+            )
         summary["notes"] += start_notes(problem, settings, starts)
         if len(problem.experiments[0].periods) > 1 and len(problem.experiments) == 1:
             summary["notes"].append("fitted_model.xml has the fitted parameters, but not the experiment's conditions.")
@@ -63,7 +74,7 @@ def run(
             "optima": len(optima.costs),
             "near_bound": np.array(problem.parameter_ids)[linear.at_bound].tolist(),
         }
-        result = Result(run_dataset(analysis), summary)
+        result = Result(run_dataset(analysis, trust), summary)
         if job.folder is not None:
             result.publish(job.folder)
         return result

@@ -5,6 +5,7 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import codes, gradient_error
 
@@ -116,3 +117,13 @@ def test_a_saved_pypesto_fit_of_boehm_needs_no_global_search(reference, tmp_path
     assert result.summary["diagnostics"]["starts"] == 1
     ensemble = cq.to_pypesto(result, problem=theirs)
     assert theirs.objective(ensemble.x_vectors[:, 0]) == pytest.approx(138.22, abs=1)
+
+
+@pytest.mark.parametrize("name", ["Boehm_JProteomeRes2014", "Rahman_MBS2016"])
+def test_the_recommended_bands_reach_the_known_envelope(reference, name):
+    result = cq.run(load(reference, name))
+    assert all(variable["finished"] for variable in result.summary["variables"])
+    known = pd.read_csv(reference / "reach" / f"{name}.csv").query("upper > lower * (1 + 1e-6)")
+    rows = known.merge(result.bands.query("recommended and kind == 'state'"), on=["variable", "time"])
+    held = rows[["upper_x", "upper_y"]].min(axis=1) - rows[["lower_x", "lower_y"]].max(axis=1)
+    assert (held / (rows["upper_x"] - rows["lower_x"])).groupby(rows["variable"]).mean().min() >= 0.97

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ...diagnostics.trust import in_doubt
 from ...errors import InputError, choices
+from ...methods import colours
 from .. import tables
 from . import canvas
 
@@ -98,7 +100,7 @@ class _Painter:
         span = high - low
         floor = low / 10 if self.is_log(panel) else low - span
         for band, face, edge, width in (
-            (outer, _tint(canvas.SKY, 0.2), canvas.SKY, 14),
+            (outer, _tint(colours.SKY, 0.2), colours.SKY, 14),
             (inner, _tint(colour, 0.5), "none", 7),
         ):
             for _, lower, upper in np.clip(band, floor, high + span):
@@ -131,7 +133,7 @@ class _Painter:
                 when,
                 a["measurement_value"][rows],
                 "o",
-                color=canvas.GREY,
+                color=colours.GREY,
                 markersize=2.5 if rows.sum() < 200 else 0.7,
             )
         ax.set_ylim(low, high)
@@ -148,7 +150,7 @@ class _Painter:
 
 
 def _doubted(painter: _Painter, panel: Panel, method: str) -> bool:
-    return method != "profile" and tables.in_doubt(painter.own(panel, "reasons"))
+    return method != "profile" and in_doubt(painter.own(panel, "reasons"))
 
 
 def band_figure(
@@ -172,7 +174,7 @@ def band_figure(
     )
     for ax, panel in zip(axes, found, strict=True):
         hidden, chosen = painter.own(panel, "hidden"), method or painter.own(panel, "recommended")
-        cut = painter.draw(ax, panel, chosen, canvas.ORANGE if hidden else canvas.BLUE)
+        cut = painter.draw(ax, panel, chosen, colours.ORANGE if hidden else colours.BLUE)
         facts = [
             "hidden" if hidden else "measured",
             chosen,
@@ -199,14 +201,14 @@ def band_figure(
 
 def _legend(conformal: bool) -> list[Any]:
     handles = [
-        Patch(facecolor=_tint(canvas.BLUE, 0.5), label="band for a measured curve"),
-        Patch(facecolor=_tint(canvas.ORANGE, 0.5), label="band for a hidden curve"),
+        Patch(facecolor=_tint(colours.BLUE, 0.5), label="band for a measured curve"),
+        Patch(facecolor=_tint(colours.ORANGE, 0.5), label="band for a hidden curve"),
         Line2D([], [], color="black", linewidth=1, label="best fit"),
-        Line2D([], [], color=canvas.GREY, marker="o", markersize=3, linestyle="", label="data"),
+        Line2D([], [], color=colours.GREY, marker="o", markersize=3, linestyle="", label="data"),
     ]
     outer = Patch(
-        facecolor=_tint(canvas.SKY, 0.2),
-        edgecolor=canvas.SKY,
+        facecolor=_tint(colours.SKY, 0.2),
+        edgecolor=colours.SKY,
         linestyle="--",
         label="band for a new measurement",
     )

@@ -13,21 +13,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from PIL import Image
 
 from ...errors import InputError
+from ...methods.colours import GREY
+from ...methods.registry import METHODS
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, PINK, RED, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#56B4E9",
-    "#555555",
-)
-METHOD_COLOURS = {
-    "conformal": SKY, "fim": BLUE, "hybridcov": GREEN, "bootstrap": PINK, "profile": ORANGE, "abc": RED,
-    "loo_only": GREY, "auto": "black",
-}  # fmt: skip
+METHOD_COLOURS = {name: method.colour for name, method in METHODS.items()} | {"loo_only": GREY, "auto": "black"}
 _DPI = 100
 _NUMBERS = "{:.4g}".format
 
@@ -106,12 +95,16 @@ def heading(figure: Figure, title: str, handles: Sequence[Any]) -> None:
     )
 
 
-def logarithmic(ax: Any, which: str) -> None:
+def logarithmic(ax: Any, which: str, most: int = 6) -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(
-        LogLocator(numticks=6) if high > 30 * low else LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(3)
+        LogLocator(numticks=most)
+        if high > 30 * low
+        else LogLocator(subs=(1, 2, 5) if most > 3 else (1, 3))
+        if high > 5 * low
+        else MaxNLocator(min(most - 1, 3))
     )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _NUMBERS(value)))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ...methods import colours
 from .. import tables
 from . import canvas
 
@@ -26,10 +27,10 @@ def parameter_figure(data: xr.Dataset) -> Figure:
         np.where(np.isfinite(values[:, 4]), values[:, 4], values[:, 3] + reach),
     )
     position, rows = (values.T - low) / (high - low), np.arange(len(table))
-    colours = np.where(table["at_bound"], canvas.RED, canvas.BLUE)
+    inks = np.where(table["at_bound"], colours.RED, colours.BLUE)
     ax.hlines(rows, 0, 1, color="#e4e4e4", linewidth=1)
-    ax.hlines(rows, position[1], position[3], color=colours, linewidth=3, alpha=0.5)
-    ax.scatter(position[2], rows, c=colours, s=16, zorder=3)
+    ax.hlines(rows, position[1], position[3], color=inks, linewidth=3, alpha=0.5)
+    ax.scatter(position[2], rows, c=inks, s=16, zorder=3)
     ax.set_yticks(rows, [canvas.short(name, 32) for name in table["parameter"]])
     ax.set_xticks([0, 1], ["lower bound", "upper bound"])
     ax.set_ylim(len(table) - 0.5, -0.5)
@@ -66,13 +67,13 @@ def search_figure(data: xr.Dataset) -> Figure:
     """The singular values, and the waterfall of the search."""
     figure, (left, right) = canvas.panels(2, size=(3.2, 2.0))
     values, weak = np.maximum(data["singular_value"].values, 1e-12), data["weak"].values
-    for chosen, colour, marker in ((~weak, canvas.BLUE, "o"), (weak, canvas.RED, "x")):
+    for chosen, colour, marker in ((~weak, colours.BLUE, "o"), (weak, colours.RED, "x")):
         left.plot(np.flatnonzero(chosen) + 1, values[chosen], marker, color=colour, markersize=4)
     left.set_ylim(values.min() / 2, values.max() * 2)
     canvas.label(left, "Singular values (\u00d7 weak)", "direction")
     costs = np.sort(data["start_cost"].values)
     ends = np.maximum(costs[np.isfinite(costs)], 0) + 1
-    right.plot(np.arange(len(ends)) + 1, ends, "o", color=canvas.BLUE, markersize=3)
+    right.plot(np.arange(len(ends)) + 1, ends, "o", color=colours.BLUE, markersize=3)
     right.set_ylim(0.8, max(ends.max(initial=1) * 1.5, 10))
     failed = f" ({len(costs) - len(ends)} failed)" * (len(ends) < len(costs))
     canvas.label(right, f"Where the {len(costs)} starts ended{failed}", "start, best first", "1 + cost above the best")
@@ -90,12 +91,12 @@ def residual_figure(data: xr.Dataset, summary: Mapping[str, Any]) -> Figure | No
     for ax, (name, rows) in zip(axes, groups, strict=True):
         time = rows["time"].to_numpy()
         steady = canvas.place_steady_state(ax, np.append(min(time.min(), 0.0), time))
-        ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+        ax.axhline(0, color=colours.GREY, linewidth=0.8)
         ax.plot(
             np.minimum(time, steady),
             rows["held_out"],
             "o",
-            color=canvas.BLUE,
+            color=colours.BLUE,
             markersize=2.5 if len(rows) < 500 else 0.5,
         )
         canvas.label(ax, canvas.short(name, 36), canvas.time_label(summary["time_unit"]), "residual / noise")

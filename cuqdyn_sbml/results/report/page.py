@@ -13,23 +13,18 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ...diagnostics.trust import in_doubt
+from ...methods.registry import METHODS
 from .. import tables
 from ..figures import bands as band_figures
 from ..figures import fit as fit_figures
 from ..figures.canvas import png
 from ..figures.coverage import coverage_figure
+from ..figures.profiles import profile_figure
 
 _DRAWN_PANELS = 1500  # experiments past this many panels are in bands.csv only, to keep the page small
 _COMPARED_PANELS = 150
 _ON_EVERYTHING = ("simulator_mismatch", "poor_fit")
-_CAVEATS = {  # the warnings that qualify the advice to quote a method
-    "conformal": ("simulator_mismatch", "too_few_points", "failed_refits"),
-    "fim": ("too_few_points", "not_converged"),
-    "hybridcov": ("too_few_points", "failed_refits", "not_converged"),
-    "bootstrap": ("too_few_points", "failed_refits", "not_converged"),
-    "profile": ("too_few_points", "not_converged"),
-    "abc": ("too_few_points", "not_converged"),
-}
 
 
 def _cell(value: Any) -> str:
@@ -63,7 +58,7 @@ def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
     codes = {warning["code"] for warning in summary["warnings"]}
     table = tables.variables(data)
     table = table[table["recommended"] != ""]
-    flagged = table["reasons"].map(tables.in_doubt).astype(bool)
+    flagged = table["reasons"].map(in_doubt).astype(bool)
     doubted = flagged & (table["recommended"] != "profile")
     label = table["name"].where(table["name"] == table["variable"], table["name"] + " (" + table["variable"] + ")")
     return {
@@ -71,8 +66,11 @@ def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
         "quote": {method: list(label[rows]) for method, rows in table[~doubted].groupby("recommended").groups.items()},
         "replaced": list(label[flagged & ~doubted]),
         "doubted": list(label[doubted]),
+        "unfinished": list(label[~table["finished"] & ~doubted]),
+        "confined": tables.parameters(data).groupby("confined")["parameter"].agg(list).to_dict(),
         "conformal": "conformal" in data["band_method"].values,
-        "read_first": {method: [code for code in about if code in codes] for method, about in _CAVEATS.items()},
+        "read_first": {name: [code for code in method.caveats if code in codes] for name, method in METHODS.items()},
+        "labels": {name: method.label for name, method in METHODS.items()},
     }
 
 
@@ -124,6 +122,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
         abc=(tables.compared_parameters(data), tables.compared_bands(data)) if "abc_estimate" in data else None,
         figures={
             "parameters": fit_figures.parameter_figure(data),
+            "profiles": profile_figure(data),
             "correlations": fit_figures.correlation_figure(data),
             "search": fit_figures.search_figure(data),
             "residuals": fit_figures.residual_figure(data, summary),
@@ -141,6 +140,7 @@ def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.
     return _render(
         "calibration.html",
         summary,
+        misses=tables.misses(data),
         short=tables.short_of_level(coverage),
         truth=pd.DataFrame({name: data[name].values for name in ("parameter", "truth")}),
         coverage=coverage.drop(columns=["kind", "level", "replicates"]),

@@ -1,0 +1,41 @@
+"""The recommended interval of each parameter: its profile's, or where that is not finished, the FIM's as well."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.problem import Flags, Floats
+from .analysis import Analysis
+from .band import Band
+from .delta import normal_multiplier
+from .profile import separate_parts
+
+
+class ParameterIntervals(NamedTuple):
+    parts: Band  # in natural units, by branch and parameter
+    closed: Flags  # [lower or upper, parameter]: by the data, and not by a bound
+    profiled: Flags
+
+    @property
+    def hull(self) -> Floats:
+        return np.array([np.fmin.reduce(self.parts.lower), np.fmax.reduce(self.parts.upper)])
+
+
+def fim_intervals(analysis: Analysis) -> Floats:
+    """Student's interval on each parameter's own scale, cut at the bounds, as [lower or upper, parameter]."""
+    fit, multiplier = analysis.fit, normal_multiplier(analysis.settings.level)
+    space, found = fit.objective.space, fit.information
+    reach = np.outer([-1, 1], multiplier * found.groups.widening(multiplier) * np.linalg.norm(found.root, axis=1))
+    edges = np.where(space.log, fit.theta * np.exp(reach), fit.theta + space.slope(fit.theta) * reach)
+    return np.clip(edges, *space.bounds)
+
+
+def recommended_intervals(analysis: Analysis) -> ParameterIntervals:
+    linear, found, bounds = fim_intervals(analysis), analysis.exploration.intervals, analysis.fit.objective.space.bounds
+    if found is None:
+        return ParameterIntervals(Band.single(*linear), linear != bounds, np.zeros(len(linear.T), dtype=bool))
+    lower, upper = found.edges[:, 0].copy(), found.edges[:, 1].copy()
+    lower[0] = np.where(found.finished, lower[0], np.minimum(lower[0], linear[0]))
+    upper[0] = np.where(found.finished, upper[0], np.maximum(upper[0], linear[1]))
+    parts = separate_parts(lower, upper, np.broadcast_to(analysis.fit.theta, lower.shape))[0]
+    return ParameterIntervals(parts, found.closed & (found.finished | (linear != bounds)), found.finished)

@@ -1,0 +1,131 @@
+"""The records of one branch, and which pushes promise to widen them most.
+
+A target can be pushed on from the vector that *holds* its record, or from the best *rival*: another vector that
+promises to pass that record, and may lead to another local extreme. Promises come from a quadratic model, so each
+quantity and side keeps track of the share of them that came true, its *yield*. It is finished when
+
+    yield * max(mean promise, largest promise / 8) < tolerance
+
+for both kinds of start, with each promise as a share of the band's width.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.problem import Flags, Floats
+from .survey import Survey
+from .targets import Targets
+
+HOLDER, RIVAL = 0, 1
+_LARGEST = 8  # a single target may lack this many times the tolerance
+_MEMORY = 0.5  # of the yield, at each push
+_COMMON_MEMORY = 0.95  # of the yield of all quantities together, which one that is yet untried starts from,
+_FIRST_YIELD = np.array([0.3, 0.05])  # though with no less than this
+
+
+class Candidate(NamedTuple):
+    worth: float  # the expected gain in its quantity's mean width, from all targets that share its start
+    kind: int
+    vector: int
+    side: int
+    target: int
+    promise: float
+
+
+class Envelope:
+    """Arrays are by side and target; `vectors` and `reach` also by the kind of start, first."""
+
+    def __init__(self, targets: Targets, optimum: int) -> None:
+        self.targets, self.optimum = targets, optimum
+        self.edges = np.full((2, targets.size), -np.inf)
+        self.reach = np.full((2, 2, targets.size), -np.inf)
+        self.vectors = np.full((2, 2, targets.size), optimum)
+        self.yields = np.full((2, 2, len(targets.starts)), np.nan)
+        self.common_yield = np.array([1.0, 0.3])
+        self.quantity = np.repeat(np.arange(len(targets.starts)), targets.counts)
+
+    def add(self, vector: int, found: Survey) -> None:
+        edges, reach, vectors = self.edges.ravel(), self.reach.reshape(2, -1), self.vectors.reshape(2, -1)
+        ahead = found.value + found.promise
+        record = found.value > edges[found.places]
+        rival = ~record & (ahead > reach[RIVAL, found.places])
+        edges[found.places[record]] = found.value[record]
+        for kind, own in ((HOLDER, record), (RIVAL, rival)):
+            reach[kind, found.places[own]], vectors[kind, found.places[own]] = ahead[own], vector
+
+    def absorb(self, other: "Envelope") -> None:
+        for kind, further in ((HOLDER, other.edges > self.edges), (RIVAL, other.reach[RIVAL] > self.reach[RIVAL])):
+            self.reach[kind][further], self.vectors[kind][further] = (
+                other.reach[kind][further],
+                other.vectors[kind][further],
+            )
+        self.edges = np.maximum(self.edges, other.edges)
+
+    def box(self) -> Floats:
+        return self.edges[:, : self.targets.parameters]
+
+    def meets(self, box: Floats) -> bool:
+        """Whether the intervals of all parameters overlap those of a box [side, parameter]."""
+        return bool((self.box() + box[::-1] >= 0).all())
+
+    def growth(self, earlier: Floats) -> Floats:
+        """By quantity: what both edges have gained since, as a mean share of the width."""
+        shares = np.nan_to_num((self.edges - earlier) / (self.edges.sum(axis=0) + self.targets.noise)).sum(axis=0)
+        return np.asarray(np.add.reduceat(shares, self.targets.starts) / self.targets.counts)
+
+    def close(self, side: int, target: int) -> None:
+        self.reach[HOLDER, side, target] = -np.inf
+
+    def settle(self, tried: Candidate, gain: float) -> None:
+        """Learn from a push. Targets that shared its start and fell short of their promise drop it too."""
+        kind, side, quantity = tried.kind, tried.side, self.quantity[tried.target]
+        came_true = min(max(gain, 0.0) / tried.promise, 1.0)
+        self.yields[kind, side, quantity] = _MEMORY * self._yields()[kind, side, quantity] + (1 - _MEMORY) * came_true
+        self.common_yield[kind] = _COMMON_MEMORY * self.common_yield[kind] + (1 - _COMMON_MEMORY) * came_true
+        if self.vectors[kind, side, tried.target] == tried.vector:
+            self.reach[kind, side, tried.target] = -np.inf
+
+    def _yields(self) -> Floats:
+        return np.where(np.isnan(self.yields), np.maximum(self.common_yield, _FIRST_YIELD)[:, None, None], self.yields)
+
+    def _shares(self, covered: Floats) -> tuple[Floats, Floats]:
+        """Each promise, and that as a share of the band. What other branches cover already is no gain."""
+        gains = np.nan_to_num(np.maximum(self.reach - self.edges, 0.0), posinf=0.0) * (self.reach > covered)
+        return gains, np.nan_to_num(gains / (self.targets.scales(self.edges) + gains))
+
+    def shortfalls(self, covered: Floats) -> Floats:
+        """By kind, side and quantity."""
+        return self._shortfalls(self._shares(covered)[1])
+
+    def _shortfalls(self, shares: Floats) -> Floats:
+        starts = self.targets.starts
+        mean = np.add.reduceat(shares, starts, axis=2) / self.targets.counts
+        return np.asarray(self._yields() * np.maximum(mean, np.maximum.reduceat(shares, starts, axis=2) / _LARGEST))
+
+    def candidates(self, wanted: Flags, tolerance: float, covered: Floats, most: int) -> list[Candidate]:
+        """The best push from each of the most promising starts, for the `wanted` quantities that are not finished."""
+        gains, shares = self._shares(covered)
+        short = (self._shortfalls(shares) > tolerance) & wanted
+        kind, side, target = np.nonzero(short[:, :, self.quantity] & (shares > tolerance))
+        quantity, share, vector = self.quantity[target], shares[kind, side, target], self.vectors[kind, side, target]
+        key = ((vector * len(wanted) + quantity) * 2 + side) * 2 + kind
+        order = np.lexsort((-share, key))
+        first = np.flatnonzero(np.diff(key[order], prepend=-1))
+        if not len(first):
+            return []
+        expected = share * self._yields()[kind, side, quantity] / self.targets.counts[quantity]
+        worth, leaders = np.add.reduceat(expected[order], first), order[first]
+        ranked = np.argsort(-worth, kind="stable")
+        ranked = ranked[np.sort(np.unique(vector[leaders[ranked]], return_index=True)[1])][:most]
+        return [
+            Candidate(
+                float(w),
+                int(kind[i]),
+                int(vector[i]),
+                int(side[i]),
+                int(target[i]),
+                float(gains[kind[i], side[i], target[i]]),
+            )
+            for w, i in zip(worth[ranked], leaders[ranked], strict=True)
+        ]

@@ -1,0 +1,78 @@
+"""An exploration from start to end: the parameters' intervals, then the variables, then a probe of the rest."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation import budgets
+from ..estimation.grid import DRAWING, THINNED
+from ..estimation.linear import LinearFit
+from ..estimation.tasks import Mapper, Seed, Stream, generator
+from ..problem.problem import Floats
+from .explorer import Explorer, Request
+from .ranges import Intervals, curve_ranges, intervals
+from .region import Region
+from .targets import Targets
+
+_PROBE_SOLVES = 16  # for one push of a probe
+
+
+class Exploration(NamedTuple):
+    request: Request
+    region: Region
+    edges: Floats  # [branch, lower or upper, point]: what the region's vectors reach, for every variable
+    centres: Floats  # [branch, point]
+    finished: dict[str, bool]  # by requested variable
+    probed: frozenset[str]  # the other variables that were pushed where their FIM band is widest
+    intervals: Intervals | None
+    plateau: Floats  # the vectors that are furthest out in the weak parameters
+    better: Floats | None  # a fit that is slightly better than the one explored around
+
+
+def _probe(explorer: Explorer, variables: Sequence[str]) -> frozenset[str]:
+    """One push each way for each variable, as far as that is affordable. One that has no width needs none."""
+    fit, targets, envelope = explorer.fit, explorer.targets, explorer.envelopes[0]
+    own = {v: np.flatnonzero(envelope.quantity == targets.quantity(v)) for v in variables}
+    widths = envelope.reach[0].sum(axis=0)  # as the vectors so far promise them
+    flat = {v for v, found in own.items() if (widths[found] <= targets.noise[found]).all()}
+    chosen = [v for v in variables if v not in flat][: budgets.PROBED_VARIABLES.of(fit.objective)]
+    explorer.solves_left, explorer.work_left = 2 * _PROBE_SOLVES * len(chosen), np.inf
+    explorer.push_from_optimum(envelope, [int(own[v][np.argmax(widths[own[v]])]) for v in chosen])
+    return frozenset([*flat, *chosen])
+
+
+def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, seed: Seed) -> Exploration:
+    """Raises BetterFit if it meets a much better fit."""
+    targets = Targets.of(fit, THINNED if fit.density == DRAWING else fit.density)
+    count, weak = targets.parameters, np.flatnonzero(fit.weak_parameters)
+    variables = [v for v in targets.variables if v in request.variables]
+    is_parameter = np.arange(len(targets.starts)) < count
+    wanted = np.concatenate([is_parameter[:count], np.isin(targets.variables, variables)])
+    found, random = None, generator(seed, Stream.SCOUT, len(region.x))
+    if request.variables and request.parameter_threshold != request.threshold:
+        first = Explorer(mapper, fit, targets, request.parameter_threshold, region, request)
+        first.begin(range(count))
+        first.finish(is_parameter, random)
+        found, region = intervals(first), first.region
+    explorer = Explorer(mapper, fit, targets, request.threshold, region, request)
+    if request.variables:
+        explorer.begin(range(count))
+        explorer.finish(wanted, random)
+        found = found or intervals(explorer)
+    else:
+        followed = weak[: budgets.PROBED_VARIABLES.of(fit.objective)].tolist()
+        explorer.solves_left, explorer.work_left = 4 * _PROBE_SOLVES * len(followed), np.inf
+        explorer.begin(followed)
+    finished = explorer.finished()
+    probed = _probe(explorer, [v for v in targets.variables if v not in variables])
+    return Exploration(
+        request,
+        explorer.region,
+        *curve_ranges(explorer),
+        {v: bool(finished[targets.quantity(v)]) for v in variables},
+        probed,
+        found,
+        explorer.holders(explorer.envelopes[0], weak),
+        explorer.better,
+    )

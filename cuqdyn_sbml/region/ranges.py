@@ -1,0 +1,83 @@
+"""From an exploration to the ranges of the curves on the drawing grid, and of the parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.objective import Objective
+from ..problem.problem import Flags, Floats
+from ..simulators.integrator import Accuracy
+from .explorer import Explorer
+from .targets import DEPTH, SIGNS
+
+_CHUNK = 64  # vectors in one task
+_AT_LIMIT = 1e-6
+
+
+class Intervals(NamedTuple):
+    """In natural units."""
+
+    edges: Floats  # [branch, lower or upper, parameter]
+    closed: Flags  # [lower or upper, parameter]: by the data, and not by a bound
+    finished: Flags
+
+
+class _Curves(NamedTuple):
+    x: Floats
+    density: int
+    experiment: int
+
+
+class _Extremes(NamedTuple):
+    edges: Floats
+
+
+def _extremes(objective: Objective, task: _Curves) -> _Extremes:
+    grid = objective.grid(task.density)[0]
+    query = objective.simulator.prepare(grid.points[grid.points.experiment == task.experiment])
+    found = (objective.predict(x, Accuracy.REFIT, False, query) for x in task.x)
+    curves = np.array([np.full(query.size, np.nan), *(p.value for p in found if p is not None)])
+    return _Extremes(np.array([np.fmax.reduce(-curves), np.fmax.reduce(curves)]))
+
+
+def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
+    """The edges [branch, lower or upper, point of the fit's grid], and the curves of each branch's optimum.
+
+    Where that grid is finer than the explored one, the vectors that hold records in an experiment are simulated on it.
+    """
+    fit, targets = explorer.fit, explorer.targets
+    objective, points = fit.objective, fit.grid.points
+    explored = objective.grid(targets.density)[0].points
+    optima = [explorer.region.x[e.optimum] for e in explorer.envelopes]
+    centres = np.array([fit.values, *(objective.curves(x, fit.density) for x in optima[1:])])
+    edges = SIGNS * centres[:, None]
+    if len(explored) == len(points):
+        for own, envelope in zip(edges, explorer.envelopes, strict=True):
+            own[:, targets.points] = np.fmax(own[:, targets.points], envelope.edges[:, targets.parameters :])
+    else:
+        tasks, branches = [], list[int]()
+        for branch, envelope in enumerate(explorer.envelopes):
+            for e in range(len(objective.problem.experiments)):
+                x = explorer.holders(
+                    envelope, targets.parameters + np.flatnonzero(explored.experiment[targets.points] == e)
+                )
+                tasks += [_Curves(x[i : i + _CHUNK], fit.density, e) for i in range(0, len(x), _CHUNK)]
+                branches += [branch] * (len(tasks) - len(branches))
+        for branch, task, found in zip(branches, tasks, explorer.mapper.map("profile", _extremes, tasks), strict=True):
+            own = points.experiment == task.experiment
+            edges[branch][:, own] = np.fmax(edges[branch][:, own], found.edges)
+    edges *= SIGNS
+    lower, upper = edges[:, 0], edges[:, 1]
+    logarithmic = [i for i, o in enumerate(objective.problem.observables) if o.scale != "lin"]
+    lower[(lower > 0) & (lower < DEPTH * upper) & ~np.isin(points.output, logarithmic)] = 0.0
+    return np.where(np.isnan(centres[:, None]), np.nan, edges), centres
+
+
+def intervals(explorer: Explorer) -> Intervals:
+    """A side that ends at a bound is open. So is one where the solver gave up before the data objected."""
+    space = explorer.fit.objective.space
+    boxes = np.array([envelope.box() for envelope in explorer.envelopes])
+    hull = boxes.max(axis=0)
+    is_open = (hull >= SIGNS * [space.lower, space.upper] - _AT_LIMIT) | explorer.blocked
+    edges = np.where(is_open & (boxes == hull), space.bounds, space.natural(SIGNS * boxes))
+    return Intervals(edges, ~is_open, explorer.finished()[: space.size])

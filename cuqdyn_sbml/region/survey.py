@@ -1,0 +1,83 @@
+"""What one vector of the region says about all targets: their values there, and how much further each may go."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.objective import Evaluation, Measurements, Objective
+from ..problem.problem import Floats, Ints
+from ..simulators.integrator import Accuracy
+from .targets import SIGNS, Targets
+
+_ON_BOUND = 1e-3  # a parameter this near to a bound is held there
+
+
+class Search(NamedTuple):
+    """What all tasks of one exploration share."""
+
+    data: Measurements
+    targets: Targets
+    best: float  # cost
+    threshold: float
+    precision: float  # a push ends when it promises less than this share of the band's width
+    halfway: bool = False  # whether a parameter's push stops on its way, for a point to draw
+
+    @property
+    def limit(self) -> float:
+        return self.best + self.threshold
+
+
+class Survey(NamedTuple):
+    """Only the targets that it has news of, as indices into the flattened [side, target]."""
+
+    places: Ints
+    value: Floats
+    promise: Floats
+
+
+def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Search) -> Floats:
+    """By side and target, the gain of one step on the quadratic model.
+
+    Maximising s.d subject to g.d + d.H.d / 2 <= slack gives d = C (w s - g), with C = H^-1,
+    w = sqrt(2 room / s.C.s) and room = slack + g.C.g / 2. H is damped so that a flat direction is followed by one
+    unit. Parameters on a bound are held; one that the target pulls inwards adds what it alone would gain.
+    """
+    space, x = objective.space, point.x
+    inward = 1.0 * (x - space.lower < _ON_BOUND) - (space.upper - x < _ON_BOUND)
+    free, held = inward == 0, inward != 0
+    hessian = point.hessian + (2 * search.threshold + 1e-14 * point.hessian.max()) * np.eye(len(x))
+    inverse, coupling = np.linalg.inv(hessian[np.ix_(free, free)]), hessian[np.ix_(free, held)]
+    g, s = point.gradient[free], slopes[:, free]
+    room = max(search.limit - point.cost + g @ inverse @ g / 2, 0.0)
+    along = s @ inverse
+    length = np.sqrt(np.abs(np.einsum("ij,ij->i", along, s)))
+    gains = np.sqrt(2 * room) * length - SIGNS * (along @ g)
+    if held.any():
+        curvature = np.maximum(np.diag(hessian)[held] - ((inverse @ coupling) * coupling).sum(axis=0), 1e-300)
+        pull = (slopes[:, held] - along @ coupling) * inward[held]
+        price = (length / np.sqrt(2 * max(room, 1e-3 * search.threshold)))[:, None]  # of a unit of cost, 1 / w
+        resistance = price * (point.gradient[held] - g @ inverse @ coupling) * inward[held]
+        for side, sign in enumerate(SIGNS[:, 0]):
+            net = np.maximum(sign * pull - resistance, 0.0)
+            reach = np.minimum(net / (2 * price * curvature + 1e-300), np.sqrt(2 * search.threshold / curvature))
+            gains[side] += np.linalg.norm(net * reach, axis=1)
+    count = len(x)
+    gains[:, :count] = np.minimum(gains[:, :count], [x - space.lower, space.upper - x])
+    return np.nan_to_num(np.maximum(gains, 0.0), posinf=0.0)
+
+
+def survey(objective: Objective, search: Search, x: Floats, edges: Floats, rivals: Floats) -> Survey:
+    """The targets at which x beats the `edges`, or promises to go further than the best of the `rivals` does."""
+    targets = search.targets
+    query = objective.grid(targets.density)[1]
+    prediction = objective.predict(x, Accuracy.REFIT, not objective.split, query)
+    point = prediction and objective.score(x, prediction, search.data, solve_noise=False)
+    if point and objective.split:
+        point = objective.with_derivatives(point, search.data, query, solve_noise=False)
+    if not point:
+        return Survey(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+    rows = objective.size + targets.points
+    values = SIGNS * np.concatenate([x, point.prediction.value[rows]])
+    gains = promises(objective, point, np.vstack([np.eye(len(x)), point.prediction.dvalue[rows]]), search)
+    index = np.flatnonzero(np.isfinite(values) & ((values > edges) | (values + gains > np.maximum(rivals, edges))))
+    return Survey(index, values.ravel()[index], gains.ravel()[index])

@@ -1,0 +1,43 @@
+"""Results of earlier format versions, brought up to the present one as they are opened."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..diagnostics.trust import in_doubt
+
+
+def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
+    """Its intervals are the FIM's, and it holds no region. What it warned of does not count as finished."""
+    if summary["kind"] != "run":
+        return data
+    below, above = (data[f"parameter_{side}"] != data[f"parameter_{side}_bound"] for side in ("lower", "upper"))
+    cut = any("inner bounds" in warning["message"] for warning in summary["warnings"])
+    finished = [
+        not cut if method == "profile" else bool(method) and not in_doubt(reasons)
+        for method, reasons in zip(data["curve_recommended"].values, data["curve_reasons"].values, strict=True)
+    ]
+    by_variable = dict(zip(data["curve_variable"].values[::-1], finished[::-1], strict=True))
+    for entry in summary["variables"]:
+        entry["finished"] = bool(by_variable[entry["variable"]])
+    return data.assign(
+        parameter_method=("parameter", np.full(data.sizes["parameter"], "fim")),
+        parameter_confined=("parameter", confined(below.values, above.values)),
+        curve_finished=("curve", finished),
+    )
+
+
+def confined(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The sides on which the data close an interval, in words."""
+    return np.asarray(np.array(["neither", "below", "above", "both"])[1 * below + 2 * above])
+
+
+_STEPS = {1: _from_version_1}
+
+
+def migrated(data: xr.Dataset, summary: dict[str, Any], version: int) -> xr.Dataset:
+    """Also adds to the summary."""
+    for step in range(version, max(_STEPS) + 1):
+        data = _STEPS[step](data, summary)
+    return data
