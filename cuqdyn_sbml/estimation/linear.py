@@ -95,7 +95,7 @@ def linearise(objective: Objective, data: Measurements, optima: Optima, settings
     n, theta = objective.size, objective.space.natural(point.x)
     information = fisher_information(
         point.jacobian,
-        point.prediction.dsigma[:n] / point.prediction.sigma[:n, None],
+        point.prediction.spread(point.prediction.dsigma[:n] / point.prediction.sigma[:n, None]),
         objective.noise.laplace,
         objective.priors(theta, objective.space.slope(theta))[2],
         ridge=settings.ridge,

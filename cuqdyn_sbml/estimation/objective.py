@@ -59,6 +59,7 @@ class Objective:
             backend != "amici" or self.rows.width * (len(problem.model.states) + self.size / 100) >= _SPLIT_FROM
         )
         self._solved_noise = np.unique(self.factors.noise[self.factors.noise >= 0])
+        self._counts = self._count_rows(self.data)
         self._grids: dict[int, tuple[Grid, Query]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Problem, str]]:
@@ -88,7 +89,8 @@ class Objective:
         if derivatives:
             slope = self.space.slope(theta)
             found.dvalue[:] *= slope
-            found = found._replace(dsigma=found.dsigma[: self.size] * slope)  # a grid needs none
+            by_slot = np.append(slope, 0.0)[found.sigma_columns[: self.size]]
+            found = found._replace(dsigma=found.dsigma[: self.size] * by_slot)  # a grid needs none
         return found
 
     def curves(self, x: Floats, density: int) -> Floats:
@@ -119,7 +121,11 @@ class Objective:
 
     def _shift(self, x: Floats, by_row: Ints, counted: Floats, best: Floats) -> tuple[Floats, Floats]:
         """Move each factor by the log ratio `best`, within its bounds. Returns x and the ratio by row."""
-        space, theta = self.space, self.space.natural(x)
+        space = self.space
+        if space.all_log:
+            moved = space.clip(x + np.where((counted[1:] > 0) & ~np.isnan(best[1:]), best[1:], 0.0))
+            return moved, np.exp(np.append(moved - x, 0.0))[by_row]
+        theta = space.natural(x)
         solved = (counted[1:] > 0) & ~np.isnan(best[1:]) & (theta > 0)
         moved = np.where(solved, space.scaled(theta * np.exp(best[1:])), x)
         return moved, np.append(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
@@ -127,9 +133,14 @@ class Objective:
     def _sums(self, by_row: Ints, values: Floats, data: Measurements) -> Floats:
         return np.bincount(by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1)
 
+    def _count_rows(self, data: Measurements) -> tuple[Floats, Floats]:
+        """By noise factor: its measurements, and the sum of the powers of their losses."""
+        by_row = self.factors.noise
+        return self._sums(by_row, np.ones(self.size), data), self._sums(by_row, 2.0 - self.noise.laplace, data)
+
     def rescaled(self, point: Evaluation, data: Measurements) -> Evaluation:
         """The point with each scaling parameter at its best value. It must be of the measurements alone."""
-        value, sigma, dvalue, dsigma = point.prediction
+        value, sigma, dvalue = point.prediction[:3]
         by_row, log = self.factors.value, self.noise.bases > 0
         with np.errstate(all="ignore"):
             slope = np.where(log, 1 / self.noise.bases, value) / sigma  # of the residual, by the factor
@@ -137,7 +148,7 @@ class Objective:
             step = self._sums(by_row, slope * point.residuals, data) / weight
             on_log_scale = self._sums(by_row, log.astype(float), data) > 0
             x, ratio = self._shift(point.x, by_row, weight, np.where(on_log_scale, step, np.log1p(step)))
-        better = self.score(x, Prediction(value * ratio, sigma, dvalue * ratio[:, None], dsigma), data)
+        better = self.score(x, point.prediction._replace(value=value * ratio, dvalue=dvalue * ratio[:, None]), data)
         return better if better is not None and better.cost < point.cost else point
 
     def score(
@@ -145,14 +156,13 @@ class Objective:
     ) -> Evaluation | None:
         """The objective from a prediction at x, with each plain noise level moved to its best value."""
         n, noise = self.size, self.noise
-        value, sigma, dvalue, dsigma = (a[:n] for a in prediction)
+        value, sigma, dvalue, dsigma = (a[:n] for a in prediction[:4])
         with np.errstate(all="ignore"):
             residuals = (data.values - noise.transform(value)) / sigma
             relative = dsigma / sigma[:, None]
             if solve_noise and len(self._solved_noise):
                 by_row = self.factors.noise
-                power = self._sums(by_row, 2.0 - noise.laplace, data)
-                count = self._sums(by_row, np.ones(n), data)
+                count, power = self._counts if data.keep is None else self._count_rows(data)
                 spread = self._sums(by_row, noise.losses(residuals) * (2 - noise.laplace), data)
                 x, ratio = self._shift(x, by_row, count, np.log(spread / count) * count / power)
                 residuals, sigma = residuals / ratio, sigma * ratio
@@ -165,7 +175,7 @@ class Objective:
                 dvalue
                 / (sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma)[:, None]
             )
-            gradient, hessian = self._quadratic(residuals, jacobian, relative, data.keep)
+            gradient, hessian = self._quadratic(residuals, jacobian, relative, prediction, data.keep)
             if self.priors:
                 theta = self.space.natural(x)
                 extra, slope, information = self.priors(theta, self.space.slope(theta))
@@ -176,17 +186,32 @@ class Objective:
                 return None
         return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian)
 
-    def _quadratic(self, r: Floats, jacobian: Floats, relative: Floats, keep: Flags | None) -> tuple[Floats, Floats]:
-        """The gradient, and the curvature of Fisher scoring. `relative` is d log(sigma) / dx."""
-        laplace = self.noise.laplace
+    def _quadratic(
+        self, r: Floats, jacobian: Floats, relative: Floats, prediction: Prediction, keep: Flags | None
+    ) -> tuple[Floats, Floats]:
+        """The gradient, and the curvature of Fisher scoring. `relative` is d log(sigma) / dx, laid out as dsigma."""
+        laplace, size = self.noise.laplace, jacobian.shape[1] + 1
+        if size == 1:
+            return np.empty(0), np.empty((0, 0))
+        pull = np.where(laplace, np.sign(r), r) if self.noise.any_laplace else r
+        by_noise = np.array([1 - pull * r, 1 + pull * r])  # its share of the gradient, and of the curvature
         if keep is not None:
-            r, jacobian, relative, laplace = r[keep], jacobian[keep], relative[keep], laplace[keep]
-        pull, weighted = r, jacobian
+            by_noise, r, pull, jacobian, laplace = (
+                np.where(keep, by_noise, 0.0),
+                r[keep],
+                pull[keep],
+                jacobian[keep],
+                laplace[keep],
+            )
+        weighted = jacobian
         if self.noise.any_laplace:  # iteratively reweighted least squares
-            pull = np.where(laplace, np.sign(r), r)
             weighted = jacobian / np.where(laplace, np.maximum(np.abs(r), _LAPLACE_CORE), 1.0)[:, None]
         gradient, hessian = -pull @ jacobian, weighted.T @ jacobian
-        if relative.any():
-            gradient = gradient + (1 - pull * r) @ relative
-            hessian = hessian + (relative.T * (1 + pull * r)) @ relative
+        if relative.shape[1] == 1:  # the usual case, of one parameter for each noise level
+            columns, slopes = prediction.sigma_columns[: self.size, 0], relative[:, 0]
+            gradient += np.bincount(columns, by_noise[0] * slopes, size)[:-1]
+            hessian.flat[::size] += np.bincount(columns, by_noise[1] * slopes**2, size)[:-1]
+        elif relative.shape[1]:
+            relative = prediction.spread(relative)
+            gradient, hessian = gradient + by_noise[0] @ relative, hessian + (relative.T * by_noise[1]) @ relative
         return gradient, hessian

@@ -49,7 +49,7 @@ class Space:
 
         self.size = len(parameters)
         self.log = np.array([p.log for p in parameters], dtype=bool)
-        self._all_log, self._knee = bool(self.log.all()), np.array([_knee(p) for p in parameters])
+        self.all_log, self._knee = bool(self.log.all()), np.array([_knee(p) for p in parameters])
         self.bounds = edges([(p.lower, p.upper) for p in parameters])
         self._limits = edges([_within(p, _FURTHEST) for p in parameters])
         self.lower, self.upper = self.scaled(self._limits)
@@ -64,12 +64,12 @@ class Space:
         return np.where(self.log, np.log(np.where(self.log, inside, 1.0)), np.arcsinh(inside / self._knee))
 
     def natural(self, x: Floats) -> Floats:
-        theta = np.exp(x) if self._all_log else np.where(self.log, np.exp(x), self._knee * np.sinh(x))
+        theta = np.exp(x) if self.all_log else np.where(self.log, np.exp(x), self._knee * np.sinh(x))
         return np.minimum(np.maximum(theta, self._limits[0]), self._limits[1])
 
     def slope(self, theta: Floats) -> Floats:
         """d theta / dx."""
-        return theta if self._all_log else np.where(self.log, theta, np.hypot(theta, self._knee))
+        return theta if self.all_log else np.where(self.log, theta, np.hypot(theta, self._knee))
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)

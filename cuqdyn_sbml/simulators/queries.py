@@ -13,17 +13,28 @@ from .integrator import State
 
 
 class Prediction(NamedTuple):
-    """By point: the output and its noise level; and their derivatives by the parameters, if asked for."""
+    """By point: the output and its noise level; and their derivatives by the parameters, if asked for.
+
+    A noise level depends on few parameters, so `dsigma` has those alone, and `sigma_columns` says which they are. A
+    slot that a point does not need has the column one past the last parameter.
+    """
 
     value: Floats
     sigma: Floats
     dvalue: Floats
     dsigma: Floats
+    sigma_columns: Ints
+
+    def spread(self, slopes: Floats) -> Floats:
+        """From the layout of `dsigma`, for as many points as it has, to [point, parameter]."""
+        count, size = len(slopes), self.dvalue.shape[1] + 1
+        cells = self.sigma_columns[:count] + size * np.arange(count)[:, None]
+        return np.bincount(cells.ravel(), slopes.ravel(), count * size).reshape(count, size)[:, :-1]
 
     @property
     def noise_only(self) -> Flags:
         """By parameter: whether it moves noise levels and nothing else."""
-        return np.asarray(self.dsigma.any(axis=0) & ~self.dvalue.any(axis=0))
+        return np.asarray(self.spread(self.dsigma).any(axis=0) & ~self.dvalue.any(axis=0))
 
 
 def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> list[Function]:
@@ -81,6 +92,13 @@ class _Block:
                 np.where(np.array(index) < 0, constant, 0)[code_of_row],
             )
             self.cells[j] = (self.rows, index[0]) if len(set(index)) == 1 else (rows, self.parameter[j][0])
+        # The slots of dsigma: one for each parameter that the noise level names, then those of the experiment.
+        of_noise = [j for i, j in function.pattern if i == 1]
+        self.slots = {j: k for k, j in enumerate(j for j in of_noise if j in self.parameter)}
+        through_model = [columns] * (len(self.slots) < len(of_noise))
+        self.sigma_columns = np.column_stack(
+            [*(self.parameter[j][0] for j in self.slots), *through_model, columns[:, :0]]
+        )
 
     def arguments(self, values: Floats, theta_or_zero: Floats) -> list[Floats]:
         found = [self.times] * len(self.function.arguments)
@@ -118,6 +136,10 @@ class Query:
             own = np.flatnonzero(points.output == output)
             own_columns = columns[solved_as[own]]
             self.blocks.append(_Block(problem, functions[output], own, points[own], samples[own], own_columns))
+        self.sigma_columns = np.full((self.size, max((b.sigma_columns.shape[1] for b in self.blocks), default=0)), -1)
+        for block in self.blocks:
+            self.sigma_columns[block.rows, : block.sigma_columns.shape[1]] = block.sigma_columns
+        self.sigma_columns %= self.parameters + 1
 
     def _joined(self, paths: list[State]) -> State:
         if len(paths) == 1 and (paths[0].tangents is None or paths[0].tangents.shape[1] == self.width):
@@ -137,7 +159,8 @@ class Query:
         values, tangents = self._joined(paths)
         theta_or_zero = np.append(theta, 0.0)
         outputs = np.empty((2, self.size))
-        slopes = np.zeros((2, self.size, 0 if tangents is None else self.parameters + 1))
+        dvalue = np.zeros((self.size, 0 if tangents is None else self.parameters + 1))
+        dsigma, check = np.zeros(self.sigma_columns.shape if tangents is not None else (self.size, 0)), 0.0
         for block in self.blocks:
             arguments = block.arguments(values, theta_or_zero)
             outputs[0, block.rows], outputs[1, block.rows] = block.function.values(*arguments)
@@ -146,13 +169,19 @@ class Query:
             through_model: dict[int, Floats] = {}
             for (i, j), slope in zip(block.function.pattern, block.function.derivatives(*arguments), strict=True):
                 slope = finite(slope) if careful else slope
-                if j in block.parameter:
-                    slopes[i][block.cells[j]] += slope
-                else:
+                if j not in block.parameter:
                     term = tangents[block.samples, :, block.model_value[j]].T * slope
                     through_model[i] = through_model[i] + term if i in through_model else term
-            for i, total in through_model.items():
-                slopes[i][block.scatter] += total.T
-        if not careful and not np.isfinite(slopes).all():
+                elif i:
+                    dsigma[block.rows, block.slots[j]] = slope
+                else:
+                    dvalue[block.cells[j]] += slope
+                    check += np.sum(slope)
+            if 0 in through_model:
+                dvalue[block.scatter] += through_model[0].T
+                check += through_model[0].sum()
+            if 1 in through_model:
+                dsigma[block.rows, len(block.slots) : len(block.slots) + self.width] = through_model[1].T
+        if tangents is not None and not careful and not np.isfinite(check + dsigma.sum()):
             return self.evaluate(paths, theta, careful=True)
-        return Prediction(outputs[0], outputs[1], slopes[0, :, :-1], slopes[1, :, :-1])
+        return Prediction(outputs[0], outputs[1], dvalue[:, :-1], dsigma, self.sigma_columns)

@@ -146,7 +146,7 @@ class Simulator:
         """Outputs at natural parameters `theta`. Raises SolveFailed."""
         usage.count_solve(query.size * (1 + sensitivities * len(theta)))
         if not query.size:
-            return Prediction(*np.empty((2, 0)), *np.empty((2, 0, len(theta))))
+            return Prediction(*np.empty((2, 0)), *np.empty((3, 0, len(theta))))
         tolerance = self.tolerance(accuracy)
         # Rounding can put tight tolerances out of reach, so the final solve steps back before it gives up.
         retries = (1e2, 1e4) if accuracy is Accuracy.FINAL else ()

@@ -10,9 +10,11 @@ from .trajectory import Trajectory
 
 _CHANGE = 1e-7  # of a state over a tenfold time, relative: less counts as none
 _TANGENT_CHANGE = 1e-5  # likewise, for its derivatives, which are integrated less exactly
+_TANGENT_FLOOR = 100  # times a state's absolute floor
 _SLOW_CHANGE = 1e-5  # of a state's peak: enough, if the solver cannot follow the approach any further
 _DECADES = 16
-_NEVER = 1e9  # a switch this many horizons away is a way of saying that it does not happen
+_NEVER = 0.999e9  # a switch this late, and
+_NEVER_HORIZONS = 1e3  # this many horizons away, is a way of saying that it does not happen
 _MOST_SWITCHES = 200  # that come later than the state has settled
 _EVEN_STEPS = np.array([1.0, 4.0, 7.0, 10.0])
 
@@ -32,7 +34,7 @@ def _changes(path: State, theta: Floats, floor: Floats | float) -> bool:
     if path.tangents is None:
         return False
     last = np.abs(path.tangents[-1])
-    by_share = np.where(theta[:, None] != 0, (size + floor / _TANGENT_CHANGE / 1e-2) / np.abs(theta[:, None]), 0.0)
+    by_share = np.where(theta[:, None] != 0, (size + _TANGENT_FLOOR * floor / _TANGENT_CHANGE) / np.abs(theta[:, None]), 0.0)
     allowed = _TANGENT_CHANGE * (last + np.where(theta[:, None] != 0, by_share, last.max(axis=1, keepdims=True)))
     return bool((np.abs(path.tangents[-1] - path.tangents[0]) > allowed).any())
 
@@ -51,7 +53,7 @@ def settle(trajectory: Trajectory, theta: Floats, horizon: float) -> Trajectory:
             break
         path = State(path.values[:, :n], None if path.tangents is None else path.tangents[:, :, :n])
         peak, span, decades = np.maximum(peak, np.abs(path.values).max(axis=0)), 10 * span, decades + 1
-        pending = trajectory.next_switch(origin + _NEVER * horizon)
+        pending = trajectory.next_switch(origin + max(_NEVER, _NEVER_HORIZONS * horizon))
         if pending < np.inf:
             trajectory.follow(np.array([pending]))
             origin, span, nearly, decades = pending, 10 * horizon, None, 0

@@ -22,8 +22,8 @@ from ..figures.canvas import png
 from ..figures.coverage import coverage_figure
 from ..figures.profiles import profile_figure
 
-_DRAWN_PANELS = 1500  # experiments past this many panels are in bands.csv only, to keep the page small
-_COMPARED_PANELS = 150
+_DRAWN_PANELS = 200  # experiments past this many panels are in bands.csv only, as drawing takes longer than computing
+_COMPARED_PANELS = 60
 _ON_EVERYTHING = ("simulator_mismatch", "poor_fit")
 
 
@@ -102,7 +102,7 @@ def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -
 def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
     experiments, size = _experiments(data)
     drawn = experiments[: max(_DRAWN_PANELS // size, 1)]
-    compared = experiments[: max(_COMPARED_PANELS // (3 * size), 1)]
+    compared = experiments[: max(_COMPARED_PANELS // (4 * size), 1)]
     return _render(
         "run.html",
         summary,
