@@ -71,7 +71,7 @@ def run(source: Source, out: Out = None, **options: Any) -> None:
         result = api.run(problem, out=out, executor=options.pop("scheduler"), progress=progress, **options)
     terminal.say(f"{problem.name}: nllh {result.summary['nllh']:.4f}, chi2 {result.summary['chi2']:.4f}")
     terminal.table(result.parameters)
-    terminal.table(variables(result.data)[["variable", "hidden", "recommended", "mean_width"]])
+    terminal.table(variables(result.data)[["variable", "hidden", "recommended", "mean_width", "finished"]])
     terminal.closing(result, len(problem.notes), out)
 
 

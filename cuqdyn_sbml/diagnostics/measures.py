@@ -5,6 +5,8 @@ import numpy as np
 from ..problem.problem import Floats
 
 _NEGLIGIBLE = 1e-4  # of a value: a smaller width is not worth comparing
+_WIDEST = 0.9  # of the largest half-width
+_PINCHED = 0.3  # likewise: where a band is narrower, small shifts look large
 WEAK_FRACTION = 0.10
 NONLINEAR = 0.10  # the profile's edge and the FIM's differ by this share of the FIM's half-width
 SMALL_SAMPLE = 1.015  # Student's t over the normal quantile
@@ -20,7 +22,7 @@ def weak_fractions(sensitivities: Floats, weak_directions: Floats, values: Float
 
 def departure(others: Floats, values: Floats, half_width: Floats) -> float:
     """How far curves [member, point] get from the estimate, in half-widths, where the band is not pinched."""
-    wide = half_width >= 0.3 * half_width.max()
+    wide = half_width >= _PINCHED * half_width.max()
     floor = 1e-5 * np.abs(values).max() + 1e-300
     return float((np.abs(others - values)[:, wide] / np.maximum(half_width[wide], floor)).max(initial=0.0))
 
@@ -33,9 +35,10 @@ def excess(others: Floats, values: Floats, half_width: Floats) -> float:
 
 def lack(edges: Floats, values: Floats, half_width: Floats) -> float:
     """By what share of the half-width edges [lower or upper, point] stay inside a band, where that is widest."""
-    at = int(np.argmax(half_width))
-    real = half_width[at] > _NEGLIGIBLE * np.abs(values).max()
-    return float(1 - np.abs(edges[:, at] - values[at]).min() / half_width[at]) if real else 0.0
+    if half_width.max() <= _NEGLIGIBLE * np.abs(values).max():
+        return 0.0
+    widest = half_width >= _WIDEST * half_width.max()  # a probe goes to one of these
+    return float(1 - (np.abs(edges - values)[:, widest] / half_width[widest]).max(axis=1).min())
 
 
 def share_held(edges: Floats, values: Floats, half_width: Floats) -> float:

@@ -176,7 +176,7 @@ class _Task:
             if mapping.getRole(i) == self.copasi.CExperiment.independent
         }
 
-    def solvers(self, experiment: Any) -> Iterator[tuple[dict[str, Expr], list[tuple[Observable, float, float]]]]:
+    def courses(self, experiment: Any) -> Iterator[tuple[dict[str, Expr], list[tuple[Observable, float, float]]]]:
         """Independent values and measurements: once for a time course, and for each row of steady states."""
         roles, mapping, table = self.copasi.CExperiment, experiment.getObjectMap(), self.table(experiment)
         columns = {
@@ -220,7 +220,7 @@ class _Task:
         outputs: dict[Observable, int] = {}
         rows, values = [], []
         for source in self.experiments:
-            for k, (changes, found) in enumerate(course for course in self.solvers(source) if course[1]):
+            for k, (changes, found) in enumerate(course for course in self.courses(source) if course[1]):
                 name = identifier(source.getObjectName() + (f"_{k + 1}" if k else ""), experiments)
                 if both := changes.keys() & estimated[source.getKey()].keys():
                     raise self.refuse(f"'{min(both)}' as both a fit item and an independent value", "Keep one")
