@@ -27,6 +27,7 @@ FOLDS = Budget(2e5, 20, 200)  # above this they are grouped
 FOLD_STEPS = Budget(1e5, 8, 60)  # of one fold's local fit
 FOLD_STARTS = Budget(2e3, 0, 8)  # of the search that checks a fold which strayed
 RESOLUTION = Budget(3e4, 100, 400)  # each edge of a band is found to its width over this, as a mean over times
+WAYPOINTS = Budget(1e3, 1, 3)  # on each side of a parameter's profile: all three, or else the middle one
 QUIET_ROUNDS = Budget(4e3, 1, 2)  # of scouts in a row that find nothing new, after which the bands are finished
 PROBED_VARIABLES = Budget(3e3, 4, 30)  # of those that get no profile band
 REGION_WORK = 1.2e9  # the cap on one exploration: some 20 minutes of one core

@@ -17,7 +17,7 @@ from ..estimation.tasks import Mapper
 from ..problem.problem import Flags, Floats, Ints
 from .envelope import HOLDER, RIVAL, Candidate, Envelope
 from .push import Push, push
-from .region import Region
+from .region import WAYPOINTS, Region
 from .survey import Search, Survey, survey
 from .targets import SIGNS, Targets
 
@@ -68,7 +68,10 @@ class Explorer:
         self.request, solves = request, request.solves
         self.mapper, self.fit, self.targets, self.region = mapper, fit, targets, region
         self.tolerance = 1 / (budgets.RESOLUTION.of(fit.objective) if request.drawn else budgets.RESOLUTION.least)
-        self.search = Search(fit.data, targets, fit.point.cost, threshold, self.tolerance / 2, request.drawn)
+        waypoints = WAYPOINTS if budgets.WAYPOINTS.of(fit.objective) == len(WAYPOINTS) else WAYPOINTS[1:2]
+        self.search = Search(
+            fit.data, targets, fit.point.cost, threshold, self.tolerance / 2, waypoints * request.drawn
+        )
         self.envelopes: list[Envelope] = []
         self.solves_left: float = np.inf if solves is None else solves
         self.work_left = budgets.REGION_WORK if solves is None else np.inf

@@ -32,8 +32,7 @@ _EASING = 3.0  # and by this after a step that came true
 _TIGHTENING = 4.0  # it rises by at least this after a step that failed
 _STRAY = 2.0  # thresholds outside the region at which a step may end
 _TRUE_ENOUGH = 0.1  # of the threshold: a smaller error of the model leaves the damping free to fall
-_HALFWAY = 0.25  # of the threshold: where a parameter's profile gets a point on its way out
-_HALFWAY_PRECISION, _HALFWAY_STEPS = 0.05, 6
+_WAYPOINT_PRECISION = 0.03
 _SCOUT_GAIN = 0.1  # along its direction, on the search scale: less is not worth a step
 _HOP = Effort(Accuracy.REFIT, 1e-2, 40)  # a local fit from a vector that promises a better fit
 
@@ -108,7 +107,7 @@ class _Pusher:
         edges[1 - self.push.side] = max(-record, edges[1 - self.push.side, 0])
         return precision * float(self.search.targets.scales(edges, np.array([self.push.target]))[self.push.side, 0])
 
-    def climb(self, point: Evaluation, share: float, precision: float, steps: int) -> tuple[Evaluation | None, bool]:
+    def climb(self, point: Evaluation, share: float, precision: float) -> tuple[Evaluation | None, bool]:
         """The furthest vector within this share of the threshold, and whether no further one is promised."""
         threshold = share * self.search.threshold
         limit = self.search.best + threshold
@@ -117,7 +116,7 @@ class _Pusher:
             return trial.cost <= limit + OVERSHOOT * threshold
 
         best, failed = point if passes(point) else None, False
-        for _ in range(steps):
+        for _ in range(_STEPS):
             record = self.value(best) if best else -np.inf
             enough = record + self.enough(record, precision) if best else -np.inf
             step, promise = self.step(point, limit)
@@ -177,10 +176,9 @@ def push(objective: Objective, task: Push) -> Pushed:
     solves, work, pusher, search = usage.solves, usage.work, _Pusher(objective, task), task.search
     point, converged = pusher.with_derivatives(pusher.attempt(task.x)), True
     ends: list[Evaluation] = []
-    halfway = [(_HALFWAY, _HALFWAY_PRECISION, _HALFWAY_STEPS)] * (task.from_optimum and search.halfway)
-    for share, precision, steps in [*halfway, (1.0, search.precision, _STEPS)]:
+    for share in (*search.waypoints * task.from_optimum, 1.0):
         if point is not None and (share == 1 or point.cost < search.best + share * search.threshold):
-            end, converged = pusher.climb(point, share, precision, steps)
+            end, converged = pusher.climb(point, share, search.precision if share == 1 else _WAYPOINT_PRECISION)
             if end is not None and end is not point:
                 ends.append(point := end)
     nothing = np.empty(0, dtype=np.int64), np.empty(0), np.empty(0)

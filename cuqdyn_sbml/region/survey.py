@@ -20,7 +20,7 @@ class Search(NamedTuple):
     best: float  # cost
     threshold: float
     precision: float  # a push ends when it promises less than this share of the band's width
-    halfway: bool = False  # whether a parameter's push stops on its way, for a point to draw
+    waypoints: tuple[float, ...] = ()  # shares of the threshold at which a parameter's push stops, for points to draw
 
     @property
     def limit(self) -> float:

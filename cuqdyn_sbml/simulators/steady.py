@@ -34,7 +34,9 @@ def _changes(path: State, theta: Floats, floor: Floats | float) -> bool:
     if path.tangents is None:
         return False
     last = np.abs(path.tangents[-1])
-    by_share = np.where(theta[:, None] != 0, (size + _TANGENT_FLOOR * floor / _TANGENT_CHANGE) / np.abs(theta[:, None]), 0.0)
+    by_share = np.where(
+        theta[:, None] != 0, (size + _TANGENT_FLOOR * floor / _TANGENT_CHANGE) / np.abs(theta[:, None]), 0.0
+    )
     allowed = _TANGENT_CHANGE * (last + np.where(theta[:, None] != 0, by_share, last.max(axis=1, keepdims=True)))
     return bool((np.abs(path.tangents[-1] - path.tangents[0]) > allowed).any())
 

@@ -5,22 +5,31 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...methods import colours
+from ...region.region import OVERSHOOT, WAYPOINTS
 from .. import tables
 from . import canvas
 
 _WORDS = {"both": "determined", "below": "open above", "above": "open below", "neither": "not determined"}
+_NEAR = 0.2  # a vector within this share of a waypoint's cost is at it
+_SAME = 1e-6
 _STEPS = 12  # drawn between two vectors
 
 
-def _front(values: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """The vectors that no other beats both in value and in cost, from the best outwards."""
-    order = np.argsort(-values, kind="stable")
-    return order[costs[order] <= np.minimum.accumulate(costs[order])][::-1]
+def _way_out(values: np.ndarray, costs: np.ndarray, threshold: float) -> list[int]:
+    """The vectors that are on the profile: the furthest at each waypoint, and the best of the furthest of all."""
+    last = np.flatnonzero(values >= values.max() - _SAME * np.ptp(values))
+    path = [int(last[np.argmin(costs[last])])]
+    for share in reversed(WAYPOINTS):
+        near = np.flatnonzero(np.abs(costs / (share * threshold) - 1) < _NEAR)
+        near = near[(values[near] < values[path[0]]) & (values[near] > values[np.argmin(costs)])]
+        if len(near) and share * threshold < costs[path[0]]:
+            path.insert(0, int(near[np.argmax(values[near])]))
+    return path
 
 
-def _profile(values: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lower envelope of one branch. Between vectors it is drawn straight in the root of the cost: as a parabola."""
-    path = np.concatenate([_front(-values, costs)[::-1], _front(values, costs)])
+def _profile(values: np.ndarray, costs: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+    """One branch. Between its vectors it is drawn straight in the root of the cost, as a parabola is."""
+    path = [*_way_out(-values, costs, threshold)[::-1], np.argmin(costs), *_way_out(values, costs, threshold)]
     along = np.linspace(0, len(path) - 1, _STEPS * (len(path) - 1) + 1)
     x, root = (np.interp(along, np.arange(len(path)), a[path]) for a in (values, np.sqrt(costs - costs.min())))
     return x, root**2 + costs.min()
@@ -32,14 +41,14 @@ def profile_figure(data: xr.Dataset) -> Figure | None:
         return None
     threshold, costs = float(data["parameter_threshold"]), np.maximum(data["region_cost"].values, 0.0)
     figure, axes = canvas.panels(len(table), columns=min(len(table), 5), size=(1.7, 1.0), margins=(0.65, 0.75))
-    inside = costs <= 1.05 * threshold
+    inside = costs <= (1 + 2 * OVERSHOOT) * threshold
     for ax, row, values in zip(axes, table.itertuples(), data["region_estimate"].values.T, strict=True):
         log = bool(row.log or (values[inside].min() > 0 and np.ptp(np.log10(values[inside])) > 1))
         colour = colours.BLUE if row.confined == "both" else colours.RED
         for branch in np.unique(data["region_branch"].values[inside]):
             own = inside & (data["region_branch"].values == branch)
-            x, y = _profile(np.log(values[own]) if log else values[own], costs[own])
-            ax.plot(np.exp(x) if log else x, y, color=colour, linewidth=1.3)
+            x, y = _profile(np.log(values[own]) if log else values[own], costs[own], threshold)
+            ax.plot(np.exp(x) if log else x, y, ".-", markevery=_STEPS, markersize=4, color=colour, linewidth=1.3)
         ax.plot(row.estimate, 0, "o", color="black", markersize=3)
         ax.axhline(threshold, color=colours.GREY, linewidth=0.8, linestyle="--")
         ax.set_ylim(-0.08 * threshold, 1.15 * threshold)
