@@ -12,8 +12,9 @@ from scipy.linalg import expm
 from support import central_differences, codes, sbml, simulated
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.problem.formulas import symbol
-from cuqdyn_sbml.problem.problem import Experiment, Period
+from cuqdyn_sbml.problem.formulas import number, symbol
+from cuqdyn_sbml.problem.problem import Experiment, Parameter, Period, Points
+from cuqdyn_sbml.simulators.integrator import Accuracy
 from cuqdyn_sbml.simulators.simulator import Simulator
 
 BOTH = pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
@@ -254,3 +255,60 @@ def test_roadrunner_stands_in_where_amici_cannot_compile(monkeypatch):
     result = cq.run(cq.load("cascade2"), methods="fim", starts=1)
     assert "RoadRunner simulates it" in result.summary["notes"][-1]
     assert "simulator_mismatch" not in codes(result)
+
+
+@BOTH
+def test_roots_without_a_value_clocks_and_rounding(tmp_path, simulator):
+    """One model holds all these, so that there is one compile. Each has its integral up to time 100."""
+    inputs = {
+        "piecewise(1, sqrt(time - 2) > 2, 0)": 94,
+        "piecewise(1, sqrt(time - 2) < 2, 0)": 4,
+        "piecewise(1, A / (A + B) >= 0.5, 0)": 2,
+        "piecewise(1, B / A > 1, 0)": 98,
+        "piecewise(piecewise(1, rem(time, P) < 1, 0), P > 0, 2)": 200,
+        "piecewise(1, rem(floor(time), 49) == 0, 0)": 3,
+        "exp(-(100 * (A - 61))^2)": np.sqrt(np.pi) / 100,
+        "max(0, 1 - 100 * abs(A - 33))": 0.01,
+    }
+    names = [f"x{i}" for i in range(len(inputs))]
+    rules = {"A'": "1", "B'": "A"} | {f"{name}'": formula for name, formula in zip(names, inputs, strict=True)}
+    path = sbml(tmp_path / "m.xml", species=dict.fromkeys([*"AB", *names], 0), parameters={"P": 0}, rules=rules)
+    done = cq.simulate(cq.load(path), times=[100], simulator=simulator)
+    np.testing.assert_allclose(done.states[names].iloc[-1], list(inputs.values()), rtol=1e-5)
+
+
+def test_rules_jump_when_the_rates_do(tmp_path):
+    rules = {"steps": "floor(time / 0.1)", "light": "piecewise(1, sin(2 * pi * time / 24) >= 0, 0)"}
+    path = sbml(tmp_path / "m.xml", species={}, parameters={"steps": 0, "light": 0}, rules=rules)
+    states = cq.simulate(cq.load(path), times=[0.3, 24]).states
+    assert states[["steps", "light"]].to_numpy().tolist() == [[3, 1], [240, 1]]
+
+
+def test_a_change_of_volume_keeps_a_dose_of_the_same_instant(tmp_path):
+    events = [("time >= 1", {"A": "A + D"}), ("time >= 1", {"cell": "V"})]
+    path = sbml(tmp_path / "m.xml", species={"A": 1}, parameters={"D": 10, "V": 2}, events=events)
+    values, slopes = simulated(Simulator(cq.load(path, estimate=["D", "V"]), "roadrunner"), [10, 2], [3.0], ["A"])
+    np.testing.assert_allclose([*values[0], *slopes[0, 0]], [5.5, 0.5, -2.75])
+
+
+@pytest.mark.parametrize(("volume", "expected"), [("min(1 + time, 3)", 1 / 3), ("piecewise(2, large > 0, 1)", 1)])
+def test_a_volume_may_have_a_kink_or_a_constant_choice(tmp_path, volume, expected):
+    path = sbml(tmp_path / "m.xml", species={"A": 1}, parameters={"large": 1}, rules={"cell": volume})
+    done = cq.simulate(cq.load(path), times=[5], simulator="roadrunner")
+    assert done.states["A"][0] == pytest.approx(expected)
+    assert not done.warnings
+
+
+def test_a_shared_pre_equilibration_keeps_the_sensitivity_to_a_switch(tmp_path):
+    rules = {"x'": "piecewise(1, time > on, 0) - x"}
+    problem = cq.load(sbml(tmp_path / "m.xml", species={"x": 0}, parameters={"on": 1, "T": 2, "U": 3}, rules=rules))
+    before = Period(-np.inf, {"on": number(1e12)})
+    changes = {"a": {"on": number(1), "U": symbol("T")}, "b": {"on": symbol("T")}}
+    problem = replace(
+        problem,
+        parameters=(Parameter("T", 1, 3, 2),),
+        experiments=tuple(Experiment(name, (before, Period(0.0, own, True))) for name, own in changes.items()),
+    )
+    simulator, points = Simulator(problem, "roadrunner"), Points.from_rows([(0, 0, 3, 0), (1, 0, 3, 0)])
+    found = simulator.evaluate(simulator.prepare(points), problem.nominal, sensitivities=True, accuracy=Accuracy.FINAL)
+    np.testing.assert_allclose(found.dvalue[:, 0], [0, -np.exp(-1)], atol=1e-5)

@@ -125,3 +125,10 @@ def test_calibration_scores_intervals_and_blames_the_search_for_a_missed_branch(
     assert blamed["search"] > 0
     assert blamed["explorer"] == 0
     assert blamed.sum() == pytest.approx(1 - found.data["parameter_covered"].sel(parameter="k1").mean())
+
+
+def test_going_on_from_a_run_without_profiles_keeps_the_branches_apart(cascade3_result):
+    problem = cq.load("cascade3")
+    result = cq.run(problem, start=cq.run(problem, methods="fim"))
+    assert len(band(result, "x1")) == pytest.approx(len(band(cascade3_result, "x1")), abs=3)
+    assert band(result, "x1")["branch"].max() == 1

@@ -156,7 +156,8 @@ def _about_convergence(analysis: Analysis, trust: Trust) -> Iterator[str]:
     if short:
         yield (
             f"The cap on work ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
-            "narrow. To go on from here, run the same command with --start DIR added, for this result's folder."
+            "narrow. To go on from here, run the same command with --start DIR added, for this result's folder"
+            f"{', and a higher --profile-solves' * (analysis.settings.profile_solves is not None)}."
         )
     if unprobed := [v for v in trust.flagged("unprobed") if v not in found.finished]:
         yield (

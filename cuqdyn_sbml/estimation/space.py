@@ -20,6 +20,7 @@ _SIGNED_KNEE = 10.0  # likewise for a range around 0, unless the bounds are near
 _START_FACTOR = 1e4  # within very wide bounds, most starts are drawn within this factor of the size
 _WIDE_DRAWS = 4  # and one in this many from all of the range
 _NARROW = math.log(30)  # a range within this factor of its middle is not wide
+_EVERYDAY = 1e6
 _FURTHEST = 1e15  # no search goes further from the size than this factor: the solver could not tell it from infinity
 
 
@@ -33,6 +34,12 @@ def _within(p: Parameter, factor: float) -> tuple[float, float]:
     """The bounds, cut to this factor from the parameter's size."""
     size = magnitude(p)
     return max(p.lower, size / factor if p.log else -size * factor), min(p.upper, size * factor)
+
+
+def _limits(p: Parameter) -> tuple[float, float]:
+    """How far a search may go. An everyday bound is never cut, however far from it the nominal value is."""
+    low, high = _within(p, _FURTHEST)
+    return max(p.lower, min(low, 1 / _EVERYDAY if p.log else -_EVERYDAY)), min(p.upper, max(high, _EVERYDAY))
 
 
 def _start_range(p: Parameter) -> tuple[float, float]:
@@ -51,10 +58,10 @@ class Space:
         self.log = np.array([p.log for p in parameters], dtype=bool)
         self.all_log, self._knee = bool(self.log.all()), np.array([_knee(p) for p in parameters])
         self.bounds = edges([(p.lower, p.upper) for p in parameters])
-        self._limits = edges([_within(p, _FURTHEST) for p in parameters])
+        self._limits = edges([_limits(p) for p in parameters])
         self.lower, self.upper = self.scaled(self._limits)
         self._starts = self.scaled(edges([p.start_range or _start_range(p) for p in parameters]))
-        self._wide = self.scaled(edges([p.start_range or _within(p, _FURTHEST) for p in parameters]))
+        self._wide = self.scaled(edges([p.start_range or _limits(p) for p in parameters]))
         from_zero = self.bounds[0] == 0  # half way to zero means nothing on a log scale
         self._middle = np.where(from_zero, self.scaled(self._knee / _KNEE), self._starts.mean(axis=0))
         self.span = np.minimum(self.upper - self.lower, math.log(SENSIBLE_RANGE))

@@ -10,7 +10,8 @@ _PLAIN = 1e3  # bounds around zero that are larger than this say no more
 
 def magnitude(p: Parameter) -> float:
     """A positive size: the nominal value's, or else one that suits the bounds, as near to 1 as they allow."""
-    if math.isfinite(p.nominal) and (inside := min(max(p.nominal, p.lower), p.upper)):
+    inside = min(max(p.nominal, p.lower), p.upper)
+    if math.isfinite(p.nominal) and inside and abs(inside) <= abs(p.nominal):  # one below its bounds says nothing
         return abs(inside)
     least, most = sorted((abs(p.lower), abs(p.upper)))
     if p.lower < 0 < p.upper:

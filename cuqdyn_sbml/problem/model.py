@@ -19,7 +19,7 @@ class Event:
     values_from_trigger_time: bool
     persistent: bool
     priority: Expr | None
-
+    diluted: Mapping[str, Expr]  # the volume of each species whose compartment it changes, which keeps its amount
 
 @dataclass(frozen=True)
 class Switch:
@@ -48,9 +48,11 @@ class Dynamics:
         """The states that change between events."""
         return {name for name, rate in self.rates.items() if rate != 0}
 
-    @property
-    def forced(self) -> bool:
-        return any(rate.has(TIME) for rate in self.rates.values())
+
+def clocks(rates: Mapping[str, Expr]) -> set[str]:
+    """The states that grow at a constant rate, which models use in the place of time."""
+    moving = {name for name, rate in rates.items() if rate != 0}
+    return {name for name in moving if not (names_in([rates[name]]) & moving or rates[name].has(TIME))}
 
 
 @dataclass(frozen=True)

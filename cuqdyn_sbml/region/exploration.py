@@ -9,8 +9,8 @@ from ..estimation import budgets
 from ..estimation.grid import DRAWING, THINNED
 from ..estimation.linear import LinearFit
 from ..estimation.tasks import Mapper, Seed, Stream, generator
-from ..problem.problem import Floats
-from .explorer import Explorer, Request
+from ..problem.problem import Flags, Floats
+from .explorer import Allowance, Explorer, Request
 from .ranges import Intervals, curve_ranges, intervals
 from .region import Region
 from .targets import Targets
@@ -26,6 +26,7 @@ class Exploration(NamedTuple):
     finished: dict[str, bool]  # by requested variable
     probed: frozenset[str]  # the other variables that were pushed where their FIM band is widest
     intervals: Intervals | None
+    closed: Flags  # [lower or upper, parameter]: where no vector has got to a bound
     plateau: Floats  # the vectors that are furthest out in the weak parameters
     better: Floats | None  # a fit that is slightly better than the one explored around
 
@@ -37,7 +38,7 @@ def _probe(explorer: Explorer, variables: Sequence[str]) -> frozenset[str]:
     widths = envelope.reach[0].sum(axis=0)  # as the vectors so far promise them
     flat = {v for v, found in own.items() if (widths[found] <= targets.noise[found]).all()}
     chosen = [v for v in variables if v not in flat][: budgets.PROBED_VARIABLES.of(fit.objective)]
-    explorer.solves_left, explorer.work_left = 2 * _PROBE_SOLVES * len(chosen), np.inf
+    explorer.left = Allowance(np.inf, np.inf, _PROBE_SOLVES)
     explorer.push_from_optimum(envelope, [int(own[v][np.argmax(widths[own[v]])]) for v in chosen])
     return frozenset([*flat, *chosen])
 
@@ -50,19 +51,20 @@ def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, se
     is_parameter = np.arange(len(targets.starts)) < count
     wanted = np.concatenate([is_parameter[:count], np.isin(targets.variables, variables)])
     found, random = None, generator(seed, Stream.SCOUT, len(region.x))
-    if request.variables and request.parameter_threshold != request.threshold:
+    if request.profiled and request.parameter_threshold != request.threshold:
         first = Explorer(mapper, fit, targets, request.parameter_threshold, region, request)
         first.begin(range(count))
         first.finish(is_parameter, random)
         found, region = intervals(first), first.region
     explorer = Explorer(mapper, fit, targets, request.threshold, region, request)
-    if request.variables:
+    if request.profiled:
         explorer.begin(range(count))
         explorer.finish(wanted, random)
+        explorer.heed_elsewhere()
         found = found or intervals(explorer)
     else:
         followed = weak[: budgets.PROBED_VARIABLES.of(fit.objective)].tolist()
-        explorer.solves_left, explorer.work_left = 4 * _PROBE_SOLVES * len(followed), np.inf
+        explorer.left = Allowance(np.inf, np.inf, 2 * _PROBE_SOLVES)
         explorer.begin(followed)
     finished = explorer.finished()
     probed = _probe(explorer, [v for v in targets.variables if v not in variables])
@@ -73,6 +75,7 @@ def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, se
         {v: bool(finished[targets.quantity(v)]) for v in variables},
         probed,
         found,
+        intervals(explorer).closed,
         explorer.holders(explorer.envelopes[0], weak),
         explorer.better,
     )

@@ -6,6 +6,7 @@ experiments together, by what they promise, until every quantity is finished or 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,9 @@ _PARAMETER_ROUND = 32
 WORTH_MOVING = 0.3  # a fit that is better by this ends the exploration, as its threshold is then far too high
 _LOOSE = 2.0  # on the search scale: a parameter with a wider interval may bend the region far from an ellipsoid
 _GROWTH = 0.03  # of a quantity's mean width: a round of scouts that gains less is quiet
-_FEWEST_SOLVES = 4  # for one push
+_FEWEST_SOLVES = 4  # for one push,
+_USEFUL_SOLVES = 16  # and what each gets before what is left is shared among more
+_ROUNDING = 1e-3  # on the search scale
 _EXPLORED = 0.9  # of the threshold: vectors this far out show that the parameters have been pushed before
 
 
@@ -39,11 +42,26 @@ class BetterFit(Exception):
         self.x, self.region = x, region
 
 
+@dataclass
+class Allowance:
+    """What is left to spend. One serves all explorations of an analysis."""
+
+    solves: float
+    work: float
+    each: float = 1e6  # solves of one push
+
+    @classmethod
+    def of(cls, solves: int | None) -> "Allowance":
+        """The user's cap on solves, or else the default one on work."""
+        return cls(np.inf, budgets.REGION_WORK) if solves is None else cls(solves, np.inf)
+
+
 class Request(NamedTuple):
-    variables: Sequence[str]  # to finish; with none, the parameters are not profiled either
+    variables: Sequence[str]  # to finish
+    profiled: bool  # whether to finish the parameters, which the variables need too
     threshold: float  # of the curves
     parameter_threshold: float  # the same, unless the bands are simultaneous
-    solves: int | None  # a cap, in place of the default one on work
+    allowance: Allowance
     may_move: bool  # whether to raise BetterFit
     drawn: bool  # if not, as in a replicate, profiles get no points on their way, and the resolution is the least
 
@@ -65,7 +83,7 @@ class Explorer:
     def __init__(
         self, mapper: Mapper, fit: LinearFit, targets: Targets, threshold: float, region: Region, request: Request
     ) -> None:
-        self.request, solves = request, request.solves
+        self.request, self.left = request, request.allowance
         self.mapper, self.fit, self.targets, self.region = mapper, fit, targets, region
         self.tolerance = 1 / (budgets.RESOLUTION.of(fit.objective) if request.drawn else budgets.RESOLUTION.least)
         waypoints = WAYPOINTS if budgets.WAYPOINTS.of(fit.objective) == len(WAYPOINTS) else WAYPOINTS[1:2]
@@ -73,8 +91,6 @@ class Explorer:
             fit.data, targets, fit.point.cost, threshold, self.tolerance / 2, waypoints * request.drawn
         )
         self.envelopes: list[Envelope] = []
-        self.solves_left: float = np.inf if solves is None else solves
-        self.work_left = budgets.REGION_WORK if solves is None else np.inf
         self.pushed = np.zeros((2, len(targets.starts)), dtype=bool)  # by side and quantity: to its end, once
         self.blocked = np.zeros((2, targets.parameters), dtype=bool)
         self.scouted = False
@@ -82,7 +98,7 @@ class Explorer:
 
     @property
     def spent(self) -> bool:
-        return self.solves_left < _FEWEST_SOLVES or self.work_left <= 0
+        return self.left.solves < _FEWEST_SOLVES or self.left.work <= 0
 
     def _keep(self, x: Floats, costs: Floats, envelope: Envelope | None) -> int:
         branch = self.region.branches[envelope.optimum] if envelope else self.region.branches.max(initial=-1) + 1
@@ -102,9 +118,9 @@ class Explorer:
     def _push(
         self, chosen: list[tuple[Envelope, Candidate]], *, from_optimum: bool = False, directions: Sequence[Floats] = ()
     ) -> None:
-        chosen = chosen[: int(min(self.solves_left / _FEWEST_SOLVES, len(chosen)))]
+        chosen = chosen[: int(min(max(self.left.solves / _USEFUL_SOLVES, 1), len(chosen)))]
         records = {e: (e.edges.copy(), e.reach[RIVAL].copy()) for e, _ in chosen}
-        solves = int(min(self.solves_left / max(len(chosen), 1), 10**6))
+        solves = int(min(max(self.left.solves, 0) / len(chosen), self.left.each))
         tasks = [
             Push(self.search, self.region.x[c.vector], c.side, c.target, from_optimum, *records[e], solves)
             for e, c in chosen
@@ -112,7 +128,7 @@ class Explorer:
         tasks[: len(directions)] = [t._replace(direction=d) for t, d in zip(tasks, directions, strict=False)]
         outcomes = self.mapper.map("profile", push, tasks)
         for (envelope, tried), task, done in zip(chosen, tasks, outcomes, strict=True):
-            self.solves_left, self.work_left = self.solves_left - done.solves, self.work_left - done.work
+            self.left.solves, self.left.work = self.left.solves - done.solves, self.left.work - done.work
             place, own = (tried.side, tried.target), done.places == tried.side * self.targets.size + tried.target
             vector = self._keep(done.x, done.costs, envelope) if len(done.x) else tried.vector
             envelope.add(vector, Survey(done.places, done.value, done.promise))
@@ -135,6 +151,12 @@ class Explorer:
             self.better = [*fits, *known][int(np.argmin(costs))]
             if self.request.may_move and min(costs) < self.search.best - WORTH_MOVING:
                 raise BetterFit(self.better, self.region)
+
+    def heed_elsewhere(self) -> None:
+        """A slightly better fit outside all branches is the centre of one that has not been explored."""
+        x = self.better
+        if x is not None and self.request.may_move and not any(e.meets(SIGNS * x + _ROUNDING) for e in self.envelopes):
+            raise BetterFit(x, self.region)
 
     def _merge(self) -> None:
         """Branches whose intervals overlap in every parameter are taken to be one."""
@@ -251,4 +273,4 @@ class Explorer:
 
 
 def _surrounds(vectors: Floats, x: Floats) -> bool:
-    return bool(((vectors.min(axis=0) <= x + 1e-3) & (x - 1e-3 <= vectors.max(axis=0))).all())
+    return bool(((vectors.min(axis=0) <= x + _ROUNDING) & (x - _ROUNDING <= vectors.max(axis=0))).all())

@@ -175,6 +175,7 @@ class _Pusher:
 def push(objective: Objective, task: Push) -> Pushed:
     solves, work, pusher, search = usage.solves, usage.work, _Pusher(objective, task), task.search
     point, converged = pusher.with_derivatives(pusher.attempt(task.x)), True
+    pusher.blocked = point is None
     ends: list[Evaluation] = []
     for share in (*search.waypoints * task.from_optimum, 1.0):
         if point is not None and (share == 1 or point.cost < search.best + share * search.threshold):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..formats.sbml.mathml import to_mathml
 from ..problem.formulas import TIME, Expr, names_in, symbol
-from ..problem.model import Model
+from ..problem.model import Model, clocks
 from ..problem.problem import Floats
 from .integrator import Crossing, Start
 from .switches import Switches
@@ -29,7 +29,7 @@ class Equations:
         rates, roots = list(model.dynamics.rates.values()), [switches.all[i].root for i in switches.watched]
         used = names_in([*rates, *roots])
         self.source, self.size, self.watched = model.source, len(rates), len(roots)
-        self.forced = any(e.has(TIME) for e in (*rates, *roots))
+        self.forced = any(e.has(TIME, *map(symbol, clocks(model.dynamics.rates))) for e in (*rates, *roots))
         self.constants = np.array([model.values.index(n) for n in model.constants if n in used], dtype=int)
         self.modes = np.array([i for i, switch in enumerate(switches.all) if switch.mode in used], dtype=int)
         states, settings = list(map(symbol, model.states)), [symbol(switches.all[i].mode) for i in self.modes]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import listing
+from ..problem.formulas import names_in
 from ..problem.problem import Floats, Points, Problem
 from .integrator import Accuracy, BackendUnable, SolveFailed
 from .queries import Prediction
@@ -18,6 +19,7 @@ from .simulator import Simulator
 _VALUES = 1e-3  # of a variable's largest value
 _OF_NOISE = 0.05  # and, for a measurement, at most this share of its noise level,
 _DIGITS = 1e-5  # unless that is beyond this share of its value, which two solvers need not agree on
+_ROUNDING = 1e-13  # of the terms of an initial value, which may cancel
 _SLOPES = 2e-2  # of a variable's largest sensitivity to the parameter,
 _SLOPE_FLOOR = 2e-3  # plus this share of its largest value: differences cannot resolve less
 
@@ -39,11 +41,13 @@ def _initial_mismatch(problem: Problem) -> list[str]:
         theirs = {} if misreads(problem.model) else own_initial_values(problem.model)
     except BackendUnable:
         return []
-    return [
-        name
-        for name, e in problem.model.resolved(problem.model.initial).items()
-        if name in theirs and e.is_number and e.is_real and not np.isclose(float(e), theirs[name], rtol=1e-6, atol=0)
-    ]
+    ours = {n: float(e) for n, e in problem.model.resolved(problem.model.initial).items() if e.is_number and e.is_real}
+
+    def differs(name: str) -> bool:
+        terms = max((abs(ours.get(n, 0.0)) for n in names_in([problem.model.initial[name]])), default=0.0)
+        return not np.isclose(ours[name], theirs[name], rtol=1e-6, atol=_ROUNDING * terms)
+
+    return [name for name in ours if name in theirs and differs(name)]
 
 
 def _differing_measurements(problem: Problem, ours: Prediction, theirs: Floats, noise: float) -> list[str]:

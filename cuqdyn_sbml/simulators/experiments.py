@@ -97,7 +97,7 @@ class ExperimentSolver:
         return SwitchedTrajectory(integrator, tolerance, self.integrated, state, time, self.switches)
 
     def run(
-        self, trajectory: Trajectory, theta: Floats, times: Floats, horizon: float, settled: dict[bytes, Trajectory]
+        self, trajectory: Trajectory, theta: Floats, times: Floats, horizon: float, settled: dict[object, Trajectory]
     ) -> State:
         """The values at increasing `times`. `settled` shares pre-equilibrations between experiments."""
         theta, parts = theta[self.columns], []
@@ -106,7 +106,7 @@ class ExperimentSolver:
                 break
             change = functools.partial(step, theta=theta, time=end)
             if start == -math.inf:
-                key = b"".join(a.tobytes() for a in trajectory.state if a is not None)
+                key = type(trajectory), *(a.tobytes() for a in trajectory.state if a is not None)
                 if key not in settled:
                     settled[key] = settle(trajectory, theta, horizon)
                 trajectory = copy.copy(settled[key])

@@ -9,6 +9,7 @@ from scipy import special
 
 from ..problem.formulas import TIME, Expr
 from ..problem.problem import Floats
+from .trajectory import SAME_INSTANT
 
 _SPECIAL = {"factorial": lambda x: special.gamma(x + 1.0), "gamma": special.gamma, "polygamma": special.polygamma}
 
@@ -18,6 +19,20 @@ def derivative(e: Expr, by: Expr) -> Expr:
     d = e.diff(by).replace(lambda n: isinstance(n, sp.Subs), lambda _: sp.S.Zero)
     d = d.replace(lambda n: isinstance(n, sp.Derivative | sp.DiracDelta), lambda _: sp.S.Zero)
     return sp.powsimp(d, combine="exp") if any(not p.exp.is_Integer for p in e.atoms(sp.Pow)) else d
+
+
+def without_rounding(e: Expr) -> Expr:
+    """With each jump in time as the solver's stops see it: 0.3 / 0.1 is 3, and sin(2 pi) is 0."""
+
+    def mended(jump: Expr) -> Expr:
+        root = jump.lhs - jump.rhs if jump.is_Relational else jump.args[0]
+        slack = SAME_INSTANT * abs(TIME * derivative(root, TIME))
+        if isinstance(jump, sp.Eq | sp.Ne):
+            return abs(root) <= slack if isinstance(jump, sp.Eq) else abs(root) > slack
+        shifted = root + slack if isinstance(jump, sp.floor | sp.Ge | sp.Lt) else root - slack
+        return jump.func(shifted, 0) if jump.is_Relational else jump.func(shifted)
+
+    return e.replace(lambda n: (n.is_Relational or isinstance(n, sp.floor | sp.ceiling)) and n.has(TIME), mended)
 
 
 def as_code(expressions: Sequence[Expr], arguments: Sequence[Expr], library: Any = (_SPECIAL, "numpy")) -> Any:

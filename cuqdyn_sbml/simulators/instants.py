@@ -85,12 +85,12 @@ class Instant:
         switches = self.switches
         for _ in range(len(self.levels)):  # a root may read the modes of others
             roots = switches.roots(self.vector)
-            changed = (roots != self.seen) & ~(np.isnan(roots) & (self.levels == 0))
+            changed = (roots != self.seen) & ~(np.isnan(roots) & np.isnan(self.levels))
             if not changed.any():
                 return
             slack = SAME_INSTANT * abs(self.time) * np.abs(self.speeds()[0])
-            levels = np.where(changed, np.nan_to_num(switches.levels(roots, slack)), self.levels)
-            self.moved |= dict.fromkeys(np.flatnonzero(levels != self.levels).tolist(), self.delay)
+            levels = np.where(changed, switches.levels(roots, np.nan_to_num(slack)), self.levels)
+            self.moved |= dict.fromkeys(np.flatnonzero(changed & (levels != self.levels)).tolist(), self.delay)
             self.levels, self.seen = levels, roots
 
     def flip(self, i: int, level: float) -> None:
@@ -147,6 +147,7 @@ class Instant:
 
     def _execute(self, event: int, source: _Fired) -> None:
         targets, effect = self.switches.effects[event]
+        self._dilute(event, 1)
         self.values = self.values.copy()
         self.values[targets] = effect(source.vector)
         if np.isnan(self.values[targets]).any():
@@ -155,7 +156,21 @@ class Instant:
             jacobian, self.tangents = effect.jacobian(source.vector), self.tangents.copy()
             self.tangents[:, targets] = source.tangents @ jacobian[: len(self.values)]
             self.tangents[:, targets] += np.outer(source.delay, jacobian[-1])
+        self._dilute(event, -1)
         self.refresh()
+
+    def _dilute(self, event: int, power: int) -> None:
+        """Multiply concentrations by this power of their present volumes: to amounts before an event, and back."""
+        species, log_volumes = self.switches.dilutions[event]
+        if not species:
+            return
+        vector, self.values = self.vector, self.values.copy()
+        factors = np.exp(power * log_volumes(vector))
+        self.values[species] *= factors
+        if self.tangents is not None:
+            jacobian, self.tangents = log_volumes.jacobian(vector), self.tangents.copy()
+            growth = self.tangents @ jacobian[: len(self.values)] + np.outer(self.delay, jacobian[-1])
+            self.tangents[:, species] = self.tangents[:, species] * factors + power * growth * self.values[species]
 
     def _heading(self, end: float) -> tuple[int, float] | None:
         """A root on its border that is about to leave it, and which way. Time decides before the states do."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem.formulas import TIME, number, symbol
 from ..problem.problem import Flags, Floats, Ints, Points, Problem
 from .experiments import ExperimentSolver
-from .functions import Function, finite
+from .functions import Function, finite, without_rounding
 from .integrator import State
 
 
@@ -44,7 +44,7 @@ def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> l
     pairs += [(meanings[name], number(1)) for name in problem.model.variables]
     fixed = {symbol(name) for name in set(problem.model.values).difference(*(solver.moving for solver in solvers))}
     fixed -= {symbol(name) for o in problem.observables for name in (*o.placeholders, *o.noise_placeholders)}
-    return [Function(pair, fixed={TIME, *fixed}) for pair in pairs]
+    return [Function(list(map(without_rounding, pair)), fixed={TIME, *fixed}) for pair in pairs]
 
 
 def _selector(indices: Ints) -> Ints | slice:

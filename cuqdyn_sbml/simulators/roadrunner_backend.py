@@ -140,7 +140,7 @@ class RoadRunnerIntegrator:
                 return
             # Volumes go in before the concentrations that they scale.
             settable = [i for i, name in enumerate(model.values) if name in known]
-            self._own, self._order = own, sorted(settable, key=lambda i: model.values[i] in model.volumes)
+            self._own, self._order = own, sorted(settable, key=lambda i: self._selectors[i].startswith("["))
 
     def _solve_ours(self, start: Start, windows: Floats | None, times: Floats, tolerance: Tolerance) -> Floats:
         groups = zip(("state", "constant", "setting"), self._equations.inputs(start, windows), strict=True)

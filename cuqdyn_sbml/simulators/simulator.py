@@ -135,7 +135,7 @@ class Simulator:
         return Query(self.problem, self.solvers, self._functions, points)
 
     def _paths(self, query: Query, theta: Floats, sensitivities: bool, tolerance: Tolerance) -> list[State]:
-        settled: dict[bytes, Trajectory] = {}
+        settled: dict[object, Trajectory] = {}
         paths = []
         for e, times in query.times.items():
             trajectory = self.solvers[e].begin(self.integrator, theta, sensitivities, tolerance)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..problem.problem import Floats
+from ..problem.problem import Flags, Floats
 from .instants import Instant, Logic
 from .integrator import Integrator, SolveFailed, State, Tolerance
 from .switches import Switches, on_border
@@ -18,6 +18,9 @@ _MOST_STOPS = 2000  # in one solve of the search; tighter tolerances get more, a
 _CHATTER = 200  # stops in a row that
 _NO_PROGRESS = 1e-7  # each gain less than this share of the time to go
 _MARGIN = 1e-3  # of the absolute tolerance: a watched root must pass its border by this, to tell it from its start
+
+_SCAN = 64  # times at which a root without a value is looked at,
+_SCANS = 5  # in this many ever finer scans, which finds where it gets one to a billionth of the time to go
 
 Stop = tuple[float, dict[int, float]]  # a time, and the border that each root then reaches
 
@@ -66,7 +69,8 @@ class SwitchedTrajectory(Trajectory):
         for i, root in switches.searched.items():
             first = min((time for time, _ in found.values()), default=end)
             limit = min(end, first + SAME_INSTANT * abs(first))
-            if below[i] < above[i] and (reached := root.first_exit(instant.vector, below[i], above[i], limit)):
+            open_ended = below[i] < above[i] and np.isfinite(instant.seen[i])
+            if open_ended and (reached := root.first_exit(instant.vector, below[i], above[i], limit)):
                 found[i] = reached
         return found
 
@@ -84,7 +88,8 @@ class SwitchedTrajectory(Trajectory):
         margin += _MARGIN * self.tolerance.absolute * gradients[: self.moving].sum(axis=0) + np.finfo(float).tiny
         below, above = (border[watched] for border in switches.borders(instant.levels))
         roots = instant.seen[watched]
-        windows = np.column_stack([np.fmin(below, roots) - margin, np.fmax(above, roots) + margin])
+        windows = np.column_stack([np.fmin(below, roots - margin), np.fmax(above, roots + margin)])
+        windows[~np.isfinite(roots)] = -np.inf, np.inf
         start = self.start._replace(state=State(self.state.values, None))
         crossing = self.integrator.first_crossing(start, windows, end, self.tolerance)
         if crossing is None:
@@ -102,6 +107,27 @@ class SwitchedTrajectory(Trajectory):
         near = (np.abs(ahead - instant.seen) <= blur * np.abs(speeds)) & (below < above) & (border % 1 == 0)
         return {i: float(ahead[i]) for i in watched[near[watched]].tolist() if math.isfinite(blur)}
 
+    def _first_value(self, lacking: Flags, end: float) -> float:
+        """When one of these roots, which are 0 / 0 or outside their domain, gets a value; or else `end`."""
+
+        def defined(times: Floats) -> Flags:
+            ahead = Trajectory(self.integrator, self.tolerance, self.moving, State(self.state.values, None), self.time)
+            ahead.modes = self.modes
+            path = zip(ahead.follow(times).values, times, strict=True)
+            roots = np.array([self.switches.roots(np.concatenate([v, self.modes, [t]])) for v, t in path])
+            return np.asarray(np.isfinite(roots[:, lacking]).any(axis=1))
+
+        low, high = self.time, self.time + (end - self.time) / _SCAN**_SCANS
+        if defined(np.array([high]))[0]:
+            return high
+        high = end
+        for _ in range(_SCANS):
+            times = np.linspace(low, high, _SCAN + 1)
+            if not (found := defined(times[1:])).any():
+                break
+            low, high = times[np.argmax(found) :][:2]
+        return float(high)
+
     def _next_stop(self, end: float) -> Stop:
         """Leave the present instant, and find the next one."""
         instant = self._instant()
@@ -110,7 +136,10 @@ class SwitchedTrajectory(Trajectory):
         timed = self._timed_stops(instant, end + SAME_INSTANT * abs(end))
         time = min((time for time, _ in timed.values()), default=end)
         time = end if time >= end - SAME_INSTANT * abs(end) else time
-        time, borders = self._watched_stop(instant, time) or (time, {})
+        if (lacking := self.switches.live & ~np.isfinite(instant.seen)).any():
+            time = self._first_value(lacking, time)
+        at_once = lacking.any() and time - self.time < 2 * (end - self.time) / _SCAN**_SCANS
+        time, borders = (not at_once and self._watched_stop(instant, time)) or (time, {})
         return time, borders | {i: at for i, (when, at) in timed.items() if when <= time + SAME_INSTANT * abs(time)}
 
     def _go(self, times: Floats, end: float, change: Change | None) -> list[State]:
@@ -123,12 +152,13 @@ class SwitchedTrajectory(Trajectory):
             times = times[now:]
             if last and change is None:
                 return parts
-            began = self.time
+            began, lacking = self.time, ~np.isfinite(self._instant().seen)
             stop, borders = (end, {}) if last else self._next_stop(end)
             passed = int(times.searchsorted(stop - SAME_INSTANT * abs(stop)))
             parts.append(self._integrate(np.append(times[:passed], stop)).at(slice(-1)))
             times = times[passed:]
             instant = self._instant()
+            instant.seen[np.isnan(instant.levels) | lacking] = np.nan
             for i in [i for i in borders if i in self.switches.watched]:
                 borders = self._companions(instant, i, borders[i]) | borders
             if change is not None and stop >= end - SAME_INSTANT * abs(end):

@@ -7,24 +7,27 @@ import numpy as np
 import sympy as sp
 
 from ..problem.formulas import TIME, Expr, as_value, names_in, number, symbol
-from ..problem.model import Model, Switch
+from ..problem.model import Model, Switch, clocks
 from ..problem.problem import Flags, Floats
 from .functions import VectorFunction, derivative
 from .time_roots import TimeRoot, can_enclose
+from .trajectory import SAME_INSTANT
 
 
 def _landmarks(model: Model) -> list[Switch]:
     """A smooth pulse or step is written around some t - T. Stopping at T keeps the solver from stepping over it."""
-    dynamics = model.dynamics
-    sums = {e for rate in dynamics.rates.values() if rate.has(TIME) for e in rate.atoms(sp.Add) if e.has(TIME)}
-    lines = [e for e in sums if not names_in([e]) & dynamics.moving and not derivative(e, TIME).has(TIME)]
+    rates, ticking = model.dynamics.rates, clocks(model.dynamics.rates)
+    times = [TIME, *map(symbol, sorted(ticking))]
+    sums = {e for rate in rates.values() if rate.has(*times) for e in rate.atoms(sp.Add) if e.has(*times)}
+    inputs = [e for e in sums if not names_in([e]) & (model.dynamics.moving - ticking)]
+    lines = [e for e in inputs if not any(derivative(e, time).has(*times) for time in times)]
     return [Switch(f"<landmark {i}>", e, False) for i, e in enumerate(sorted(lines, key=sp.default_sort_key))]
 
 
 class Switches:
     """A model's switches and events as functions of the vector (values, modes, time).
 
-    A switch is `live` if a rate or a trigger depends on it. The next time of a live one is found in one of three ways:
+    A switch is `live` if a rate or an event depends on it. The next time of a live one is found in one of three ways:
     in closed form where its root is `linear` in time; by a search where the root is otherwise a function of time
     alone; and else by the back end, which `watches` the root as it integrates.
     """
@@ -38,7 +41,8 @@ class Switches:
         self.position = {symbol(name): i for i, name in enumerate(names)} | {TIME: len(names)}
         self._modes = [symbol(switch.mode) for switch in switches]
         self.floor = np.array([switch.floor for switch in switches], dtype=bool)
-        needed = names_in([*dynamics.rates.values(), *(event.trigger for event in dynamics.events)])
+        of_events = [e for x in dynamics.events for e in (x.trigger, x.priority, *x.assignments.values())]
+        needed = names_in(e for e in (*dynamics.rates.values(), *of_events) if e is not None)
         needed |= {landmark.mode for landmark in landmarks}
         for switch in reversed(switches):
             needed |= names_in([switch.root]) if switch.mode in needed else set()
@@ -88,6 +92,17 @@ class Switches:
         ]
 
     @cached_property
+    def dilutions(self) -> list[tuple[list[int], VectorFunction]]:
+        """By event: the concentrations whose volume it changes, and the logarithms of those volumes."""
+        return [
+            (
+                [self.position[symbol(name)] for name in event.diluted],
+                VectorFunction([sp.log(v) for v in event.diluted.values()], self.position, fixed=self._modes),
+            )
+            for event in self.dynamics.events
+        ]
+
+    @cached_property
     def searched(self) -> dict[int, TimeRoot]:
         return {i: TimeRoot(self.all[i].root, self.position) for i in self._searched}
 
@@ -97,10 +112,12 @@ class Switches:
     def levels(self, roots: Floats, slack: Floats) -> Floats:
         """Where each root is: on a border, within the slack, which is a whole number; or half way between two.
 
-        The borders of a floor are the whole numbers, and a sign has the one border 0.
+        The borders of a floor are the whole numbers, and a sign has the one border 0. A root that has no value has the
+        level NaN, with which every comparison is false.
         """
         nearest = np.where(self.floor, np.round(roots), 0.0)
-        return nearest + 0.5 * np.sign(roots - nearest) * ~(np.abs(roots - nearest) <= slack)
+        near = np.abs(roots - nearest) <= slack + SAME_INSTANT * np.abs(nearest)
+        return nearest + 0.5 * np.sign(roots - nearest) * ~near
 
     def borders(self, levels: Floats) -> tuple[Floats, Floats]:
         """The border below each level and the one above."""

@@ -13,7 +13,7 @@ from ..methods.delta import normal_multiplier
 from ..methods.registry import wanted
 from ..problem.problem import Floats
 from ..region.exploration import explore
-from ..region.explorer import WORTH_MOVING, BetterFit, Request
+from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
 from ..region.region import Region
 
 _MOST_MOVES = 30  # to better fits; each gains at least WORTH_MOVING
@@ -25,14 +25,15 @@ def _multiplier(analysis: Analysis) -> float:
     return max(float(widest), normal_multiplier(analysis.settings.level))
 
 
-def _request(analysis: Analysis, *, may_move: bool) -> Request:
+def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Request:
     fit, settings = analysis.fit, analysis.settings
     chosen = [v for v in fit.variables if v in settings.states or not settings.states]
     return Request(
         chosen if "profile" in wanted(settings) else [],
+        "profile" in wanted(settings),
         fit.threshold(_multiplier(analysis)),
         fit.threshold(normal_multiplier(settings.level)),
-        settings.profile_solves,
+        allowance,
         may_move,
         fit.density == DRAWING,
     )
@@ -44,10 +45,10 @@ def _moved(analysis: Analysis, x: Floats) -> LinearFit:
     return linearise(fit.objective, fit.data, optima, analysis.settings, fit.density)
 
 
-def _explore_and_refit(analysis: Analysis, region: Region, *, may_move: bool) -> None:
+def _explore_and_refit(analysis: Analysis, region: Region, allowance: Allowance, *, may_move: bool) -> None:
     """The steps that can meet a better fit. They raise BetterFit if it is so much better that all must begin again."""
     best = analysis.fit.point.cost
-    request = _request(analysis, may_move=may_move)
+    request = _request(analysis, allowance, may_move=may_move)
     analysis.exploration = explore(analysis.mapper, analysis.fit, request, region, analysis.seed)
     if analysis.exploration.better is not None:  # the region, around a fit so nearly as good, is a little too large
         analysis.fit = _moved(analysis, analysis.exploration.better)
@@ -66,11 +67,11 @@ def analyse(
     region: Region | None = None,
 ) -> tuple[Analysis, Trust]:
     """The analysis is of the best fit that it met, which may be better than `fit`."""
-    region = region or Region.empty(fit.objective.space.size)
+    region, allowance = region or Region.empty(fit.objective.space.size), Allowance.of(settings.profile_solves)
     for move in range(_MOST_MOVES + 1):
         analysis = Analysis(mapper, fit, settings, seed, sampler)
         try:
-            _explore_and_refit(analysis, region, may_move=move < _MOST_MOVES)
+            _explore_and_refit(analysis, region, allowance, may_move=move < _MOST_MOVES)
             break
         except BetterFit as found:
             fit, region = _moved(analysis, found.x), found.region

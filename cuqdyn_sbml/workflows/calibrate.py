@@ -55,7 +55,7 @@ class _Score(NamedTuple):
     blamed: Floats  # [cause, curve and then parameter]: the share of its times that the recommended band missed
     codes: str  # of the warnings
     failure: str
-
+    finished: bool = True  # all its profiles
 
 def _methods(settings: Settings) -> list[str]:
     methods = list(wanted(settings))
@@ -148,7 +148,9 @@ def _score(objective: Objective, replicate: _Replicate) -> _Score:
                 covered[i, size:][analysis.fit.point.prediction.noise_only] = np.nan
     if judged := next((m for m in ("auto", "profile") if m in methods), None):
         blamed = _blame(analysis, x, curves, bands[judged], covered[methods.index(judged)])
-    return _Score(covered, widths, blamed, codes, "")
+    found = analysis.exploration
+    finished = all(found.finished.values()) and (found.intervals is None or bool(found.intervals.finished.all()))
+    return _Score(covered, widths, blamed, codes, "", finished)
 
 
 def _dataset(objective: Objective, settings: Settings, scores: list[_Score]) -> xr.Dataset:
@@ -228,6 +230,12 @@ def calibrate(
                 "Coverage is over the others, and may flatter the bands. Narrow the bounds."
             )
             warnings.append(Diagnostic("failed_refits", message))
+        if short := sum(not score.finished for score in scores):
+            message = (
+                f"The cap on work ended the profiles of {short} of {replicates} replicates, which are scored as `run` "
+                "would give them: with the FIM's interval added. Raise --profile-solves."
+            )
+            warnings.append(Diagnostic("not_converged", message))
         summary = job_summary(problem, "calibrate", settings, job, warnings)
         summary["settings"] |= {
             "replicates": int(replicates),

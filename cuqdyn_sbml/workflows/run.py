@@ -43,7 +43,7 @@ def run(
     identity = (starts, earlier and dict(earlier.data.sizes)) if fit is None else fit.search.x.tobytes()
     with set_up(problem, settings, execution, "run", Result.FILES, identity) as job:
         runner, objective = job.runner, job.runner.context
-        searched, region = restored(objective, earlier)
+        searched, region = restored(runner, earlier)
         if searched is None or settings.starts or settings.max_time:
             searched = find_optima(runner, settings, starts) if fit is None else fit.search
         linear = linearise(objective, objective.data, searched, settings, DRAWING)

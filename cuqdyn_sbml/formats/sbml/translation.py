@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import libsbml
@@ -21,13 +21,17 @@ from ...problem.formulas import (
     resolve,
     symbol,
 )
-from ...problem.model import Dynamics, Event, Model, Switch
+from ...problem.model import Dynamics, Event, Model, Switch, clocks
 from ..sources import Source
 from .discontinuities import take_out_jumps
 from .document import promote_local_parameters, quantities, read_document, unit_label
 from .mathml import MathReader, rate_symbol
 
-_JUMPS = (sp.Piecewise, sp.floor, sp.ceiling)
+
+def _jumps(e: Expr, states: Collection[str]) -> bool:
+    """Whether an expression may jump as time goes on."""
+    deciding = [*e.atoms(sp.floor, sp.ceiling), *(c for p in e.atoms(sp.Piecewise) for _, c in p.args)]
+    return any(part.has(TIME) for part in deciding) or not names_in(deciding).isdisjoint(states)
 
 
 def read_model(source: Source) -> Model:
@@ -144,7 +148,7 @@ class _Translation:
             changing = names_in([volume]) & rates.keys()
             if name in self.amounts or name in self.assigned or name in self.rate_rules:
                 continue
-            if changing & (volumes.keys() - self.amounts - self.rate_rules.keys()) or volume.has(*_JUMPS):
+            if changing & (volumes.keys() - self.amounts - self.rate_rules.keys()) or _jumps(volume, rates):
                 raise self.error(
                     self.species[name],
                     f"the compartment of '{name}' has a rule that jumps or depends on a concentration, which "
@@ -170,9 +174,7 @@ class _Translation:
                 f"{what} sets both the concentration of '{both[0]}' and its compartment, on which simulators "
                 "disagree. Give that species only substance units",
             )
-        for name, volume in volumes.items():  # a change of volume keeps the amount
-            if name not in {*self.amounts, *self.assigned, *assignments} and volume.has(*after):
-                assignments[name] = symbol(name) * volume / volume.xreplace(after)
+        kept = {*self.amounts, *self.assigned, *assignments}
         prioritised = event.isSetPriority() and event.getPriority().isSetMath()
         trigger, recent = event.getTrigger(), self.sbml.getLevel() > 2
         return Event(
@@ -182,6 +184,7 @@ class _Translation:
             values_from_trigger_time=event.getUseValuesFromTriggerTime(),
             persistent=not recent or trigger.getPersistent(),
             priority=as_value(self.formula(event.getPriority(), what)) if prioritised else None,
+            diluted={name: volume for name, volume in volumes.items() if name not in kept and volume.has(*after)},
         )
 
     def initial(self, volumes: Mapping[str, Expr]) -> dict[str, Expr]:
@@ -219,13 +222,14 @@ class _Translation:
         volumes = self.volumes
         triggered = [e for e in self.sbml.getListOfEvents() if e.isSetTrigger() and e.getTrigger().isSetMath()]
         events = tuple(self.event(event, volumes) for event in triggered)
-        return self.rates({name for event in events for name in event.assignments}, volumes), events
+        return self.rates({name for event in events for name in (*event.assignments, *event.diluted)}, volumes), events
 
     def dynamics(self, rates: Mapping[str, Expr], events: tuple[Event, ...]) -> Dynamics:
         """Translate the model once more, with its jumps taken out."""
-        states = {name for name, rate in rates.items() if rate != 0}
+        ticking = clocks(rates)
+        states = {name for name, rate in rates.items() if rate != 0} - ticking
         moving = states | {s.name for s, e in self.definitions.items() if names_in([e]) & states}
-        timed = {s.name for s, e in self.definitions.items() if e.has(TIME)}
+        timed = ticking | {s.name for s, e in self.definitions.items() if e.has(TIME, *map(symbol, ticking))}
         document = self.document.clone()
         jumps = take_out_jumps(document.getModel(), moving, timed)
         switches: dict[str, Switch] = {}
@@ -242,7 +246,7 @@ class _Translation:
     def model(self, aliases: Mapping[str, str]) -> Model:
         sbml, volumes = self.sbml, self.volumes
         rates, events = self.equations()
-        formulas = [*rates.values(), *(e for x in events for e in (x.trigger, *x.assignments.values()))]
+        formulas = [*rates.values(), *(e for x in events for e in (x.trigger, *x.assignments.values(), *x.diluted.values()))]
         constants = tuple(name for name in self.ids if name not in rates and name not in self.assigned)
         return Model(
             source=self.name,
