@@ -11,14 +11,17 @@ from .version import __version__
 if TYPE_CHECKING:
     from .api import (
         Calibration,
+        Design,
         Fit,
         Problem,
         Result,
         Simulation,
         calibrate,
+        design,
         export,
         fit,
         load,
+        predict,
         read,
         run,
         simulate,
@@ -26,8 +29,8 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
-    "Calibration", "ComputationError", "Fit", "InputError", "Problem", "Result", "Simulation", "__version__",
-    "calibrate", "export", "fit", "load", "read", "run", "simulate", "to_pypesto",
+    "Calibration", "ComputationError", "Design", "Fit", "InputError", "Problem", "Result", "Simulation", "__version__",
+    "calibrate", "design", "export", "fit", "load", "predict", "read", "run", "simulate", "to_pypesto",
 ]  # fmt: skip
 
 

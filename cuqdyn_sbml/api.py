@@ -1,15 +1,15 @@
 """The public functions. docs/reference.md describes every option."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Never
+from typing import Any, Literal, Never, TypeAlias
 
 from .errors import InputError
 from .estimation.settings import Settings
 from .files import write_files
 from .formats.copasi.task import read_copasi
-from .formats.loading import read_input, with_options
+from .formats.loading import read_input, with_options, with_predictions
 from .formats.options import Estimate, Sigma
 from .formats.petab.export import petab_files
 from .interop.pymc import abc_sampler
@@ -17,22 +17,31 @@ from .interop.pypesto import to_pypesto
 from .interop.starts import opened, read_starts
 from .methods.registry import METHODS
 from .parallel.runner import Progress
+from .planning.candidates import read_measurable, read_targets
 from .problem.problem import Problem
 from .results.calibration import Calibration
+from .results.design import Design
 from .results.fit import Fit
 from .results.reading import read
 from .results.result import Result
 from .results.simulation import Simulation
 from .workflows import calibrate as calibrating
+from .workflows import design as designing
 from .workflows import fitting
 from .workflows import run as running
 from .workflows import simulate as simulating
 from .workflows.job import Execution
+from .workflows.resuming import stored_problem, stored_settings
 
 __all__ = [
-    "Calibration", "Fit", "Problem", "Result", "Simulation",
-    "calibrate", "export", "fit", "load", "read", "run", "simulate", "to_pypesto",
+    "Calibration", "Design", "Fit", "Problem", "Result", "Simulation",
+    "calibrate", "design", "export", "fit", "load", "predict", "read", "run", "simulate", "to_pypesto",
 ]  # fmt: skip
+
+
+Levels: TypeAlias = float | str | Sequence[float]
+Formulas: TypeAlias = str | Sequence[str] | Mapping[str, str | float]
+Scenarios: TypeAlias = str | Sequence[str] | Mapping[str, Formulas]
 
 
 def _loaded(problem: object) -> Problem:
@@ -43,7 +52,7 @@ def _loaded(problem: object) -> Problem:
 
 def _settings(arguments: Mapping[str, Any]) -> Settings:
     """From a public function's arguments. One that it does not know gets a message with the nearest that it does."""
-    return Settings.of({f.name: arguments[f.name] for f in fields(Settings)} | arguments["unknown"], METHODS)
+    return Settings.of({name: arguments[name] for name in Settings.options()} | arguments["unknown"], METHODS)
 
 
 def load(
@@ -96,7 +105,7 @@ def fit(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
-    level: float = 0.95,
+    level: Levels = 0.95,
     methods: str | Sequence[str] = "auto",
     scope: Literal["pointwise", "simultaneous"] = "pointwise",
     seed: int = 0,
@@ -113,6 +122,9 @@ def fit(
     states: str | Sequence[str] = (),
     profile_solves: int | None = None,
     abc_draws: int = 1000,
+    until: float | None = None,
+    scenario: Scenarios = (),
+    derive: Formulas = (),
     **unknown: Never,
 ) -> Fit:
     """The global search alone. The arguments are those of `run`; options for the bands have no effect."""
@@ -130,7 +142,7 @@ def run(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
-    level: float = 0.95,
+    level: Levels = 0.95,
     methods: str | Sequence[str] = "auto",
     scope: Literal["pointwise", "simultaneous"] = "pointwise",
     seed: int = 0,
@@ -147,6 +159,9 @@ def run(
     states: str | Sequence[str] = (),
     profile_solves: int | None = None,
     abc_draws: int = 1000,
+    until: float | None = None,
+    scenario: Scenarios = (),
+    derive: Formulas = (),
     **unknown: Never,
 ) -> Result:
     """Fit the problem and give bands for every state and observable.
@@ -168,6 +183,63 @@ def run(
     return running.run(_loaded(problem), settings, execution, fit, read_starts(start), earlier, sampler)
 
 
+def _stored(result: Result | str | Path) -> tuple[Result, Problem]:
+    found: Any = read(result) if isinstance(result, str | Path) else result
+    return found, stored_problem(found, str(result) if isinstance(result, str | Path) else "DIR")
+
+
+def predict(
+    result: Result | str | Path,
+    *,
+    until: float | None = None,
+    scenario: Scenarios = (),
+    derive: Formulas = (),
+    level: Levels | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Bands for what nobody measured, from a run or its folder, with no new search and no input file.
+
+    Args:
+        until: the time to forecast to.
+        scenario: changes such as "high:gut=20" or "again:gut=gut+10@12"; or by name, a mapping or list of changes.
+        derive: formulas such as "exposure=auc(plasma)"; or a mapping of them by name.
+        level: one or several. By default the run's, whose other settings, scenarios and formulas are kept too.
+    """
+    earlier, problem = _stored(result)
+    settings = stored_settings(earlier, {"until": until, "scenario": scenario, "derive": derive, "level": level})
+    return running.run(problem, settings, Execution(out, workers, executor, progress), None, [], earlier, None)
+
+
+def design(
+    result: Result | str | Path,
+    target: str | Sequence[str],
+    *,
+    measure: str | Sequence[str] | Mapping[str, float | str | None] | None = None,
+    count: int = 3,
+    until: float | None = None,
+    scenario: Scenarios = (),
+    derive: Formulas = (),
+    out: str | Path | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+) -> Design:
+    """The `count` measurements that would narrow the targets most: variables, parameters or derived names.
+
+    `measure` is what the lab can measure, each with its noise level, a share such as "10%", or None. By default it is
+    the observables, with their fitted noise. The rest is as in `predict`.
+    """
+    earlier, problem = _stored(result)
+    settings = stored_settings(earlier, {"until": until, "scenario": scenario, "derive": derive})
+    problem = with_predictions(problem, settings.until, settings.scenario, settings.derive)
+    targets, measurable = read_targets(problem, target), read_measurable(problem, measure)
+    execution = Execution(out, workers, executor, progress)
+    return designing.design(problem, settings, execution, earlier, targets, measurable, count)
+
+
 def calibrate(
     problem: Problem,
     *,
@@ -179,7 +251,7 @@ def calibrate(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
-    level: float = 0.95,
+    level: Levels = 0.95,
     methods: str | Sequence[str] = "auto",
     scope: Literal["pointwise", "simultaneous"] = "pointwise",
     seed: int = 0,
@@ -196,6 +268,9 @@ def calibrate(
     states: str | Sequence[str] = (),
     profile_solves: int | None = None,
     abc_draws: int = 1000,
+    until: float | None = None,
+    scenario: Scenarios = (),
+    derive: Formulas = (),
     **unknown: Never,
 ) -> Calibration:
     """Measure how often the bands hold a known truth: "fit", "nominal", or a fresh draw within the "bounds".

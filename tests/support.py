@@ -3,6 +3,7 @@
 import contextlib
 import io
 import sys
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -14,6 +15,7 @@ from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.problem.problem import Points
 from cuqdyn_sbml.simulators.integrator import Accuracy
 
+TUTORIAL = Path(__file__).parent.parent / "docs" / "tutorial"
 COMMAND = [sys.executable, "-m", "cuqdyn_sbml"]
 QUICK = {"methods": "fim", "starts": 1, "workers": 1}
 
@@ -152,6 +154,12 @@ def cascade(rates, times):
     start = np.linalg.solve(vectors, 10 * np.eye(len(rates))[0])
     states = (np.exp(np.outer(times, values)) * start) @ vectors.T
     return states if np.iscomplexobj(matrix) else states.real
+
+
+def oral_dose(rates, times, dose=10):
+    """The plasma of the tutorial's model."""
+    absorption, excretion = rates
+    return dose * absorption / (absorption - excretion) * (np.exp(-excretion * times) - np.exp(-absorption * times))
 
 
 def complex_step(function, theta):

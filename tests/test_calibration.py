@@ -6,7 +6,7 @@ import pytest
 from support import cuqdyn
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.workflows import calibrate
+from cuqdyn_sbml.workflows import replicate
 
 
 def test_recommended_band_holds_where_the_papers_does_not(tmp_path):
@@ -37,7 +37,7 @@ def test_other_truths_and_noise(options):
 
 
 def test_replicates_get_no_hint_and_failures_are_counted(monkeypatch):
-    search, given = calibrate.search, []
+    search, given = replicate.search, []
 
     def sometimes(mapper, data, starts, seed, plan):
         given.append(len(starts))
@@ -45,7 +45,7 @@ def test_replicates_get_no_hint_and_failures_are_counted(monkeypatch):
             raise cq.ComputationError("no luck")
         return search(mapper, data, starts, seed, plan)
 
-    monkeypatch.setattr(calibrate, "search", sometimes)
+    monkeypatch.setattr(replicate, "search", sometimes)
     found = cq.calibrate(cq.load("cascade2"), truth="nominal", replicates=9, methods="fim", workers=1)
     assert given == [0] * 9
     assert np.array_equal(found.coverage[["replicates", "failed"]].drop_duplicates(), [[9, 3]])

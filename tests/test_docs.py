@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "reference.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "reference.md", "predict.md", "design.md"])
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "tutorial", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
@@ -31,7 +31,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_reference_is_complete():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    helps = [cuqdyn(command, "--help").output for command in ("run", "calibrate", "simulate", "report")]
+    helps = [
+        cuqdyn(command, "--help").output for command in ("run", "predict", "design", "calibrate", "simulate", "report")
+    ]
     flags = set(re.findall(r"--[a-z][a-z-]+[a-z](?= )", " ".join(helps))) - {"--help"}
     assert [name for name in [*flags, *cq.__all__] if name not in reference] == []
 

@@ -78,6 +78,8 @@ def test_slopes_that_underflow_leave_the_threshold_as_it_is():
 @pytest.mark.parametrize(("value", "bounds"), [(0, (1e-20, 10)), (1e-20, (0, 10))])
 def test_a_tiny_value_in_the_model_does_not_cut_the_range(tmp_path, value, bounds):
     reactions = [("x1 -> x2", "cell * k1 * x1"), ("x2 ->", "cell * k2 * x2")]
-    path = sbml(tmp_path / "m.xml", species={"x1": 10, "x2": 0}, parameters={"k1": 0.8, "k2": value}, reactions=reactions)
+    path = sbml(
+        tmp_path / "m.xml", species={"x1": 10, "x2": 0}, parameters={"k1": 0.8, "k2": value}, reactions=reactions
+    )
     problem = cq.load(path, data=pd.DataFrame({"time": TIMES, "x2": MEASURED}), sigma=0.15, estimate={"k2": bounds})
     assert cq.run(problem, methods="profile").parameters["estimate"][0] == pytest.approx(0.15, rel=0.05)

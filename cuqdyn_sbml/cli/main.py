@@ -11,7 +11,7 @@ import typer
 from ..errors import ComputationError, InputError, listing
 from ..version import __version__
 from . import terminal
-from .options import ANALYSIS, INPUT, SIMULATION, sharing, take_input_options, time_range
+from .options import ANALYSIS, INPUT, LEVEL, PREDICTION, SIMULATION, WORKERS, sharing, take_input_options, time_range
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -21,6 +21,9 @@ _SOURCES = (
 )
 Source = Annotated[str, typer.Argument(metavar="INPUT", help=_SOURCES)]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder named after the input.")]
+
+
+Run = Annotated[Path, typer.Argument(metavar="DIR", help="The output of run or predict.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,17 +39,22 @@ def _root(
     """Uncertainty bands for the measured and hidden states of SBML models."""
 
 
-def _load(source: str, options: dict[str, Any]) -> tuple[Any, Any]:
-    """The public functions, and the problem."""
+def _api() -> Any:
     from ..simulators.usage import importing
 
-    arguments = take_input_options(options)
     with importing():
         gc.disable()  # the libraries make a million objects that all stay, so collecting is only a cost
         from .. import api
 
         gc.freeze()
         gc.enable()
+    return api
+
+
+def _load(source: str, options: dict[str, Any]) -> tuple[Any, Any]:
+    """The public functions, and the problem."""
+    arguments = take_input_options(options)
+    api = _api()
     problem = api.load(source, **arguments)
     for note in problem.notes:
         terminal.say(f"note: {note}", error=True)
@@ -60,23 +68,65 @@ def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
 
 
 @app.command()
-@sharing(INPUT, ANALYSIS, SIMULATION)
+@sharing(INPUT, PREDICTION, LEVEL, ANALYSIS, SIMULATION, WORKERS)
 def run(source: Source, out: Out = None, **options: Any) -> None:
     """Fit the model, and write bands for every state and observable."""
     api, problem = _load(source, options)
-    from ..results.tables import variables
-
     out = _folder(out, problem, "bands")
     with terminal.progress_bars() as progress:
         result = api.run(problem, out=out, executor=options.pop("scheduler"), progress=progress, **options)
-    terminal.say(f"{problem.name}: nllh {result.summary['nllh']:.4f}, chi2 {result.summary['chi2']:.4f}")
-    terminal.table(result.parameters)
-    terminal.table(variables(result.data)[["variable", "hidden", "recommended", "mean_width", "finished"]])
+    terminal.bands(result)
     terminal.closing(result, len(problem.notes), out)
 
 
+def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
+    from ..files import unused_folder
+
+    return out or unused_folder(f"{(folder.parent if folder.is_file() else folder).resolve().name}_{suffix}")
+
+
 @app.command()
-@sharing(INPUT, ANALYSIS, SIMULATION)
+@sharing(PREDICTION, LEVEL, WORKERS)
+def predict(folder: Run, out: Out = None, **options: Any) -> None:
+    """Bands for later times, other conditions and derived quantities, from a stored run."""
+    api, out = _api(), _beside(out, folder, "prediction")
+    with terminal.progress_bars() as progress:
+        result = api.predict(folder, out=out, executor=options.pop("scheduler"), progress=progress, **options)
+    terminal.bands(result)
+    terminal.closing(result, 0, out)
+
+
+@app.command(context_settings={"allow_extra_args": True})
+@sharing(PREDICTION, WORKERS)
+def design(
+    context: typer.Context,
+    folder: Run,
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="NAME...", help="The variables, parameters or derived names to narrow.")
+    ] = None,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="VARIABLE[=SIGMA]",
+            help="What can be measured, and how precisely; repeatable. Default: the observables, as fitted.",
+        ),
+    ] = None,
+    count: Annotated[int, typer.Option(metavar="N", help="The measurements to choose.")] = 3,
+    out: Out = None,
+    **options: Any,
+) -> None:
+    """Rank the measurements that would narrow the targets most."""
+    api, out = _api(), _beside(out, folder, "design")
+    with terminal.progress_bars() as progress:
+        options |= {"measure": measure, "count": count, "executor": options.pop("scheduler"), "progress": progress}
+        result = api.design(folder, [*(target or ()), *context.args], out=out, **options)
+    terminal.say(result.summary["advice"])
+    terminal.table(result.table)
+    terminal.closing(result, 0, out)
+
+
+@app.command()
+@sharing(INPUT, PREDICTION, LEVEL, ANALYSIS, SIMULATION, WORKERS)
 def calibrate(
     source: Source,
     out: Out = None,
@@ -107,7 +157,7 @@ def calibrate(
         "kind",
         "target",
         "scope",
-        "level",
+        *["level"] * (result.coverage["level"].nunique() == 1),
         "replicates",
         *["experiment"] * (len(problem.experiments) == 1),
     ]
@@ -171,17 +221,18 @@ def export(source: Source, out: Annotated[Path, typer.Option("--out", metavar="D
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of run or calibrate.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of run, predict, design or calibrate.")],
     figure: Annotated[
         str | None, typer.Option(metavar="pdf|svg", help="Also write the main figure in this format.")
     ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Give that figure logarithmic y axes.")] = False,
 ) -> None:
     """Rebuild the figure and the page from a stored result, and write the workbook."""
     from ..results.reading import rebuild
 
     if figure not in (None, "pdf", "svg"):
         raise InputError(f"--figure: '{figure}' is unknown. Use pdf or svg.")
-    terminal.say("Written: " + ", ".join(map(str, rebuild(folder, figure))))
+    terminal.say("Written: " + ", ".join(map(str, rebuild(folder, figure or ("pdf" if log else None), log=log))))
 
 
 def main() -> None:

@@ -35,8 +35,26 @@ SIMULATION: Group = {
     "simulator": (str, "amici|roadrunner", "Default: amici. RoadRunner needs no compiler."),
     "seed": (int, "N", "Default: 0."),
 }
+PREDICTION: Group = {
+    "until": (float, "TIME", "Forecast up to this time."),
+    "scenario": (
+        list[str],
+        "NAME:ID=FORMULA[@TIME]",
+        "An experiment that nobody measured, such as high:gut=20 or again:gut=gut+10@12; repeatable. It builds on "
+        "the first experiment, or on the one in NAME:EXPERIMENT.",
+    ),
+    "derive": (
+        list[str],
+        "NAME=FORMULA",
+        "A curve of states, or a number of parameters, auc(x), peak(x), peak_time(x) and at(x, TIME); repeatable.",
+    ),
+}
+LEVEL: Group = {"level": (str, "SHARE[,SHARE...]", "The coverage that the bands aim at. Default: 0.95.")}
+WORKERS: Group = {
+    "workers": (int, "N", "Default: one per core."),
+    "scheduler": (str, "ADDRESS", "Run the tasks on this Dask cluster."),
+}
 ANALYSIS: Group = {
-    "level": (float, "SHARE", "The coverage that the bands aim at. Default: 0.95."),
     "methods": (str, "LIST", "auto (the default), or any of conformal,fim,hybridcov,bootstrap,profile,abc."),
     "scope": (
         str,
@@ -52,8 +70,6 @@ ANALYSIS: Group = {
     "starts": (int, "N", "Local fits in the global search. Default: as many as the landscape calls for."),
     "max_time": (float, "SECONDS", "A limit on the global search."),
     "search": (str, "multistart|scatter", "The global search. Default: multistart."),
-    "workers": (int, "N", "Default: one per core."),
-    "scheduler": (str, "ADDRESS", "Run the tasks on this Dask cluster."),
     "states": (str, "LIST", "The only variables that get profile bands."),
     "profile_solves": (int, "N", "A cap on the solves of the profiles. Default: a generous cap on work."),
     "bootstrap": (int, "N", "Bootstrap refits. Default: 100."),

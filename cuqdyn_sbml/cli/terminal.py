@@ -47,6 +47,14 @@ def table(frame: Any) -> None:
         say(f"... and {len(frame) - _MOST_ROWS} more rows")
 
 
+def bands(result: Any) -> None:
+    from ..results.tables import variables
+
+    say(f"{result.summary['problem']}: nllh {result.summary['nllh']:.4f}, chi2 {result.summary['chi2']:.4f}")
+    table(result.parameters)
+    table(variables(result.data)[["variable", "hidden", "recommended", "mean_width", "finished"]])
+
+
 def cautions(notes: list[str], warnings: list[Any]) -> None:
     for note in notes:
         say(f"note: {note}", error=True)

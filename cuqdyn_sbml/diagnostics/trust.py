@@ -52,6 +52,7 @@ def _against_region(analysis: Analysis, variable: str, half_width: Floats) -> li
 def _recommend(analysis: Analysis, variable: str, reasons: list[str]) -> str | None:
     """The profile band; but under `auto` the FIM's where the region confirms it.
 
+    What is derived or predicted always gets the profile band, as each may be the one answer that the user is after.
     A profile band that is unfinished may be the narrower for that reason alone, and then gives way too.
     """
     own, settings = analysis.fit.indices(variable), analysis.settings
@@ -62,7 +63,9 @@ def _recommend(analysis: Analysis, variable: str, reasons: list[str]) -> str | N
     widths = {method: np.nanmean(found) for method, found in by_point.items() if not np.isnan(found).all()}
     methods = list(widths)
     if methods[1:] and methods[0] == "profile":
-        confirmed = not reasons and "profile" not in settings.methods
+        problem = analysis.fit.objective.problem
+        asked_for = "profile" in settings.methods or problem.predicts or any(d.id == variable for d in problem.derived)
+        confirmed = not reasons and not asked_for
         if confirmed or (not analysis.exploration.finished[variable] and widths["profile"] < widths[methods[1]]):
             return methods[1]
     return methods[0] if methods else None

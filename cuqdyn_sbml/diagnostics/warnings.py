@@ -78,7 +78,7 @@ def _about_sample_size(analysis: Analysis, trust: Trust) -> Iterator[str]:
         counts = np.bincount(problem.rows.output, np.isfinite(ensemble.residuals)).astype(int)
         short = counts[[highest_level(m, settings.conformal_rule) < settings.level - 1e-9 for m in counts]]
         if len(short):
-            names = [o.id for o, m in zip(problem.observables, counts, strict=True) if m in short]
+            names = [o.id for o, m in zip(problem.observables, counts, strict=False) if m in short]
             yield (
                 f"With as few as {short.min()} held-out residuals, the conformal bands of {listing(names)} support a "
                 f"level of at most {highest_level(short.min(), settings.conformal_rule):.3f}, not {settings.level:g}. "
@@ -93,7 +93,7 @@ def _about_sample_size(analysis: Analysis, trust: Trust) -> Iterator[str]:
         used = np.bincount(problem.rows.output, fit.information.leverage) / np.bincount(problem.rows.output)
         if highest_level(len(analysis.resampled.x), "interpolated") < settings.level:
             yield "The bootstrap has too few refits for this level, so its band is too narrow. Raise --bootstrap."
-        if names := [o.id for o, share in zip(problem.observables, used, strict=True) if share > _FREEDOM_USED]:
+        if names := [o.id for o, share in zip(problem.observables, used, strict=False) if share > _FREEDOM_USED]:
             yield (
                 f"The fit uses up as much as {used.max():.0%} of the degrees of freedom of {listing(names)}, so the "
                 "residuals understate the noise and the bootstrap band is too narrow. Use --methods auto."
@@ -163,6 +163,11 @@ def _about_convergence(analysis: Analysis, trust: Trust) -> Iterator[str]:
         yield (
             f"It was too costly to check the FIM bands of {listing(unprobed, 20)} against the likelihood. "
             f"{_remedy(analysis, trust, unprobed)}"
+        )
+    if found.unsolved and analysis.fit.objective.problem.predicts:
+        yield (
+            f"At {found.unsolved} parameter vector(s) that fit the data, the predictions cannot be simulated and may "
+            "grow without bound. The bands leave those out, and so are too narrow. Give an earlier --until."
         )
     if posterior:
         r_hat, ess = np.nanmax(posterior.r_hat), np.nanmin(posterior.ess)

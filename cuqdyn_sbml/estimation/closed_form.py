@@ -22,7 +22,7 @@ def _is_factor(e: Expr, s: Expr) -> bool:
 def find_factors(problem: Problem) -> Factors:
     """A parameter counts if it is such a factor wherever it appears, is never negative, and has no prior."""
     elsewhere = names_in(e for x in problem.experiments for period in x.periods for e in period.changes.values())
-    elsewhere |= set(problem.model.values)
+    elsewhere |= {*problem.model.values, *names_in([*problem.operands, *(d.formula for d in problem.derived)])}
     index = {
         p.id: i for i, p in enumerate(problem.parameters) if p.lower >= 0 and not p.prior and p.id not in elsewhere
     }

@@ -31,6 +31,15 @@ class _Fold(NamedTuple):
     seed: Seed
     plan: Plan
     density: int
+    known: tuple[Floats, float, str] | None  # its refit, from an earlier run
+
+
+class Folds(NamedTuple):
+    """The refits that a stored result holds."""
+
+    x: Floats
+    costs: Floats
+    methods: list[str]
 
 
 class _Refit(NamedTuple):
@@ -110,7 +119,7 @@ def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
 
 def _refit(objective: Objective, fold: _Fold) -> _Refit:
     grid, query = objective.grid(fold.density)
-    x, cost, method = _fit(objective, fold)
+    x, cost, method = fold.known or _fit(objective, fold)
     prediction = None if method == "failed" else objective.predict(x, Accuracy.REFIT, False, query)
     values = np.full(query.size, np.nan) if prediction is None else prediction.value
     assert fold.data.keep is not None
@@ -132,12 +141,14 @@ def leave_one_out(
     seed: Seed,
     plan: Plan,
     density: int,
+    earlier: Folds | None = None,
 ) -> Ensemble:
     objective = mapper.context
     fold_of_row = assign_folds(objective.problem.rows, most or budgets.FOLDS.of(objective))
     depends = fit.jacobian != 0
     depends[:, [p.prior is not None for p in objective.problem.parameters]] = False
     orphans = np.zeros(objective.size, dtype=bool)
+    known = list(zip(*earlier, strict=True)) if earlier and len(earlier.x) == fold_of_row.max() + 1 else None
     folds = []
     for k in range(fold_of_row.max() + 1):
         keep = fold_of_row != k
@@ -146,7 +157,10 @@ def leave_one_out(
         here = objective.score(fit.x, fit.prediction, rest) or fit
         step, promise = newton_step(objective, here, 1.0)
         start = moved(objective, here, step.d)
-        folds.append(_Fold(rest, fit.x, here.cost, start, promise, mode, (*seed, Stream.FOLD, k), plan, density))
+        own_seed = (*seed, Stream.FOLD, k)
+        folds.append(
+            _Fold(rest, fit.x, here.cost, start, promise, mode, own_seed, plan, density, known[k] if known else None)
+        )
     refits = mapper.map("leave-one-out", _refit, folds)
     residuals = np.empty(objective.size)
     for k, refit in enumerate(refits):

@@ -10,6 +10,7 @@ MEASURED = 0  # densities: the start and the measured times alone,
 DRAWING = 101  # those and this many even steps,
 THINNED = -1  # or the drawing grid, thinned to what a profile can afford
 _THINNED_POINTS = 10_000
+_SCORED_STEPS = 20  # of a forecast, in a calibration
 _LEAST_BETWEEN = 6  # times that it keeps beside the measured ones
 
 
@@ -19,28 +20,29 @@ class Curve(NamedTuple):
     experiment: int
     output: int
     variable: str
-    kind: str
+    kind: str  # state, observable, derived or number
     span: slice
     rows: Ints
     trajectory: bool  # false for an observable that only repeats a state
 
 
-def _times(problem: Problem, experiment: int, density: int) -> Floats:
-    rows, periods = problem.rows, problem.experiments[experiment].periods
-    measured = rows.time[rows.experiment == experiment]
-    start = problem.experiments[experiment].start
-    end = measured[np.isfinite(measured)].max(initial=start)
-    times = np.union1d(measured, [start])
+def _times(problem: Problem, known: Points, experiment: int, density: int) -> Floats:
+    """`known` holds the rows, with a value or without, of the experiment or of the one that it builds on."""
+    own, end = problem.experiments[experiment], problem.end(experiment)
+    start, last = own.start, min(problem.last_measured(experiment if own.like is None else own.like), end)
+    stated = np.union1d(known.time[(known.time <= end) | np.isinf(known.time)], [start, end])
     if density == MEASURED:
-        return times
-    even = np.union1d(np.linspace(start, end, DRAWING), [p.start for p in periods if start < p.start < end])
-    right = np.minimum(np.searchsorted(times, even), len(times) - 1)
-    gap = np.minimum(np.abs(times[right] - even), np.abs(times[np.maximum(right - 1, 0)] - even))
-    times = np.union1d(times, even[gap > 1e-6 * (end - start)])
+        return np.union1d(stated, np.linspace(max(last, start), end, _SCORED_STEPS + 1))
+    ahead, borders = np.linspace(start, end, DRAWING), [p.start for p in own.periods if start < p.start < end]
+    even = np.unique([*np.linspace(start, max(last, start), DRAWING), *ahead[ahead > last], *borders])
+    right = np.minimum(np.searchsorted(stated, even), len(stated) - 1)
+    gap = np.minimum(np.abs(stated[right] - even), np.abs(stated[np.maximum(right - 1, 0)] - even))
+    times = np.union1d(stated, even[gap > 1e-6 * (end - start)])
     if density == THINNED:
-        most = int(np.clip(_THINNED_POINTS // (len(problem.experiments) * (len(problem.model.variables) + 1)), 12, 200))
-        kept = np.union1d(_spread(np.union1d(measured, [start]), most), times[:2])
-        times = np.union1d(kept, _spread(np.setdiff1d(times, kept), max(most - len(kept), _LEAST_BETWEEN)))
+        most = int(np.clip(_THINNED_POINTS // (len(problem.experiments) * (len(problem.model.variables) + 1)), 12, 250))
+        kept = np.union1d(_spread(stated, most), times[:2])
+        between = _LEAST_BETWEEN * (1 + 2 * (end > last))
+        times = np.union1d(kept, _spread(np.setdiff1d(times, kept), max(most - len(kept), between)))
     return times
 
 
@@ -48,14 +50,14 @@ def _spread(times: Floats, most: int) -> Floats:
     return times[np.unique(np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(int))]
 
 
-def _series(problem: Problem, rows: Ints) -> list[Ints]:
+def _series(problem: Problem, known: Points, rows: Ints) -> list[Ints]:
     """Split an observable's rows where it is measured at one time under different observable parameters."""
     by_override: dict[object, list[int]] = {}
     for row in rows.tolist():
-        by_override.setdefault(problem.settings[problem.rows.setting[row]].observable, []).append(row)
+        by_override.setdefault(problem.settings[known.setting[row]].observable, []).append(row)
     series: list[tuple[set[float], list[int]]] = []
     for group in by_override.values():
-        times = set(problem.rows.time[group].tolist())
+        times = set(known.time[group].tolist())
         home = next((s for s in series if not s[0] & times), None)
         if home is None:
             series.append(home := (set(), []))
@@ -76,22 +78,28 @@ class Grid:
     def __init__(self, problem: Problem, density: int) -> None:
         self.curves: list[Curve] = []
         parts: list[Points] = []
-        rows, count, size = problem.rows, len(problem.observables), 0
-        for e in range(len(problem.experiments)):
-            times = _times(problem, e, density)
-            own = np.flatnonzero(rows.experiment == e)
-            found = [(count + i, name, own[:0]) for i, name in enumerate(problem.model.variables)]
-            for output in np.unique(rows.output[own]).tolist():
-                name = problem.observables[output].id
-                series = _series(problem, own[rows.output[own] == output])
-                found += [(output, f"{name}#{k + 1}" if k else name, group) for k, group in enumerate(series)]
+        known, count, size = Points.join([problem.rows, problem.asked]), len(problem.observables), 0
+        ids = problem.output_ids
+        kinds = [*["observable"] * count, *["state"] * len(problem.model.variables)]
+        kinds += ["number" if d.is_number else "derived" for d in problem.derived]
+        for e, experiment in enumerate(problem.experiments):
+            own = np.flatnonzero(known.experiment == (e if experiment.like is None else experiment.like))
+            span = _times(problem, known[own], e, density)
+            found = [(output, ids[output], own[:0]) for output in range(count, len(ids))]
+            for output in np.unique(known.output[own]).tolist():
+                series = _series(problem, known, own[known.output[own] == output])
+                found += [(output, ids[output] + f"#{k + 1}" * bool(k), group) for k, group in enumerate(series)]
             for output, name, group in found:
-                setting = rows.setting[group[_nearest(rows.time[group], times)]] if len(group) else 0
+                times = np.array([problem.end(e)]) if kinds[output] == "number" else span
+                rows = group[group < len(problem.rows)]
+                nearest = rows if len(rows) else group
+                setting = known.setting[nearest[_nearest(known.time[nearest], times)]] if len(group) else 0
                 full = np.ones(len(times), dtype=np.int64)
                 parts.append(Points(e * full, output * full, times, setting * full))
-                kind = "observable" if output < count else "state"
-                repeats = kind == "observable" and name in problem.direct and name in problem.model.variables
-                self.curves.append(Curve(e, output, name, kind, slice(size, size + len(times)), group, not repeats))
+                repeats = output < count and name in problem.direct and name in problem.model.variables
+                place = slice(size, size + len(times))
+                rows = rows if experiment.like is None else rows[:0]
+                self.curves.append(Curve(e, output, name, kinds[output], place, rows, not repeats))
                 size += len(times)
         self.points = Points.join(parts)
         self.trajectories = [curve for curve in self.curves if curve.trajectory]
@@ -99,6 +107,13 @@ class Grid:
         for curve in self.trajectories:
             self._spans.setdefault(curve.variable, []).append(curve.span)
         self.measured = [curve for curve in self.curves if len(curve.rows)]
+        self.beyond = self.points.output < count  # the points of observables that lie outside the data's range
+        for curve in self.measured:
+            times, measured = (
+                self.points.time[curve.span],
+                problem.rows.time[problem.rows.experiment == curve.experiment],
+            )
+            self.beyond[curve.span] = (times > problem.last_measured(curve.experiment)) & ~np.isin(times, measured)
 
     def indices(self, variable: str, values: Floats) -> Ints:
         """The points of a variable's trajectories, through all experiments, at which `values` are defined."""

@@ -12,8 +12,14 @@ _BASES = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}
 
 def log_bases(problem: Problem, outputs: Ints) -> Floats:
     """By point: the natural logarithm of the base of its scale, or 0 if the scale is linear."""
-    bases = [_BASES[o.scale] for o in problem.observables] + [0.0] * len(problem.model.variables)
+    bases = [_BASES[o.scale] for o in problem.observables] + [0.0] * (
+        len(problem.model.variables) + len(problem.derived)
+    )
     return np.array(bases)[outputs]
+
+
+def laplace_at(problem: Problem, outputs: Ints) -> Flags:
+    return np.isin(outputs, [i for i, o in enumerate(problem.observables) if o.laplace])
 
 
 def transform(values: Floats, bases: Floats) -> Floats:
@@ -24,6 +30,14 @@ def transform(values: Floats, bases: Floats) -> Floats:
 def restore(values: Floats, bases: Floats) -> Floats:
     with np.errstate(all="ignore"):
         return np.where(bases > 0, np.exp(values * bases), values)
+
+
+def draw_noise(random: np.random.Generator, laplace: Flags, heavy_tails: bool) -> Floats:
+    """Noise for a level of 1. Heavy tails are Student's t with 3 degrees of freedom, at equal variance."""
+    if heavy_tails:
+        return random.standard_t(3, len(laplace)) * np.sqrt((1 + laplace) / 3)
+    normal = random.standard_normal(len(laplace))
+    return np.where(laplace, random.laplace(size=len(laplace)), normal) if laplace.any() else normal
 
 
 def _estimated_noise(problem: Problem) -> Flags:
@@ -39,7 +53,7 @@ class Noise:
 
     def __init__(self, problem: Problem) -> None:
         self.bases = log_bases(problem, problem.rows.output)
-        self.laplace = np.array([o.laplace for o in problem.observables], dtype=bool)[problem.rows.output]
+        self.laplace = laplace_at(problem, problem.rows.output)
         self.estimated = _estimated_noise(problem)
         self.any_log, self.any_laplace = bool(self.bases.any()), bool(self.laplace.any())
 
@@ -57,9 +71,4 @@ class Noise:
         return float(np.sum(self.losses(residuals) + np.log(sigma) + normaliser + stretch))
 
     def draw(self, random: np.random.Generator, heavy_tails: bool = False) -> Floats:
-        """Noise for a level of 1. Heavy tails are Student's t with 3 degrees of freedom, at equal variance."""
-        size = len(self.bases)
-        if heavy_tails:
-            return random.standard_t(3, size) * np.sqrt((1 + self.laplace) / 3)
-        normal = random.standard_normal(size)
-        return np.where(self.laplace, random.laplace(size=size), normal) if self.any_laplace else normal
+        return draw_noise(random, self.laplace, heavy_tails)

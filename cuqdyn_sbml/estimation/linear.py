@@ -85,6 +85,11 @@ def linearise(objective: Objective, data: Measurements, optima: Optima, settings
     query = objective.grid(density)[1]
     point = objective.at(optima.x[0], data, Accuracy.FINAL, True, query)
     point = point or objective.at(optima.x[0], data, Accuracy.REFIT, True, query)  # the cross-check judges this one
+    if point is None and objective.problem.predicts and np.isfinite(objective.cost(optima.x[0], data)):
+        raise ComputationError(
+            f"{objective.problem.name}: the model fits, but cannot be simulated for what is to be predicted, where it "
+            "may grow without bound. Check --scenario, or give an earlier --until."
+        )
     if point is None:
         raise ComputationError(
             f"{objective.problem.name}: the model cannot be simulated accurately at the best fit. "

@@ -23,6 +23,7 @@ class Stream(IntEnum):
     SIMULTANEOUS = 6
     ABC = 7
     SCOUT = 8
+    DESIGN = 9
 
 
 def generator(seed: Seed, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,6 +1,6 @@
 """From whatever the user names to a Problem."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,9 +8,11 @@ from typing import Any
 from ..errors import InputError
 from ..problem.formulas import names_in
 from ..problem.problem import Problem
+from .derived import with_derived
 from .options import Estimate, Sigma, with_default_estimates, with_estimates, with_noise
 from .petab.reading import read_archive, read_petab
 from .sbml.translation import read_model
+from .scenarios import with_scenarios
 from .sources import Folder, read_file
 from .tables.wide import refuse_settings_as_data, with_table
 
@@ -76,3 +78,9 @@ def with_options(
     if data is not None:
         refuse_settings_as_data(problem)
     return problem
+
+
+def with_predictions(problem: Problem, until: float | None, scenarios: Sequence[str], derive: Sequence[str]) -> Problem:
+    if until is None and not scenarios and not derive:
+        return problem
+    return replace(with_derived(with_scenarios(problem, until, scenarios), derive), base=problem)

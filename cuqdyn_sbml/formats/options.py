@@ -11,7 +11,7 @@ from ..errors import InputError, choices, listing
 from ..problem.formulas import Expr, names_in, number, symbol
 from ..problem.model import Model
 from ..problem.priors import with_priors
-from ..problem.problem import POOLED_SIGMA, Floats, Observable, Parameter, Problem, Setting, check_bounds
+from ..problem.problem import POOLED_SIGMA, Floats, Observable, Parameter, Points, Problem, Setting, check_bounds
 from .tables.wide import UNSET_NOISE
 
 DEFAULT_FACTOR = 100.0  # default bounds lie this factor below and above a parameter's value
@@ -151,6 +151,9 @@ def with_noise(problem: Problem, sigma: Sigma | None, weight: Mapping[str, float
     pooled = []
     for i, o in enumerate(problem.observables):
         data = problem.measured[problem.rows.output == i] if o.scale == "lin" else np.ones(1)
+        if o.id not in known and i not in problem.rows.output:  # it is only predicted
+            observables.append(o)
+            continue
         if o.id in known:
             noise = number(known[o.id])
         elif mode == "pooled":
@@ -179,17 +182,17 @@ def _has_unset(problem: Problem) -> bool:
 def _with_observables(problem: Problem, observables: list[Observable], added: dict[str, Parameter]) -> Problem:
     """Swap in observables with new noise, and drop the overrides and parameters that only the old used."""
     index: dict[Setting, int] = {}
-    codes = []
-    for output, code in zip(problem.rows.output, problem.rows.setting, strict=True):
-        old = problem.settings[code]
-        new = old if observables[output].noise_placeholders else Setting(old.observable)
-        codes.append(index.setdefault(new, len(index)))
-    changed = replace(
-        problem,
-        observables=tuple(observables),
-        settings=tuple(index) or problem.settings,
-        rows=replace(problem.rows, setting=np.array(codes, dtype=np.int64)),
-    )
+
+    def recoded(points: Points) -> Points:
+        codes = []
+        for output, code in zip(points.output, points.setting, strict=True):
+            old = problem.settings[code]
+            new = old if observables[output].noise_placeholders else Setting(old.observable)
+            codes.append(index.setdefault(new, len(index)))
+        return replace(points, setting=np.array(codes, dtype=np.int64))
+
+    changed = replace(problem, observables=tuple(observables), rows=recoded(problem.rows), asked=recoded(problem.asked))
+    changed = replace(changed, settings=tuple(index) or problem.settings)
     dropped = problem.names_used() - changed.names_used()
     kept = [p for p in problem.parameters if p.id not in dropped and p.id not in added]
     return replace(changed, parameters=(*kept, *added.values()))

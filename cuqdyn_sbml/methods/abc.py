@@ -10,7 +10,7 @@ from .percentile import percentile_band
 def _band(analysis: Analysis) -> Band | None:
     if analysis.sampler is None:
         return None
-    analysis.posterior = analysis.sampler(analysis.fit, analysis.settings)
+    analysis.posterior = analysis.posterior or analysis.sampler(analysis.fit, analysis.settings)
     return percentile_band(analysis.posterior.curves, analysis.settings.level, analysis.whole_curves)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from ..estimation.folds import Ensemble, leave_one_out
+from ..estimation.folds import Ensemble, Folds, leave_one_out
 from ..estimation.linear import LinearFit
 from ..estimation.resampling import Resampled
 from ..estimation.settings import Settings
@@ -36,6 +36,8 @@ class Analysis:
     settings: Settings
     seed: Seed
     sampler: Sampler | None = None
+    earlier_folds: Folds | None = None
+    inner: "list[Analysis]" = field(default_factory=list)  # the same at each of the lower levels
     exploration: Exploration = field(init=False)
     bands: dict[str, Band] = field(default_factory=dict)
     ensemble: Ensemble | None = None
@@ -66,6 +68,7 @@ class Analysis:
                 seed=self.seed,
                 plan=settings.plan,
                 density=fit.density,
+                earlier=self.earlier_folds,
             )
         return self.ensemble
 

@@ -97,6 +97,7 @@ def _band(analysis: Analysis) -> Band:
         first = curve.span.start
         if rows.time[curve.rows].min() > grid.points.time[first] and not fit.sensitivities[first].any():
             edges[:, first] = fit.values[first]
+    edges[:, grid.beyond] = np.nan
     return Band.single(*edges)
 
 

@@ -34,7 +34,9 @@ def recommended_intervals(analysis: Analysis) -> ParameterIntervals:
     linear, found, bounds = fim_intervals(analysis), analysis.exploration.intervals, analysis.fit.objective.space.bounds
     if found is None:
         closed = analysis.exploration.closed & (linear != bounds)
-        return ParameterIntervals(Band.single(*np.where(closed, linear, bounds)), closed, np.zeros(len(linear.T), dtype=bool))
+        return ParameterIntervals(
+            Band.single(*np.where(closed, linear, bounds)), closed, np.zeros(len(linear.T), dtype=bool)
+        )
     lower, upper = found.edges[:, 0].copy(), found.edges[:, 1].copy()
     lower[0] = np.where(found.finished, lower[0], np.minimum(lower[0], linear[0]))
     upper[0] = np.where(found.finished, upper[0], np.maximum(upper[0], linear[1]))

@@ -1,7 +1,7 @@
 """All band methods, in the order in which they are computed and listed."""
 
 from ..estimation.settings import Settings
-from . import abc, bootstrap, conformal, fim, hybridcov, profile
+from . import abc, bootstrap, conformal, fim, hybridcov, predictive, profile
 from .method import Method
 
 METHODS = {
@@ -13,9 +13,15 @@ METHODS = {
         bootstrap.METHOD,
         abc.METHOD,
         profile.METHOD,
+        predictive.METHOD,
     )
 }
 
 
+FOR_MEASUREMENTS = [name for name, method in METHODS.items() if method.target == "measurement"]
+
+
 def wanted(settings: Settings) -> dict[str, Method]:
-    return {name: m for name, m in METHODS.items() if name in settings.methods or (settings.auto and m.automatic)}
+    """The predictive band carries the conformal one on beyond the data."""
+    named = {*settings.methods, *["predictive"] * ("conformal" in settings.methods)}
+    return {name: m for name, m in METHODS.items() if name in named or (settings.auto and m.automatic)}

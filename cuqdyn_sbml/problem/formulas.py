@@ -18,6 +18,7 @@ from . import limits
 
 Expr: TypeAlias = Any  # SymPy has no usable types
 
+Functions: TypeAlias = Mapping[str, Callable[[list[Expr]], Expr]]
 TIME = sp.Symbol("<time>", real=True)  # not a valid id, so that no model's symbol is the same
 
 
@@ -27,6 +28,11 @@ class FormulaError(Exception):
 
 def symbol(name: str) -> Expr:
     return sp.Symbol(name, real=True)
+
+
+def fitted(name: str) -> Expr:
+    """A parameter as it was fitted or stated, in a formula that sets the model's value of the same id."""
+    return symbol(f"<fitted>{name}")
 
 
 def number(value: float) -> Expr:
@@ -226,9 +232,9 @@ def _count_tokens(tokens: Iterable[str], known: Mapping[str, Expr]) -> None:
 class _Parser:
     """Precedence climbing over PEtab's grammar."""
 
-    def __init__(self, text: str, known: Callable[[str], Expr]) -> None:
+    def __init__(self, text: str, known: Callable[[str], Expr], functions: Functions) -> None:
         self.tokens = ["", *reversed(_TOKEN.findall(text))]
-        self.known = known
+        self.known, self.functions = known, functions
 
     def expect(self, token: str) -> None:
         if self.tokens[-1] != token:
@@ -267,11 +273,11 @@ class _Parser:
         self.expect(")")
         if token == "log" and len(args) == 2:
             raise FormulaError("programs disagree on which argument of log is the base, so write ln(x) / ln(base)")
-        return apply(token, args)
+        return self.functions[token](args) if token in self.functions else apply(token, args)
 
 
-def parse(text: str, known: Mapping[str, Expr], place: str) -> Expr:
-    """Parse a formula in PEtab's syntax, in which `known` gives the meaning of each name."""
+def parse(text: str, known: Mapping[str, Expr], place: str, functions: Functions | None = None) -> Expr:
+    """Parse a formula in PEtab's syntax, in which `known` gives the meaning of each name, beside more `functions`."""
 
     def meaning(name: str) -> Expr:
         if name in known:
@@ -284,7 +290,7 @@ def parse(text: str, known: Mapping[str, Expr], place: str) -> Expr:
         if len(text) > limits.FORMULA_CHARACTERS:
             raise FormulaError(f"it is longer than {limits.FORMULA_CHARACTERS:,} characters")
         _count_tokens(_TOKEN.findall(text), known)
-        parser = _Parser(text, meaning)
+        parser = _Parser(text, meaning, functions or {})
         result = parser.expression(0, 0)
         parser.expect("")
         return bounded(as_value(result))

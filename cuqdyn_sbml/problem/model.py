@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..errors import InputError
-from .formulas import TIME, Expr, FormulaError, names_in, number, resolve, symbol
+from .formulas import TIME, Expr, FormulaError, fitted, names_in, number, resolve, symbol
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Event:
     persistent: bool
     priority: Expr | None
     diluted: Mapping[str, Expr]  # the volume of each species whose compartment it changes, which keeps its amount
+
 
 @dataclass(frozen=True)
 class Switch:
@@ -115,7 +116,10 @@ class Model:
         definitions = {name: e for name, e in self.initial.items() if name not in parameters} | dict(changes)
         done = self.resolved({name: e.xreplace({TIME: number(start)}) for name, e in definitions.items()})
         missing = {name for name in self.values if name not in definitions and name not in parameters}
-        values: dict[str, Expr] = {name: done.get(name, symbol(name)) for name in self.values}
+        plain = {fitted(name): symbol(name) for name in parameters}
+        values: dict[str, Expr] = {
+            name: done[name].xreplace(plain) if name in done else symbol(name) for name in self.values
+        }
         for name, e in values.items():
             lacking = names_in([e]) & missing
             if not lacking and not e.has(sp.zoo, sp.nan, sp.I):

@@ -69,18 +69,20 @@ class Period:
     """From `start` on, after the changes. A start of -inf is a pre-equilibration.
 
     With `renews_constants` (PEtab v1), parameters and compartments take the values that they would have
-    in a fresh simulation under these changes.
+    in a fresh simulation under these changes. A scenario's `adjustments` follow the changes, and read their outcome.
     """
 
     start: float
     changes: Mapping[str, Expr] = field(default_factory=dict)
     renews_constants: bool = False
+    adjustments: Mapping[str, Expr] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Experiment:
     id: str
     periods: tuple[Period, ...] = (Period(0.0),)
+    like: int | None = None  # for a scenario: the number of the experiment that it builds on
 
     @property
     def start(self) -> float:
@@ -101,6 +103,25 @@ class Observable:
     name: str = ""
 
 
+class Functional(NamedTuple):
+    """A number read off a curve, for which `symbol` stands in a derived formula."""
+
+    symbol: Expr
+    kind: str  # auc, peak, peak_time or at
+    curve: Expr
+    time: float = -math.inf  # for `at`; no earlier than the experiment's start
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A user's formula: a curve, or with `is_number` one value for each experiment."""
+
+    id: str
+    formula: Expr
+    functionals: tuple[Functional, ...]
+    is_number: bool
+
+
 class Setting(NamedTuple):
     """What one measurement puts in for its observable's placeholders."""
 
@@ -112,7 +133,7 @@ class Setting(NamedTuple):
 class Points:
     """Places at which to evaluate the model, as flat arrays.
 
-    `output` counts through the observables, then through the model's variables. `setting` indexes
+    `output` counts through the observables, the model's variables and the derived ones. `setting` indexes
     `Problem.settings`, and matters for observables only.
     """
 
@@ -158,6 +179,12 @@ class Problem:
     notes: tuple[str, ...] = ()  # what was assumed while reading
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by input file
 
+    asked: Points = field(default_factory=lambda: Points.from_rows([]))  # rows without a value: predictions
+    until: float | None = None  # the end of forecasts and scenarios
+    derived: tuple[Derived, ...] = ()
+    base: "Problem | None" = None  # this problem before `until`, scenarios and derived quantities were added
+    stored_digest: str = ""  # of a problem that comes from a result
+
     def __post_init__(self) -> None:
         for array in (self.measured, *vars(self.rows).values()):
             array.flags.writeable = False
@@ -185,7 +212,7 @@ class Problem:
 
     @property
     def output_ids(self) -> list[str]:
-        return [*(o.id for o in self.observables), *self.model.variables]
+        return [*(o.id for o in self.observables), *self.model.variables, *(d.id for d in self.derived)]
 
     @cached_property
     def direct(self) -> frozenset[str]:
@@ -196,8 +223,38 @@ class Problem:
     @cached_property
     def hidden(self) -> tuple[str, ...]:
         """The model variables that no observable shows directly."""
-        meanings, shown = self.model.meanings(), {o.formula for o in self.observables}
+        meanings, shown = self.model.meanings(), {self.observables[i].formula for i in np.unique(self.rows.output)}
         return tuple(name for name in self.model.variables if meanings[name] not in shown)
+
+    @cached_property
+    def operands(self) -> tuple[Expr, ...]:
+        """The curves that derived formulas with functionals read, inside those and beside them."""
+        found: list[Expr] = []
+        for d in (d for d in self.derived if d.functionals):
+            found += [f.curve for f in d.functionals]
+            found += sorted(d.formula.free_symbols - {f.symbol for f in d.functionals}, key=str)
+        return tuple(dict.fromkeys(found))
+
+    @property
+    def predicts(self) -> bool:
+        """Whether bands are wanted outside the measured times and experiments."""
+        return bool(len(self.asked) or self.until is not None or any(e.like is not None for e in self.experiments))
+
+    def last_measured(self, experiment: int) -> float:
+        """The last finite time of an experiment's own data; its start if it has steady states only; else -inf."""
+        times = self.rows.time[self.rows.experiment == experiment]
+        return float(
+            times[np.isfinite(times)].max(initial=self.experiments[experiment].start if len(times) else -np.inf)
+        )
+
+    def end(self, experiment: int) -> float:
+        """The last finite time at which an experiment gets bands."""
+        own = self.experiments[experiment]
+        if own.like is not None:
+            return self.end(own.like) if self.until is None else max(self.until, own.start)
+        asked = self.asked.time[(self.asked.experiment == experiment) & np.isfinite(self.asked.time)]
+        until = own.start if self.until is None else self.until
+        return float(max(self.last_measured(experiment), own.start, until, *asked))
 
     @property
     def nominal(self) -> Floats:
@@ -205,7 +262,9 @@ class Problem:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all that a result depends on. File names and notes are not part of it."""
+        """A hash of all that a fit depends on. File names and notes are not part of it."""
+        if self.base is not None or self.stored_digest:
+            return self.stored_digest if self.base is None else self.base.digest
         parts = (
             self.model.sbml,
             self.parameters,
@@ -215,6 +274,6 @@ class Problem:
             self.settings,
         )
         digest = hashlib.sha256(repr(parts).encode())
-        for array in (self.measured, *vars(self.rows).values()):
+        for array in (self.measured, *vars(self.rows).values(), *vars(self.asked).values()):
             digest.update(array.tobytes())
         return digest.hexdigest()

@@ -94,6 +94,7 @@ class Explorer:
         self.pushed = np.zeros((2, len(targets.starts)), dtype=bool)  # by side and quantity: to its end, once
         self.blocked = np.zeros((2, targets.parameters), dtype=bool)
         self.scouted = False
+        self.unsolved = 0  # vectors that fit the data, but at which not all targets can be simulated
         self.better: Floats | None = None  # a slightly better fit
 
     @property
@@ -114,6 +115,7 @@ class Explorer:
             found = self.mapper.map("profile", _visit, [_Visit(self.search, self.region.x[v], *records) for v in part])
             for vector, news in zip(part, found, strict=True):
                 envelope.add(vector, news)
+                self.unsolved += news.failed
 
     def _push(
         self, chosen: list[tuple[Envelope, Candidate]], *, from_optimum: bool = False, directions: Sequence[Floats] = ()
@@ -132,6 +134,7 @@ class Explorer:
             place, own = (tried.side, tried.target), done.places == tried.side * self.targets.size + tried.target
             vector = self._keep(done.x, done.costs, envelope) if len(done.x) else tried.vector
             envelope.add(vector, Survey(done.places, done.value, done.promise))
+            self.unsolved += done.failed
             if task.direction is not None:
                 continue
             if tried.promise and (done.converged or done.solves < solves):

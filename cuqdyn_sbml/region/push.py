@@ -22,7 +22,7 @@ from ..problem.problem import Floats, Ints, Points
 from ..simulators.integrator import Accuracy
 from ..simulators.usage import usage
 from .region import OVERSHOOT
-from .survey import Search, survey
+from .survey import Search, Survey, survey
 
 BETTER = 0.05  # a cost that is this much below the best is a better fit, and no noise of the solver
 _STEPS = 40  # of one push; one that is still climbing then stays open
@@ -60,6 +60,7 @@ class Pushed(NamedTuple):
     places: Ints  # the survey of the end
     value: Floats
     promise: Floats
+    failed: bool
 
 
 class _Pusher:
@@ -182,8 +183,7 @@ def push(objective: Objective, task: Push) -> Pushed:
             end, converged = pusher.climb(point, share, search.precision if share == 1 else _WAYPOINT_PRECISION)
             if end is not None and end is not point:
                 ends.append(point := end)
-    nothing = np.empty(0, dtype=np.int64), np.empty(0), np.empty(0)
-    found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else nothing
+    found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else Survey.nothing(failed=False)
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
     better = pusher.better_fit(ends)
     return Pushed(x, costs, converged, pusher.blocked, better, usage.solves - solves, usage.work - work, *found)

@@ -33,6 +33,11 @@ class Survey(NamedTuple):
     places: Ints
     value: Floats
     promise: Floats
+    failed: bool = False
+
+    @classmethod
+    def nothing(cls, *, failed: bool) -> "Survey":
+        return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0), failed)
 
 
 def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Search) -> Floats:
@@ -75,7 +80,7 @@ def survey(objective: Objective, search: Search, x: Floats, edges: Floats, rival
     if point and objective.split:
         point = objective.with_derivatives(point, search.data, query, solve_noise=False)
     if not point:
-        return Survey(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+        return Survey.nothing(failed=True)
     rows = objective.size + targets.points
     values = SIGNS * np.concatenate([x, point.prediction.value[rows]])
     gains = promises(objective, point, np.vstack([np.eye(len(x)), point.prediction.dvalue[rows]]), search)

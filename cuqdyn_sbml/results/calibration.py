@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..methods.registry import FOR_MEASUREMENTS
 from .stored import Stored, to_csv
 from .tables import curves, misses
 
@@ -22,28 +23,38 @@ class Calibration(Stored):
     @cached_property
     def coverage(self) -> pd.DataFrame:
         """As in coverage.csv."""
-        data = self.data
-        parts = [self._coverage(curves(data), data["share_covered"].values, data["mean_width"].values)]
-        if "parameter_covered" in data:
-            labels = pd.DataFrame({"experiment": "all", "variable": data["parameter"].values, "kind": "parameter"})
-            parts.append(self._coverage(labels, data["parameter_covered"].values, data["parameter_width"].values))
+        data, parts = self.data, []
+        levels = [(self.summary["settings"]["level"], "", data)]
+        levels += [
+            (level, "inner_", data.sel(inner_level=level)) for level in self.summary["settings"].get("inner_levels", ())
+        ]
+        labels = pd.DataFrame({"experiment": "all", "variable": data["parameter"].values, "kind": "parameter"})
+        for level, prefix, own in levels:
+            for rows, names in (
+                (curves(data), ("share_covered", "mean_width")),
+                (labels, ("parameter_covered", "parameter_width")),
+            ):
+                if names[0] in data:
+                    parts.append(self._coverage(rows, level, *(own[prefix + name].values for name in names)))
         return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
-    def _coverage(self, labels: pd.DataFrame, shares: np.ndarray, widths: np.ndarray) -> pd.DataFrame:
-        """From arrays [replicate, method, label]."""
+    def _coverage(self, labels: pd.DataFrame, level: float, shares: np.ndarray, widths: np.ndarray) -> pd.DataFrame:
+        """From arrays [replicate, method, label]. Simultaneous coverage is the share that is held at all times."""
         settings = self.summary["settings"]
         row, method = np.nonzero((~np.isnan(shares)).sum(axis=0).T > 1)
         shares, names = shares[:, method, row], self.data["method"].values[method]
         count = (~np.isnan(shares)).sum(axis=0)  # a replicate with no band for a curve has failed there
         whole, table = (shares == 1).sum(axis=0) / count, labels.loc[row, ["experiment", "variable", "kind"]]
         target = np.where(
-            table["kind"] == "parameter", "parameter", np.where(names == "conformal", "measurement", "trajectory")
+            table["kind"] == "parameter",
+            "parameter",
+            np.where(np.isin(names, FOR_MEASUREMENTS), "measurement", "trajectory"),
         )
         return table.reset_index(drop=True).assign(
             method=names,
             target=target,
             scope=np.where(target == "trajectory", settings["scope"], "pointwise"),
-            level=settings["level"],
+            level=level,
             replicates=settings["replicates"],
             failed=settings["replicates"] - count,
             pointwise=np.nanmean(shares, axis=0),

@@ -10,6 +10,11 @@ from ..diagnostics.trust import in_doubt
 
 def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
     """Its intervals are the FIM's, and it holds no region. What it warned of does not count as finished."""
+    summary["settings"].setdefault("inner_levels", [])
+    last = np.maximum.reduceat(
+        np.where(np.isfinite(data["time"]), data["time"], -np.inf), np.unique(data["point_curve"], return_index=True)[1]
+    )
+    data = data.assign(curve_data_end=("curve", last), curve_species=data["curve_kind"] == "state")
     if summary["kind"] != "run":
         return data
     below, above = (data[f"parameter_{side}"] != data[f"parameter_{side}_bound"] for side in ("lower", "upper"))
@@ -24,6 +29,8 @@ def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
     return data.assign(
         parameter_method=("parameter", np.full(data.sizes["parameter"], "fim")),
         parameter_confined=("parameter", confined(below.values, above.values)),
+        measurement_censored=("measurement", np.zeros(data.sizes["measurement"], dtype=int)),
+        band_level=("band", np.full(data.sizes["band"], summary["settings"]["level"])),
         curve_finished=("curve", finished),
     )
 

@@ -23,6 +23,10 @@ class Result(Stored):
         "fitted_model.xml", "fitted_parameters.tsv",
     )  # fmt: skip
 
+    @classmethod
+    def files(cls, with_numbers: bool) -> tuple[str, ...]:
+        return (*cls.FILES, *["derived.csv"] * with_numbers)
+
     def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
         if "observables" not in summary:  # for readers of summary.json alone
             summary = summary | {
@@ -34,7 +38,12 @@ class Result(Stored):
     @cached_property
     def bands(self) -> pd.DataFrame:
         """As in bands.csv."""
-        return tables.bands(self.data, self.summary["settings"]["level"])
+        return tables.bands(self.data)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        """As in derived.csv."""
+        return tables.derived(self.data)
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -48,11 +57,23 @@ class Result(Stored):
         experiment: str | None = None,
         method: str | None = None,
         ax: Any = None,
+        overlay: bool = False,
+        log: bool | None = None,
     ) -> "Figure":
-        """A panel per variable, with the recommended bands or those of `method`. Draws on `ax` if given."""
+        """A panel per variable, with the recommended bands or those of `method`. Draws on `ax` if given.
+
+        `overlay` puts up to six experiments into each panel. `log` sets the y axis, which otherwise follows the noise.
+        """
         from .figures.bands import band_figure
 
-        return band_figure(self.data, self.summary, variables, experiment, method, ax)
+        return band_figure(
+            self.data, self.summary, variables, experiment, method=method, given=ax, overlay=overlay, log=log
+        )
+
+    def overview(self, *, log: bool | None = None) -> "Figure":
+        from .figures.canvas import SERIES
+
+        return self.plot(overlay=len(set(self.data["curve_experiment"].values)) <= len(SERIES), log=log)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         data = self.data
@@ -67,6 +88,8 @@ class Result(Stored):
                 [data["optimum_cost"].to_series(), tables.by_parameter(data, "optimum_estimate")], axis=1
             ),
         }
+        if len(self.derived):
+            found["derived"] = self.derived
         if "loo_estimate" in data:
             found["folds"] = pd.concat([tables.folds(data), tables.by_parameter(data, "loo_estimate")], axis=1)
         if "abc_estimate" in data:
@@ -82,20 +105,20 @@ class Result(Stored):
             "parameters.csv": to_csv(self.parameters),
             "fitted_model.xml": self.data.attrs["fitted_sbml"],
             "fitted_parameters.tsv": self.data.attrs["petab_parameters"],
-        }
+        } | ({"derived.csv": to_csv(self.derived)} if len(self.derived) else {})
 
     def views(self) -> dict[str, str | bytes]:
         from .figures.canvas import png
         from .report.page import run_page
 
-        overview = png(self.plot())
+        overview = png(self.overview())
         return {"bands.png": overview, "report.html": run_page(self.data, self.summary, overview)}
 
     def _repr_html_(self) -> str:
         from .figures.canvas import png
         from .report.page import run_excerpt
 
-        return run_excerpt(self.data, self.summary, png(self.plot()))
+        return run_excerpt(self.data, self.summary, png(self.overview()))
 
     def __repr__(self) -> str:
         codes = ", ".join(dict.fromkeys(w.code for w in self.warnings)) or "none"

@@ -63,6 +63,14 @@ class Stored(ABC):
         """Every table, by the name of its sheet."""
 
     @abstractmethod
+    def plot(self) -> Any:
+        """The main figure."""
+
+    def overview(self, *, log: bool | None = None) -> Any:
+        """That figure, as it is saved. `log` sets the y axis, where that can be logarithmic."""
+        return self.plot()
+
+    @abstractmethod
     def views(self) -> dict[str, str | bytes]:
         """The figure and the page."""
 
@@ -79,6 +87,7 @@ class Stored(ABC):
     def publish(self, folder: OutputFolder) -> None:
         began = time.perf_counter()
         files = self._exports() | self.views()
+        folder.refuse_foreign(files)
         self.summary["seconds"]["output"] = time.perf_counter() - began
         text, stream = to_json(self.summary), io.BytesIO()
         data = self.data.assign_attrs(format_version=FORMAT_VERSION, summary=text)

@@ -9,12 +9,25 @@ from .stored import columns
 PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound", "method", "confined"]
 
 
+_DERIVED_COLUMNS = ["experiment", "quantity", "method", "level", "branch", "estimate", "lower", "upper", "recommended"]
+
+
 def curves(data: xr.Dataset) -> pd.DataFrame:
     return columns(data, "curve_", "curve")
 
 
-def bands(data: xr.Dataset, level: float) -> pd.DataFrame:
-    band, point = np.nonzero(~np.isnan(data["lower"].values))
+def outermost(data: xr.Dataset) -> xr.Dataset:
+    """With the bands of the highest level alone."""
+    return data.isel(band=np.flatnonzero(data["band_level"] == data["band_level"].max()))
+
+
+def derived(data: xr.Dataset) -> pd.DataFrame:
+    return bands(data, numbers=True).rename(columns={"variable": "quantity"})[_DERIVED_COLUMNS]
+
+
+def bands(data: xr.Dataset, *, numbers: bool = False) -> pd.DataFrame:
+    wanted = (data["curve_kind"].values == "number")[data["point_curve"].values] == numbers
+    band, point = np.nonzero(~np.isnan(data["lower"].values) & wanted)
     curve = data["point_curve"].values[point]
     order = np.lexsort((point, band, curve))
     band, point, curve = band[order], point[order], curve[order]
@@ -26,7 +39,7 @@ def bands(data: xr.Dataset, level: float) -> pd.DataFrame:
         {
             **{name: labels[name] for name in ("experiment", "variable", "kind")},
             **{name: methods[name] for name in ("method", "target", "scope")},
-            "level": level,
+            "level": methods["level"],
             "branch": methods["branch"],
             "time": data["time"].values[point],
             **{name: data[name].values[band, point] for name in ("estimate", "lower", "upper")},
@@ -50,7 +63,7 @@ def measurements(data: xr.Dataset) -> pd.DataFrame:
 
 def observables(data: xr.Dataset) -> pd.DataFrame:
     """The paper's table for each observable: RMSE, and the conformal band's coverage of the data and mean width."""
-    rows, point = measurements(data), data["measurement_point"].values
+    rows, point, data = measurements(data), data["measurement_point"].values, outermost(data)
     rows["square"] = (rows["value"] - rows["fitted"]) ** 2
     rows["covered"] = rows["width"] = np.nan
     for band in np.flatnonzero(data["band_method"].values == "conformal"):
@@ -67,7 +80,7 @@ def observables(data: xr.Dataset) -> pd.DataFrame:
 
 def mean_widths(data: xr.Dataset) -> pd.DataFrame:
     """By variable, a column per method: over the times after the start, and summed over branches."""
-    labels, curve = curves(data), data["point_curve"].values
+    labels, curve, data = curves(data), data["point_curve"].values, outermost(data)
     later = np.append(False, np.diff(curve) == 0) | (np.bincount(curve)[curve] == 1)
     widths = pd.DataFrame((data["upper"] - data["lower"]).values[:, later], index=data["band_method"].values)
     by_method = widths.groupby(level=0, sort=False).sum(min_count=1).T
@@ -152,7 +165,7 @@ def compared_bands(data: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(
         [
             [method, *(abc if method == "abc" else own), width]
-            for method, width in hidden.drop("conformal", errors="ignore").items()
+            for method, width in hidden.drop(["conformal", "predictive"], errors="ignore").items()
         ],
         columns=["method", "data_coverage", "rmse", "measurement_width", "hidden_width"],
     )

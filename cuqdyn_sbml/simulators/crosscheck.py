@@ -62,7 +62,8 @@ def _differing_measurements(problem: Problem, ours: Prediction, theirs: Floats, 
 def _differences(problem: Problem, claim: Claim, theirs: Prediction, noise: float) -> tuple[list[str], str]:
     """The variables whose values differ; and in words, the sensitivities that do."""
     values, slopes, parameters = [], [], np.zeros(len(problem.parameters), dtype=bool)
-    defined = np.isfinite(claim.values)
+    # What is derived follows from the curves, and the time of a flat peak need not agree.
+    defined = np.isfinite(claim.values) & (claim.points.output < len(problem.output_ids) - len(problem.derived))
     for output in np.unique(claim.points.output[defined]):
         rows = (claim.points.output == output) & defined
         size = np.abs(claim.values[rows]).max()

@@ -7,6 +7,7 @@ constant species and chained initial assignments, and one compiled model serves 
 
 import copy
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -78,13 +79,24 @@ class ExperimentSolver:
                 steps.append(({name: fresh[name].xreplace(fixed) for name in renewed}, False))
             else:
                 steps.append(({name: e.xreplace(outside) for name, e in period.changes.items()}, True))
+        adjusted = {
+            i: {name: e.xreplace(outside) for name, e in p.adjustments.items()}
+            for i, p in enumerate(experiment.periods)
+            if p.adjustments
+        }
+        steps += [(step, True) for step in adjusted.values()]
         used = names_in(e for step, _ in steps for e in step.values())
         self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
         self.moving = {*model.rates, *(name for step, _ in steps for name, e in step.items() if e.free_symbols)}
         self.tables = None if model.dynamics.events or len(switches.watched) or switches.reads & self.moving else tables
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
-        self.recipe = (*self.starts, *((readable, *step.items()) for step, readable in steps))  # equal ones solve alike
+        self.adjustments = dict(zip(adjusted, self.steps[len(self.starts) :], strict=True))  # by period
+        self.recipe = (
+            *self.starts,
+            *adjusted,
+            *((readable, *step.items()) for step, readable in steps),
+        )  # equal ones solve alike
 
     def begin(self, integrator: Integrator, theta: Floats, tangents: bool, tolerance: Tolerance) -> Trajectory:
         size, time = len(self.model.values), self.starts[0] if self.starts[0] > -math.inf else 0.0
@@ -96,15 +108,19 @@ class ExperimentSolver:
             return TimetabledTrajectory(integrator, tolerance, self.integrated, state, time, self.tables)
         return SwitchedTrajectory(integrator, tolerance, self.integrated, state, time, self.switches)
 
+    def _change(self, period: int, theta: Floats, state: State) -> State:
+        state = self.steps[period](state, theta, self.starts[period])
+        return self.adjustments[period](state, theta, self.starts[period]) if period in self.adjustments else state
+
     def run(
         self, trajectory: Trajectory, theta: Floats, times: Floats, horizon: float, settled: dict[object, Trajectory]
     ) -> State:
         """The values at increasing `times`. `settled` shares pre-equilibrations between experiments."""
         theta, parts = theta[self.columns], []
-        for start, end, step in zip(self.starts, self.starts[1:], self.steps[1:], strict=False):
+        for period, (start, end) in enumerate(itertools.pairwise(self.starts), 1):
             if times[-1] < end and start > -math.inf:
                 break
-            change = functools.partial(step, theta=theta, time=end)
+            change = functools.partial(self._change, period, theta)
             if start == -math.inf:
                 key = type(trajectory), *(a.tobytes() for a in trajectory.state if a is not None)
                 if key not in settled:

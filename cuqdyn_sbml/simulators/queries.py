@@ -38,10 +38,15 @@ class Prediction(NamedTuple):
 
 
 def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> list[Function]:
-    """For each output, its formula and its noise level. A model variable has a noise level of 1."""
+    """For each output, its formula and its noise level, which is 1 for all but observables.
+
+    The curves that functionals read come last. What is derived from those is filled in by `Functionals`.
+    """
     meanings = problem.model.meanings()
     pairs = [(o.formula, o.noise) for o in problem.observables]
     pairs += [(meanings[name], number(1)) for name in problem.model.variables]
+    pairs += [(number(0) if d.functionals else d.formula, number(1)) for d in problem.derived]
+    pairs += [(curve, number(1)) for curve in problem.operands]
     fixed = {symbol(name) for name in set(problem.model.values).difference(*(solver.moving for solver in solvers))}
     fixed -= {symbol(name) for o in problem.observables for name in (*o.placeholders, *o.noise_placeholders)}
     return [Function(list(map(without_rounding, pair)), fixed={TIME, *fixed}) for pair in pairs]
@@ -115,7 +120,10 @@ class Query:
     def __init__(
         self, problem: Problem, solvers: Sequence[ExperimentSolver], functions: Sequence[Function], points: Points
     ) -> None:
-        self.size, self.parameters = len(points), len(problem.parameters)
+        self.points, self.size, self.parameters = points, len(points), len(problem.parameters)
+        self.derives = bool(problem.operands) and bool(
+            (points.output >= len(problem.output_ids) - len(problem.derived)).any()
+        )
         self.times: dict[int, Floats] = {}  # by experiment
         self.width = max(len(solver.columns) for solver in solvers)
         samples = np.empty(len(points), dtype=np.int64)

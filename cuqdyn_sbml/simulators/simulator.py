@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..problem.magnitudes import typical_value
 from ..problem.problem import Floats, Points, Problem
 from .canonical import Equations
 from .experiments import ExperimentSolver
+from .functionals import Functionals
 from .integrator import Accuracy, BackendUnable, Integrator, SolveFailed, State, Tolerance
 from .queries import Prediction, Query, output_functions
 from .switches import Switches
@@ -26,6 +28,7 @@ _ABSOLUTE = {
 _NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does not set the tolerance
 _USUAL_ERROR = 300  # times the tolerance, by the end of a solve
 _MOST_TIGHTENING = 100
+_REMEMBERED = 256  # queries of functionals, whose times mostly repeat from solve to solve
 _LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
 
@@ -60,6 +63,7 @@ class Simulator:
         self._equations = Equations(problem.model, switches)
         self.solvers = [ExperimentSolver(problem, experiment, switches, tables) for experiment in problem.experiments]
         self._functions = output_functions(problem, self.solvers)
+        self.functionals, self._operands = Functionals(problem), functools.lru_cache(_REMEMBERED)(self._operand_query)
         import_backend(backend)
         try:
             self._use(backend if self.solvers[0].integrated else "roadrunner")  # which needs no compile
@@ -91,7 +95,8 @@ class Simulator:
         if not count or not len(points):
             return
         query, rough = self.prepare(points), self.tolerance(Accuracy.SEARCH)
-        starts = [solver.begin(self.integrator, theta, False, rough).start for solver in self.solvers]
+        solved = [self.solvers[e] for e in query.times]
+        starts = [solver.begin(self.integrator, theta, False, rough).start for solver in solved]
         reach = np.abs([start.state.values[:count] for start in starts])
         for _ in range(2):  # first from the initial values, so that the solve that looks further suits the units
             peaks = np.nan_to_num(reach, posinf=0.0).max(axis=0)
@@ -122,13 +127,12 @@ class Simulator:
         relative = accuracy.value * (self._tightening if rough else 1.0)
         return Tolerance(relative, relative * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff, rough)
 
-    @property
+    @functools.cached_property
     def work(self) -> float:
         """The size of one solve with sensitivities, by which budgets are set: a time would not repeat."""
         states = max(len(self.problem.model.states), 1)
-        equations = sum(
-            len(c.starts) * states * (len(c.columns) + 1) for c in {s.recipe: s for s in self.solvers}.values()
-        )
+        measured = {self.solvers[e].recipe: self.solvers[e] for e in np.unique(self.problem.rows.experiment)}
+        equations = sum(len(s.starts) * states * (len(s.columns) + 1) for s in measured.values())
         return equations + len(self.problem.rows) / 10
 
     def prepare(self, points: Points) -> Query:
@@ -142,9 +146,26 @@ class Simulator:
             paths.append(self.solvers[e].run(trajectory, theta, times, self._horizon, settled))
         return paths
 
+    def _operand_query(self, experiment: int, outputs: tuple[int, ...], times: bytes) -> Query:
+        at = np.tile(np.frombuffer(times), len(outputs))
+        output = np.repeat(outputs, len(at) // len(outputs))
+        return self.prepare(Points(np.full_like(output, experiment), output, at, np.zeros_like(output)))
+
     def evaluate(self, query: Query, theta: Floats, *, sensitivities: bool, accuracy: Accuracy) -> Prediction:
         """Outputs at natural parameters `theta`. Raises SolveFailed."""
+
+        def sample(experiment: int, outputs: tuple[int, ...], times: Floats) -> Floats:
+            found = self._solve(self._operands(experiment, outputs, times.tobytes()), theta, sensitivities, accuracy)
+            return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
+
         usage.count_solve(query.size * (1 + sensitivities * len(theta)))
+        prediction = self._solve(query, theta, sensitivities, accuracy)
+        if query.derives:
+            with np.errstate(all="ignore"):
+                self.functionals.fill(prediction, query.points, sample, accuracy.value)
+        return prediction
+
+    def _solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction:
         if not query.size:
             return Prediction(*np.empty((2, 0)), *np.empty((3, 0, len(theta))))
         tolerance = self.tolerance(accuracy)

@@ -13,6 +13,8 @@ from .functions import VectorFunction, derivative
 from .time_roots import TimeRoot, can_enclose
 from .trajectory import SAME_INSTANT
 
+_NO_VALUE = 2.0  # the mode of a comparison whose root is NaN
+
 
 def _landmarks(model: Model) -> list[Switch]:
     """A smooth pulse or step is written around some t - T. Stopping at T keeps the solver from stepping over it."""
@@ -107,7 +109,7 @@ class Switches:
         return {i: TimeRoot(self.all[i].root, self.position) for i in self._searched}
 
     def modes(self, levels: Floats) -> Floats:
-        return np.where(self.floor, np.floor(levels), np.sign(levels))
+        return np.where(self.floor, np.floor(levels), np.where(np.isnan(levels), _NO_VALUE, np.sign(levels)))
 
     def levels(self, roots: Floats, slack: Floats) -> Floats:
         """Where each root is: on a border, within the slack, which is a whole number; or half way between two.

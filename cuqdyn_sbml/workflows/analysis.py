@@ -1,8 +1,13 @@
 """From a fit to the bands of each method, and the one to recommend. `run` and `calibrate` share this."""
 
+import copy
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from ..diagnostics.trust import Trust, assess
+from ..estimation.folds import Folds
 from ..estimation.grid import DRAWING
 from ..estimation.linear import LinearFit, linearise
 from ..estimation.search import moved_to
@@ -19,6 +24,13 @@ from ..region.region import Region
 _MOST_MOVES = 30  # to better fits; each gains at least WORTH_MOVING
 
 
+class Earlier(NamedTuple):
+    """What a stored result of the same problem has to go on from."""
+
+    region: Region | None = None
+    folds: Folds | None = None
+
+
 def _multiplier(analysis: Analysis) -> float:
     """The half-width of the widest band, in standard deviations."""
     widest = analysis.multipliers(analysis.fit.information.root).max(initial=0.0)
@@ -27,7 +39,8 @@ def _multiplier(analysis: Analysis) -> float:
 
 def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Request:
     fit, settings = analysis.fit, analysis.settings
-    chosen = [v for v in fit.variables if v in settings.states or not settings.states]
+    named = {*settings.states, *(d.id for d in fit.objective.problem.derived)}
+    chosen = [v for v in fit.variables if v in named or not settings.states]
     return Request(
         chosen if "profile" in wanted(settings) else [],
         "profile" in wanted(settings),
@@ -58,25 +71,44 @@ def _explore_and_refit(analysis: Analysis, region: Region, allowance: Allowance,
             raise BetterFit(folds.x[np.argmin(folds.full_costs)], analysis.exploration.region)
 
 
+def _add_bands(analysis: Analysis) -> None:
+    for name, method in wanted(analysis.settings).items():
+        if (band := method.compute(analysis)) is not None:
+            # A band for a measurement is unbounded by design where there are too few residuals.
+            analysis.bands[name] = band if method.target == "measurement" else band.without_overflow()
+
+
+def _add_inner_levels(analysis: Analysis, allowance: Allowance) -> None:
+    """Each lower level shares the fit and the refits, and goes on from the vectors of the one above."""
+    for level in analysis.settings.inner_levels:
+        inner = copy.copy(analysis.inner[-1] if analysis.inner else analysis)
+        inner.settings, inner.bands, inner.inner = replace(analysis.settings, level=level), {}, []
+        if (request := _request(inner, allowance, may_move=False)).profiled:
+            inner.exploration = explore(inner.mapper, inner.fit, request, inner.exploration.region, inner.seed)
+            for variable, finished in inner.exploration.finished.items():
+                analysis.exploration.finished[variable] &= finished
+        _add_bands(inner)
+        analysis.inner.append(inner)
+
+
 def analyse(
     mapper: Mapper,
     fit: LinearFit,
     settings: Settings,
     seed: Seed,
     sampler: Sampler | None = None,
-    region: Region | None = None,
+    earlier: Earlier | None = None,
 ) -> tuple[Analysis, Trust]:
     """The analysis is of the best fit that it met, which may be better than `fit`."""
+    region, folds = earlier or Earlier()
     region, allowance = region or Region.empty(fit.objective.space.size), Allowance.of(settings.profile_solves)
     for move in range(_MOST_MOVES + 1):
-        analysis = Analysis(mapper, fit, settings, seed, sampler)
+        analysis = Analysis(mapper, fit, settings, seed, sampler, folds)
         try:
             _explore_and_refit(analysis, region, allowance, may_move=move < _MOST_MOVES)
             break
         except BetterFit as found:
-            fit, region = _moved(analysis, found.x), found.region
-    for name, method in wanted(settings).items():
-        if (band := method.compute(analysis)) is not None:
-            # A band for a measurement is unbounded by design where there are too few residuals.
-            analysis.bands[name] = band if method.target == "measurement" else band.without_overflow()
+            fit, region, folds = _moved(analysis, found.x), found.region, None
+    _add_bands(analysis)
+    _add_inner_levels(analysis, allowance)
     return analysis, assess(analysis, _multiplier(analysis))

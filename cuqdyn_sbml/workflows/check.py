@@ -65,7 +65,9 @@ def describe(problem: Problem) -> Iterator[str]:
         prior = f", {p.prior.family} prior" if p.prior else ""
         yield f"  {p.id}: {p.lower:g} to {p.upper:g}, {nominal}{prior}"
     yield f"\nMeasured ({len(problem.observables)}):"
-    for o, count in zip(problem.observables, np.bincount(problem.rows.output), strict=True):
+    for o, count in zip(
+        problem.observables, np.bincount(problem.rows.output, minlength=len(problem.observables)), strict=True
+    ):
         noise = f"{'Laplace' if o.laplace else 'normal'} noise {to_text(o.noise)} on the {o.scale} scale"
         yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"

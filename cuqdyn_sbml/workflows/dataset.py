@@ -9,6 +9,7 @@ from ..diagnostics.trust import Trust
 from ..estimation.grid import Grid
 from ..estimation.likelihood import restore
 from ..estimation.tasks import Stream, generator
+from ..formats.packed import pack
 from ..formats.petab.export import parameter_table
 from ..formats.sbml.document import with_values
 from ..methods.analysis import Analysis, Posterior
@@ -48,6 +49,8 @@ def grid_labels(problem: Problem, grid: Grid) -> Variables:
         name=names,
         unit=units,
         log=logs,
+        species=[c.variable in model.volumes for c in curves],
+        data_end=[problem.last_measured(c.experiment) for c in curves],
         hidden=[c.kind == "state" and c.variable in problem.hidden for c in curves],
     ) | along(
         "point",
@@ -66,24 +69,19 @@ def _bands(analysis: Analysis, trust: Trust) -> Variables:
             trust.recommended.get(curve.variable, ""),
         )
     labels, layers = [], []
-    for method, band in analysis.bands.items():
-        conformal = METHODS[method].target == "measurement"
-        centres = profile_parts(analysis)[1] if method == "profile" else None
-        for branch, (lower, upper) in enumerate(zip(band.lower, band.upper, strict=True)):
-            layer = np.array([fit.values if centres is None else centres[branch], lower, upper])
-            layer[:, np.isnan(lower) | ~(conformal | is_trajectory)] = np.nan
-            if not np.isnan(layer).all():
-                labels.append(
-                    (
-                        method,
-                        "measurement" if conformal else "trajectory",
-                        "pointwise" if conformal else analysis.settings.scope,
-                        branch,
-                    )
-                )
-                layers.append(layer)
+    for own in (analysis, *analysis.inner):
+        for method, band in own.bands.items():
+            target = METHODS[method].target
+            scope = "pointwise" if target == "measurement" else own.settings.scope
+            centres = profile_parts(own)[1] if method == "profile" else None
+            for branch, (lower, upper) in enumerate(zip(band.lower, band.upper, strict=True)):
+                layer = np.array([fit.values if centres is None else centres[branch], lower, upper])
+                layer[:, np.isnan(lower) | ~((target == "measurement") | is_trajectory)] = np.nan
+                if not np.isnan(layer).all():
+                    labels.append((method, target, scope, branch, own.settings.level))
+                    layers.append(layer)
     stack = np.array(layers).reshape(len(layers), 3, len(fit.values))
-    columns = dict(zip(("method", "target", "scope", "branch"), zip(*labels, strict=True), strict=False))
+    columns = dict(zip(("method", "target", "scope", "branch", "level"), zip(*labels, strict=True), strict=False))
     reasons, fractions = trust.reasons, trust.weak_fractions
     return (
         along("band", "band_", **columns)
@@ -159,6 +157,7 @@ def _measurements(analysis: Analysis) -> Variables:
         fitted=prediction.value[:n],
         sigma=prediction.sigma[:n],
         residual=fit.point.residuals,
+        censored=np.zeros(n, dtype=int),
     )
 
 
@@ -199,7 +198,7 @@ def _fitted_sbml(problem: Problem, theta: np.ndarray) -> str:
     """The model with the fitted values; and with the experiment's own, if there is just one plain one."""
     stated = dict(problem.fixed) | dict(zip(problem.parameter_ids, theta.tolist(), strict=True))
     values = {name: value for name, value in stated.items() if name in problem.model.values}
-    if len(problem.experiments) == 1 and len(periods := problem.experiments[0].periods) == 1:
+    if not problem.rows.experiment.any() and len(periods := problem.experiments[0].periods) == 1:
         initial = problem.model.initial_values(periods[0].changes, stated, periods[0].start)
         numbers = {symbol(name): number(value) for name, value in stated.items()}
         values |= {name: float(initial[name].xreplace(numbers)) for name in periods[0].changes}
@@ -210,8 +209,9 @@ def run_dataset(analysis: Analysis, trust: Trust) -> xr.Dataset:
     fit, problem = analysis.fit, analysis.fit.objective.problem
     parts = grid_labels(problem, fit.grid) | _bands(analysis, trust) | _parameters(analysis) | _measurements(analysis)
     texts = {
-        "fitted_sbml": _fitted_sbml(problem, fit.theta),
-        "petab_parameters": parameter_table(problem, fit.theta),
+        "fitted_sbml": _fitted_sbml(problem.base or problem, fit.theta),
+        "petab_parameters": parameter_table(problem.base or problem, fit.theta),
+        "problem": pack(problem.base or problem),
     }
     dataset = xr.Dataset(parts | _ensembles(analysis) | _region(analysis), attrs=texts)
     return dataset.assign_coords(other_parameter=problem.parameter_ids)

@@ -9,13 +9,11 @@ from ..diagnostics.diagnostic import Diagnostic
 from ..errors import InputError, listing
 from ..estimation.linear import LinearFit
 from ..estimation.objective import Objective
-from ..estimation.search import Optima, moved_to, refined, search
+from ..estimation.search import Optima, refined, search
 from ..estimation.settings import Settings
 from ..parallel.runner import Runner
 from ..problem.problem import Floats, Problem
-from ..region.region import Region
 from ..results.fit import Fit
-from ..results.result import Result
 from ..simulators.crosscheck import Claim, mismatch
 from ..simulators.integrator import Accuracy
 from ..simulators.simulator import Simulator, typical_parameters
@@ -85,22 +83,6 @@ def find_optima(runner: Runner[Objective], settings: Settings, starts: Starts) -
         return refined(objective, search(runner, objective.data, given, (settings.seed,), plan), objective.data)
 
     return runner.once("optima", Optima, compute)
-
-
-def restored(runner: Runner[Objective], earlier: Result | None) -> tuple[Optima | None, Region | None]:
-    """The search and the region of an earlier result, if that is of this very problem."""
-    objective = runner.context
-    if earlier is None or earlier.summary.get("problem_digest") != objective.problem.digest:
-        return None, None
-    data, scaled = {str(name): array.values for name, array in earlier.data.items()}, objective.space.scaled
-    x = np.vstack([scaled(data["parameter_estimate"]), scaled(data["optimum_estimate"][1:])])
-    best = objective.cost(x[0], objective.data)
-    optima = Optima(x, best + data["optimum_cost"], best + data["start_cost"], **earlier.summary["search"])
-    if not optima.converged:
-        optima = moved_to(runner, objective.data, optima, x[0])
-    if {"auto", "profile"}.isdisjoint(earlier.summary["settings"]["methods"]):  # its branches were never told apart
-        return optima, None
-    return optima, Region(scaled(data["region_estimate"]), best + data["region_cost"], data["region_branch"].copy())
 
 
 def fit(problem: Problem, settings: Settings, execution: Execution, starts: Starts) -> Fit:

@@ -1,5 +1,7 @@
 """`run`: fit, bands, diagnostics, result."""
 
+from typing import Any
+
 import numpy as np
 
 from ..diagnostics.warnings import warnings_for
@@ -7,6 +9,7 @@ from ..errors import InputError, choices
 from ..estimation.grid import DRAWING
 from ..estimation.linear import linearise
 from ..estimation.settings import Settings
+from ..formats.loading import with_predictions
 from ..methods.analysis import Sampler
 from ..problem.problem import Problem
 from ..region.explorer import WORTH_MOVING
@@ -14,8 +17,9 @@ from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import run_dataset
-from .fitting import Starts, cross_check_fit, find_optima, restored, start_notes
+from .fitting import Starts, cross_check_fit, find_optima, start_notes
 from .job import Execution, require_fittable, set_up
+from .resuming import restored
 from .summary import goodness, job_summary
 
 
@@ -35,23 +39,26 @@ def run(
     sampler: Sampler | None,
 ) -> Result:
     require_fittable(problem)
+    problem = with_predictions(problem, settings.until, settings.scenario, settings.derive)
     check_states(problem, settings)
     if fit is not None and (starts or not isinstance(fit, Fit) or fit.problem.digest != problem.digest):
         raise InputError(
             "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
         )
     identity = (starts, earlier and dict(earlier.data.sizes)) if fit is None else fit.search.x.tobytes()
-    with set_up(problem, settings, execution, "run", Result.FILES, identity) as job:
+    with set_up(
+        problem, settings, execution, "run", Result.files(any(d.is_number for d in problem.derived)), identity
+    ) as job:
         runner, objective = job.runner, job.runner.context
-        searched, region = restored(runner, earlier)
+        searched, stored = restored(runner, settings, earlier)
         if searched is None or settings.starts or settings.max_time:
             searched = find_optima(runner, settings, starts) if fit is None else fit.search
         linear = linearise(objective, objective.data, searched, settings, DRAWING)
-        analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, region)
+        analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
         linear, optima = analysis.fit, analysis.fit.optima
         warnings = cross_check_fit(linear) + warnings_for(analysis, trust)
         scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
-        summary = scores | job_summary(problem, "run", settings, job, warnings)
+        summary: dict[str, Any] = {**scores, **job_summary(problem, "run", settings, job, warnings)}
         summary["problem_digest"] = problem.digest
         summary["search"] = {"converged": bool(optima.converged), "cut_short": bool(optima.cut_short)}
         if (gain := searched.costs[0] - optima.costs[0]) > WORTH_MOVING:
@@ -59,7 +66,7 @@ def run(
                 f"A fit better by {gain:.2f} than the search's turned up, and the bands are for that."
             )
         summary["notes"] += start_notes(problem, settings, starts)
-        if len(problem.experiments[0].periods) > 1 and len(problem.experiments) == 1:
+        if len((measured := (problem.base or problem).experiments)[0].periods) > 1 and len(measured) == 1:
             summary["notes"].append("fitted_model.xml has the fitted parameters, but not the experiment's conditions.")
         if starts or fit is not None:
             given = starts[0] if fit is None else dict(zip(problem.parameter_ids, linear.theta.tolist(), strict=True))

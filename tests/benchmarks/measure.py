@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial"
 COMMAND = [sys.executable, "-m", "cuqdyn_sbml"]
 LEVELS = {"cascade2": 0.95, "cascade3": 0.95, "lotka_volterra": 0.95, "sir": 0.9, "alpha_pinene": 0.9, "nfkb": 0.9}
 

@@ -11,10 +11,11 @@ import yaml
 
 from ...errors import InputError
 from ...problem.formulas import TIME, Expr, names_in, symbol, to_text
-from ...problem.problem import Floats, Observable, Override, Problem
+from ...problem.problem import Floats, Observable, Override, Points, Problem
 from .export_conditions import Conditions
 from .export_model import ExportedModel
 from .export_parameters import V1_PRIORS, Cells, estimated_row, fitted_row, fixed_row, joined, require_expressible
+from .records import EXTENSION
 
 
 def _tsv(rows: Iterable[Cells], required: str) -> str:
@@ -106,24 +107,24 @@ class _Writer:
     def overrides(self, output: int, setting: int) -> list[list[Override]]:
         """What a measurement puts in for the observable's placeholders, and for those of its noise."""
         return [
-            [self.model.table_id(v) if isinstance(v, str) else v for v in (given[i] for i in used)]
+            [self.model.table_id(v) if isinstance(v, str) else v for v in (given[i] for i in used) if v == v]
             for given, used in zip(self.problem.settings[setting], self.used[output], strict=True)
         ]
 
-    def measurements(self, values: Floats, column: str) -> str:
+    def measurements(self, points: Points, values: Floats, column: str) -> str:
         links: list[Cells] = [
             {"simulationConditionId": ids[-1], "preequilibrationConditionId": ids[0] if len(ids) > 1 else ""}
             if self.v1
             else {"experimentId": name}
             for name, ids in zip(self.conditions.experiment_ids, self.conditions.ids, strict=True)
         ]
-        columns, points = ("observableParameters", "noiseParameters"), self.problem.rows
+        columns = ("observableParameters", "noiseParameters")
         rows = (
             {
                 "observableId": self.observable_ids[output],
                 **links[experiment],
                 "time": float(time),
-                column: float(value),
+                column: "" if math.isnan(value) else float(value),
                 **dict(zip(columns, map(joined, self.overrides(output, setting)), strict=True)),
             }
             for experiment, output, time, setting, value in zip(*vars(points).values(), values, strict=True)
@@ -134,7 +135,8 @@ class _Writer:
         problem = self.problem
         formulas = [e for o in problem.observables for e in (o.formula, o.noise)]
         formulas += [e for changes in self.conditions.by_id.values() for e in changes.values()]
-        pairs = set(zip(problem.rows.output.tolist(), problem.rows.setting.tolist(), strict=True))
+        rows = Points.join([problem.rows, problem.asked])
+        pairs = set(zip(rows.output.tolist(), rows.setting.tolist(), strict=True))
         overrides = {v for pair in pairs for given in self.overrides(*pair) for v in given if isinstance(v, str)}
         return self.model.sbml(names_in(formulas) | overrides)
 
@@ -147,7 +149,7 @@ def petab_files(problem: Problem) -> dict[str, str]:
     tables = {
         "condition": writer.condition_table(),
         "observable": writer.observables(),
-        "measurement": writer.measurements(problem.measured, "measurement"),
+        "measurement": writer.measurements(problem.rows, problem.measured, "measurement"),
     }
     if not writer.v1:
         tables["experiment"] = writer.experiments()
@@ -166,6 +168,10 @@ def petab_files(problem: Problem) -> dict[str, str]:
             **listed,
         }
     )
+    if len(problem.asked):
+        tables["prediction"] = writer.measurements(problem.asked, problem.asked.time * math.nan, "measurement")
+        extension = {"version": "1.0", "required": False, "prediction_files": ["predictions.tsv"]}
+        index = {**index, "extensions": {EXTENSION: extension}}
     return {
         "problem.yaml": yaml.safe_dump(index, sort_keys=False),
         "model.xml": writer.sbml(),
@@ -180,7 +186,7 @@ def measurement_table(problem: Problem, values: Floats, column: str) -> str:
     For PEtab input, all other cells are the user's own, so that the table fits the user's other files.
     """
     if not problem.cells:
-        return _Writer(problem).measurements(values, column)
+        return _Writer(problem).measurements(problem.rows, values, column)
     remaining = iter(values.tolist())
     rows: list[Cells] = [
         {

@@ -8,6 +8,7 @@ import posixpath
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from ...problem.problem import Experiment, Observable, Parameter, ParameterRow, 
 from ..sbml.translation import read_model
 from ..sources import Archive, Folder, Source
 from .experiments import condition_columns, conditions_v1, conditions_v2, experiment_v1, experiments_v2
-from .records import Record, parameter_cells, read_observables, read_parameters, records
+from .records import EXTENSION, Record, parameter_cells, read_observables, read_parameters, records
 
 
 def _configuration(source: Source) -> dict[str, Any]:
@@ -77,7 +78,8 @@ class _Files:
         parts = content.get("problems", [])
         if not isinstance(parts, list) or not all(isinstance(part, dict) for part in parts):
             raise InputError(f"{self.name}: 'problems' must be a list of sets of files. See PEtab's format.")
-        self.parts = [content, *parts]
+        own = extensions.get(EXTENSION) if isinstance(extensions, dict) else None
+        self.parts = [content, *parts, *([own] if own else [])]
 
     def names(self, *keys: str) -> list[str]:
         found = []
@@ -148,9 +150,10 @@ def read_petab(source: Source, folder: Folder) -> Problem:
         experiment = lambda row: table[_experiment_id(row, table)]  # noqa: E731
     parameters |= {name: target for name, target in renamed.items() if target in parameters}
     measurements = files.records("measurement", "measurement", ["simulationConditionId"] * v1)
+    predictions = files.records("prediction", "measurement", ["simulationConditionId"] * v1)  # as `export` keeps them
     problem = Problem(Path(source.name).stem, model, tuple(estimated.values()), fixed, petab_version=files.version)
     problem = replace(problem, parameter_rows=_own_rows(parameter_rows, estimated, renamed, model, files.version))
-    problem = _with_measurements(problem, measurements, observables, experiment, parameters)
+    problem = _with_measurements(problem, measurements, predictions, observables, experiment, parameters)
     if not len(problem.rows):
         raise InputError(f"{source.name}: its measurement tables hold no measurements. Add some.")
     problem = replace(problem, notes=(*problem.notes, *_unused(problem, parameter_rows, renamed)))
@@ -190,6 +193,7 @@ def _experiment_id(row: Record, known: Mapping[str, Experiment]) -> str:
 def _with_measurements(
     problem: Problem,
     measurements: list[Record],
+    predictions: list[Record],
     observables: Mapping[str, Observable],
     experiment_of: Callable[[Record], Experiment],
     parameters: Mapping[str, str],
@@ -201,12 +205,8 @@ def _with_measurements(
     experiments: dict[str, tuple[int, Experiment]] = {}
     outputs: dict[str, int] = {}
     settings: dict[Setting, int] = {}
-    rows, values, cells = [], [], []
-    for row in measurements:
-        value = row.number("measurement")
-        cells.append(row.standard_cells() | {"measurement": "" if math.isnan(value) else repr(value)})
-        if math.isnan(value):
-            continue
+
+    def place_of(row: Record, value: float) -> tuple[int, int, float, int]:
         observable = observables[row.lookup("observableId", observables, "observable")]
         time, experiment = row.number("time", required=True), experiment_of(row)
         if time < experiment.start:
@@ -214,28 +214,30 @@ def _with_measurements(
                 f"{row.place('time')}: {time:g} lies before the start of the experiment at "
                 f"{experiment.start:g}. Shift the times."
             )
-        if math.isinf(value) or (observable.scale != "lin" and value <= 0):
-            raise InputError(
-                f"{row.place('measurement')}: {value:g} has no finite value on the {observable.scale} scale "
-                f"of '{observable.id}'. Remove the row."
-            )
-        setting = Setting(
-            row.overrides("observableParameters", len(observable.placeholders), parameters),
-            row.overrides("noiseParameters", len(observable.noise_placeholders), parameters),
+        setting = _setting(row, observable, value, parameters)
+        return (
+            experiments.setdefault(experiment.id, (len(experiments), experiment))[0],
+            outputs.setdefault(observable.id, len(outputs)),
+            time,
+            settings.setdefault(setting, len(settings)),
         )
-        if observable.noise.is_Symbol and any(not isinstance(v, str) and v <= 0 for v in setting.noise):
-            raise InputError(f"{row.place('noiseParameters')}: the noise level is not positive. Make it so.")
-        cells[-1]["time"] = repr(time)
-        rows.append(
-            (
-                experiments.setdefault(experiment.id, (len(experiments), experiment))[0],
-                outputs.setdefault(observable.id, len(outputs)),
-                time,
-                settings.setdefault(setting, len(settings)),
-            )
-        )
-        values.append(value)
-    gaps = len(cells) - len(rows)
+
+    values = np.array([row.number("measurement") for row in measurements])
+    rows, cells, asked, unreadable = [], [], [], []
+    for row, value in zip(measurements, values.tolist(), strict=True):
+        cells.append(row.standard_cells() | {"measurement": "" if math.isnan(value) else repr(value)})
+        if not math.isnan(value):
+            rows.append(place_of(row, value))
+            cells[-1]["time"] = repr(rows[-1][2])
+    for row in (*compress(measurements, np.isnan(values)), *predictions):
+        try:
+            asked.append(place_of(row, math.nan))
+        except InputError as error:
+            unreadable.append(str(error))
+    notes = [f"{len(asked)} row(s) without a value ask for predictions."] * bool(asked)
+    notes += [
+        f"Left out {len(unreadable)} row(s) without a value that cannot be predicted: {e}" for e in unreadable[:1]
+    ]
     named = {v for setting in settings for v in (*setting.observable, *setting.noise)}
     return replace(
         problem,
@@ -243,8 +245,25 @@ def _with_measurements(
         experiments=tuple(experiment for _, experiment in experiments.values()),
         observables=tuple(observables[name] for name in outputs),
         rows=Points.from_rows(rows),
-        measured=np.array(values),
+        measured=values[~np.isnan(values)],
+        asked=Points.from_rows(asked),
         settings=tuple(settings),
         cells=tuple(cells),
-        notes=(f"Left out {gaps} measurement row(s) without a value.",) if gaps else (),
+        notes=tuple(notes),
     )
+
+
+def _setting(row: Record, observable: Observable, value: float, parameters: Mapping[str, str]) -> Setting:
+    """A row that asks for a prediction needs no noise level."""
+    if math.isinf(value) or (observable.scale != "lin" and value <= 0):
+        raise InputError(
+            f"{row.place('measurement')}: {value:g} has no finite value on the {observable.scale} scale "
+            f"of '{observable.id}'. Remove the row."
+        )
+    own = row.overrides("observableParameters", len(observable.placeholders), parameters)
+    if math.isnan(value) and not row.items("noiseParameters"):
+        return Setting(own, (math.nan,) * len(observable.noise_placeholders))
+    noise = row.overrides("noiseParameters", len(observable.noise_placeholders), parameters)
+    if observable.noise.is_Symbol and any(not isinstance(v, str) and v <= 0 for v in noise):
+        raise InputError(f"{row.place('noiseParameters')}: the noise level is not positive. Make it so.")
+    return Setting(own, noise)

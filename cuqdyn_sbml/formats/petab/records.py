@@ -14,6 +14,7 @@ from ..sources import Source
 from ..tables.cells import Table, fold, read_table, without_unit
 from ..tables.numbers import is_missing
 
+EXTENSION = "cuqdyn"  # an optional one, which lists the rows without a value: PEtab allows none among measurements
 _COLUMNS = {  # required, then optional
     "parameter": (
         "parameterId estimate",

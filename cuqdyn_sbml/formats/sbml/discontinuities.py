@@ -1,7 +1,8 @@
 """Takes the jumps out of an SBML model's formulas, and leaves a parameter, a *mode*, in the place of each.
 
 `a < b` becomes `mode < 0`, where the mode is the sign of a - b; `floor(a)` becomes the mode itself. While the modes
-stay as they are the equations are smooth, which is all that a back end ever sees.
+stay as they are the equations are smooth, which is all that a back end ever sees. Where a - b has no value the mode
+is 2, so `a > b` becomes `mode == 1`: back ends disagree on comparisons with NaN.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import libsbml
 from libsbml import ASTNode
 
-_ZERO = libsbml.parseL3Formula("0")
+_ZERO, _ONE = map(libsbml.parseL3Formula, "01")
 _AS_OTHERS = {  # what jumps, in terms of comparisons and floor
     libsbml.AST_FUNCTION_CEILING: "-floor(-a)",
     libsbml.AST_FUNCTION_QUOTIENT: "piecewise(floor(a / b), a / b >= 0, -floor(-a / b))",
@@ -79,7 +80,11 @@ class _Rewriter:
         return node
 
     def comparison(self, relation: int, a: Any, b: Any) -> Any:
-        return _node(relation, self.mode(_node(libsbml.AST_MINUS, a, b), floor=False), _ZERO)
+        mode = self.mode(_node(libsbml.AST_MINUS, a, b), floor=False)
+        above, equal = (_node(libsbml.AST_RELATIONAL_EQ, mode, value) for value in (_ONE, _ZERO))
+        if relation == libsbml.AST_RELATIONAL_GEQ:
+            return _node(libsbml.AST_LOGICAL_OR, above, equal)
+        return above if relation == libsbml.AST_RELATIONAL_GT else _node(relation, mode, _ZERO)
 
     def condition(self, node: Any) -> Any:
         """A number in the place of a condition is true unless it is zero."""

@@ -246,7 +246,10 @@ class _Translation:
     def model(self, aliases: Mapping[str, str]) -> Model:
         sbml, volumes = self.sbml, self.volumes
         rates, events = self.equations()
-        formulas = [*rates.values(), *(e for x in events for e in (x.trigger, *x.assignments.values(), *x.diluted.values()))]
+        formulas = [
+            *rates.values(),
+            *(e for x in events for e in (x.trigger, *x.assignments.values(), *x.diluted.values())),
+        ]
         constants = tuple(name for name in self.ids if name not in rates and name not in self.assigned)
         return Model(
             source=self.name,

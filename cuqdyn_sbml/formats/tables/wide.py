@@ -111,7 +111,7 @@ def _columns(table: Table, labels: _Labels, time: int) -> dict[str, int]:
     return columns
 
 
-def _numbers(table: Table, time: int, columns: Mapping[str, int]) -> tuple[Floats, Floats]:
+def _numbers(table: Table, time: int, columns: Mapping[str, int]) -> tuple[Floats, Floats, Floats]:
     """Times in order, and the values with NaN for gaps."""
     rows = table.rows
     if rows and all(not re.search(r"^[-+.,\d]", cell) for cell in rows[0][1]) and rows[0][1][time]:
@@ -127,7 +127,7 @@ def _numbers(table: Table, time: int, columns: Mapping[str, int]) -> tuple[Float
     if not used.any():
         raise InputError(f"{table.name}: holds no measurements. Add rows of numbers under the header.")
     order = np.argsort(times[used], kind="stable")
-    return times[used][order], values[used][order]
+    return times[used][order], values[used][order], np.unique(times[~used & ~np.isnan(times)])
 
 
 def _initial_row(times: Floats, values: Floats, initial_state: str | None) -> int | None:
@@ -180,7 +180,7 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
     columns = _columns(table, labels, time)
     for column in mapped.keys() - columns.keys():
         raise InputError(f"--map: {table.name} has no column '{column}'. {choices(column, table.header)}")
-    times, values = _numbers(table, time, columns)
+    times, values, asked = _numbers(table, time, columns)
     observables = [_observable(problem, target, mapped) for target in columns]
     if len({o.id for o in observables}) < len(observables):
         raise InputError(f"{table.name}: two columns measure the same variable. Give replicates as rows.")
@@ -224,6 +224,7 @@ def with_table(problem: Problem, data: Any, mapped: Mapping[str, str], initial_s
         observables=tuple(o for o, keep in zip(observables, used, strict=True) if keep),
         rows=Points(np.zeros_like(row), output, times[row], np.zeros_like(row)),
         measured=values[row, output],
+        asked=Points.from_rows((0, i, t, 0) for t in asked[asked >= period.start] for i in range(used.sum())),
         settings=(Setting(),),
         cells=(),
         notes=(*problem.notes, *notes),

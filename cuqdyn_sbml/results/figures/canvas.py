@@ -13,10 +13,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from PIL import Image
 
 from ...errors import InputError
-from ...methods.colours import GREY
+from ...methods import colours
 from ...methods.registry import METHODS
 
-METHOD_COLOURS = {name: method.colour for name, method in METHODS.items()} | {"loo_only": GREY, "auto": "black"}
+METHOD_COLOURS = {name: method.colour for name, method in METHODS.items()} | {"loo_only": colours.GREY, "auto": "black"}
+SERIES = (colours.BLUE, colours.ORANGE, colours.GREEN, colours.PINK, colours.RED, colours.SKY)
+FAINT = "#cccccc"
+_LEGEND_ENTRY = 2.9  # inches
 _DPI = 100
 _NUMBERS = "{:.4g}".format
 
@@ -27,16 +30,23 @@ class _Figure(Figure):
         return png(self)
 
 
+def _legend_columns(width: float) -> int:
+    return max(int(width / _LEGEND_ENTRY), 1)
+
+
 def panels(
     count: int,
     *,
     columns: int | None = None,
     size: tuple[float, float] = (2.6, 1.8),
     margins: tuple[float, float] = (0.95, 0.95),
-    header: float = 0.0,
+    heading: bool = False,
     given: Any = None,
 ) -> tuple[Figure, list[Any]]:
-    """Axes of `size` inches in a grid, with `margins` for labels. A fixed layout is much faster than a solved one."""
+    """Axes of `size` inches in a grid, with `margins` for labels, and wide enough for a `heading`.
+
+    A fixed layout is much faster than a solved one.
+    """
     if given is not None:
         axes = list(np.ravel(given))
         if len(axes) < count:
@@ -45,14 +55,15 @@ def panels(
     columns = columns or min(count, 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
     cell = size[0] + margins[0], size[1] + margins[1]
-    width, height = max(columns * cell[0] + 0.3, 7.0 * bool(header)), rows * cell[1] + header + 0.05
+    width = max(columns * cell[0] + 0.3, 7.0 * heading)
+    height = rows * cell[1] + 0.05
     figure = _Figure(figsize=(width, height), dpi=_DPI)
     FigureCanvasAgg(figure)
     axes = []
     for i in range(count):
         left, top = (
             (i % columns) * cell[0] + margins[0] - 0.05,
-            height - header - (i // columns) * cell[1] - 0.4,
+            height - (i // columns) * cell[1] - 0.4,
         )
         ax = figure.add_axes((left / width, (top - size[1]) / height, size[0] / width, size[1] / height))
         ax.spines[["top", "right"]].set_visible(False)
@@ -81,18 +92,26 @@ def label(ax: Any, title: str = "", x: str = "", y: str = "") -> None:
 
 
 def heading(figure: Figure, title: str, handles: Sequence[Any]) -> None:
-    """A title and a legend across the top. The figure needs a header of 0.8 inches."""
-    width, height = figure.get_size_inches()
+    """A title and a legend across the top, which make the figure taller."""
+    width, below = figure.get_size_inches()
+    height = below + 0.5 + 0.19 * math.ceil(len(handles) / _legend_columns(width))
+    figure.set_size_inches(width, height)
+    for ax in figure.axes:
+        box = ax.get_position()
+        ax.set_position((box.x0, box.y0 * below / height, box.width, box.height * below / height))
     figure.text(0.15 / width, 1 - 0.1 / height, short(title, int(11 * width)), fontsize=11, va="top", parse_math=False)
     anchor = (0.05 / width, 1 - 0.3 / height)
-    figure.legend(
+    legend = figure.legend(
         handles=handles,
+        labels=[" " + short(handle.get_label(), 44) for handle in handles],  # one that starts with _ would be dropped
         loc="upper left",
         bbox_to_anchor=anchor,
-        ncols=3 if width < 10 else 6,
+        ncols=_legend_columns(width),
         frameon=False,
         fontsize=8,
     )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def logarithmic(ax: Any, which: str, most: int = 6) -> None:

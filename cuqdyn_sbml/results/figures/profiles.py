@@ -29,7 +29,7 @@ def _way_out(values: np.ndarray, costs: np.ndarray, threshold: float) -> list[in
 
 def _profile(values: np.ndarray, costs: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
     """One branch. Between its vectors it is drawn straight in the root of the cost, as a parabola is."""
-    path = [*_way_out(-values, costs, threshold)[::-1], np.argmin(costs), *_way_out(values, costs, threshold)]
+    path = [*_way_out(-values, costs, threshold)[::-1], int(np.argmin(costs)), *_way_out(values, costs, threshold)]
     along = np.linspace(0, len(path) - 1, _STEPS * (len(path) - 1) + 1)
     x, root = (np.interp(along, np.arange(len(path)), a[path]) for a in (values, np.sqrt(costs - costs.min())))
     return x, root**2 + costs.min()

@@ -23,7 +23,6 @@ from ..figures.coverage import coverage_figure
 from ..figures.profiles import profile_figure
 
 _DRAWN_PANELS = 200  # experiments past this many panels are in bands.csv only, as drawing takes longer than computing
-_COMPARED_PANELS = 60
 _ON_EVERYTHING = ("simulator_mismatch", "poor_fit")
 
 
@@ -40,14 +39,21 @@ def _image(figure: Figure | bytes | None) -> str:
     return "data:image/png;base64," + base64.b64encode(content).decode() if content else ""
 
 
-def _render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
+def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
     loader = jinja2.PackageLoader("cuqdyn_sbml.results.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {"cell": _cell, "image": _image}
+    settings = dict(summary["settings"])
+    settings["level"] = [settings["level"], *settings.pop("inner_levels")]
+    repeated = [(name, text) for name in ("scenario", "derive") for text in settings.pop(name, ())]
     options = [
         f"--{name.replace('_', '-')}"
-        + ("" if value is True else f" {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}")
-        for name, value in summary["settings"].items()
+        + (
+            ""
+            if value is True
+            else f" {shlex.quote(','.join(map(str, value)) if isinstance(value, list) else str(value))}"
+        )
+        for name, value in (*settings.items(), *repeated)
         if value is not None and value is not False and value != []
     ]
     return environment.get_template(template).render(summary=summary, options=" ".join(options), **content)
@@ -90,7 +96,7 @@ def _experiments(data: xr.Dataset) -> tuple[list[str], int]:
 
 
 def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
-    return _render(
+    return render(
         "excerpt.html",
         summary,
         verdict=verdict(data, summary),
@@ -102,8 +108,7 @@ def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -
 def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
     experiments, size = _experiments(data)
     drawn = experiments[: max(_DRAWN_PANELS // size, 1)]
-    compared = experiments[: max(_COMPARED_PANELS // (4 * size), 1)]
-    return _render(
+    return render(
         "run.html",
         summary,
         verdict=verdict(data, summary),
@@ -112,7 +117,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
             e: overview if len(experiments) == 1 else _image_of(band_figures.band_figure(data, summary, None, e))
             for e in drawn
         },
-        methods={e: _image_of(band_figures.methods_figure(data, summary, e)) for e in compared},
+        derived=tables.derived(data).query("recommended").drop(columns="recommended"),
         variables=tables.variables(data),
         widths=tables.mean_widths(data).reset_index(names="variable"),
         parameters=tables.parameters(data).drop(columns="log"),
@@ -121,6 +126,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
         folds=Counter(data["fold_method"].values.tolist()) if "fold_method" in data else {},
         abc=(tables.compared_parameters(data), tables.compared_bands(data)) if "abc_estimate" in data else None,
         figures={
+            "widths": band_figures.widths_figure(data),
             "parameters": fit_figures.parameter_figure(data),
             "profiles": profile_figure(data),
             "correlations": fit_figures.correlation_figure(data),
@@ -137,7 +143,7 @@ def _image_of(figure: Figure | None) -> bytes | None:
 
 def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes) -> str:
     experiments, size = _experiments(data)
-    return _render(
+    return render(
         "calibration.html",
         summary,
         misses=tables.misses(data),

@@ -1,0 +1,61 @@
+"""`--derive`: curves and numbers that follow from the model's."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from ..errors import InputError
+from ..problem.formulas import TIME, Expr, FormulaError, names_in, number, parse, symbol
+from ..problem.problem import Derived, Functional, Problem
+from .scenarios import check_name, known_names
+
+_KINDS = ("auc", "peak", "peak_time", "at")
+
+
+class _Reader:
+    """Puts a symbol in the place of each functional, and remembers what it stands for."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.functionals: dict[Expr, Functional] = {}
+        count = range(len(problem.experiments))
+        self.span = min(e.start for e in problem.experiments), max(map(problem.end, count))
+
+    def functional(self, kind: str, arguments: list[Expr]) -> Expr:
+        if len(arguments) != 1 + (kind == "at") or not all(a.is_number for a in arguments[1:]):
+            raise FormulaError("write at(x, TIME), with a number as TIME" if kind == "at" else f"write {kind}(x)")
+        if arguments[0].has(*self.functionals):
+            raise FormulaError(f"{kind} cannot be taken of a formula that holds {', '.join(_KINDS)} itself")
+        times = [float(a) for a in arguments[1:]]
+        if times and not self.span[0] <= times[0] <= self.span[1]:
+            raise FormulaError(
+                f"time {times[0]:g} is not within {self.span[0]:g} to {self.span[1]:g}, which --until extends"
+            )
+        stand_in = symbol(f"<functional {len(self.functionals)}>")
+        self.functionals[stand_in] = Functional(stand_in, kind, arguments[0], *times)
+        return stand_in
+
+    def read(self, name: str, text: str, known: Mapping[str, Expr]) -> Derived:
+        functions = {kind: functools.partial(self.functional, kind) for kind in _KINDS}
+        formula, model = parse(text, known, f"--derive {name}", functions), self.problem.model
+        is_number = not formula.has(TIME) and names_in([formula]).isdisjoint({*model.rates, *model.volumes})
+        if is_number:  # a constant may differ between experiments and periods, so it is read at each start
+            constants = sorted(formula.free_symbols - self.functionals.keys(), key=str)
+            formula = formula.xreplace({s: self.functional("at", [s, number(self.span[0])]) for s in constants})
+        return Derived(name, formula, tuple(f for s, f in self.functionals.items() if formula.has(s)), is_number)
+
+
+def with_derived(problem: Problem, definitions: Iterable[str]) -> Problem:
+    """A formula may use the model's ids, the observables, and the names that were derived before it."""
+    known = {o.id: o.formula for o in problem.observables if not o.placeholders} | known_names(problem)
+    reader, derived = _Reader(problem), []
+    for definition in definitions:
+        name, _, text = (part.strip() for part in definition.partition("="))
+        if not text:
+            raise InputError(f"--derive {definition}: write NAME=FORMULA, such as exposure=auc(x).")
+        check_name(name, f"--derive {definition}")
+        if name in known or name in problem.output_ids:
+            raise InputError(f"--derive {name}: that name is taken. Choose another.")
+        derived.append(reader.read(name, text, known))
+        known[name] = derived[-1].formula
+    return replace(problem, derived=tuple(derived))

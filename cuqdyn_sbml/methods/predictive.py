@@ -1,0 +1,49 @@
+"""A band for a new measurement outside the data's range, where no held-out residual can vouch for one.
+
+The curve's own uncertainty and the noise are combined on the noise's scale, side by side (Zou and Donner's method of
+variance estimates recovery): with the curve c, its band's edge e, and the noise's quantile q,
+
+    edge = c +- sqrt((e - c)^2 + q^2).
+
+The curve's band is the profile's, over all branches, or else the FIM's. q allows for noise that is estimated.
+"""
+
+import math
+
+import numpy as np
+
+from ..estimation.likelihood import laplace_at, log_bases, restore, transform
+from . import colours
+from .analysis import Analysis
+from .band import Band
+from .delta import normal_multiplier
+from .method import Method
+from .profile import profile_parts
+
+
+def _band(analysis: Analysis) -> Band | None:
+    fit, level = analysis.fit, analysis.settings.level
+    grid, problem, groups, z = fit.grid, fit.objective.problem, fit.information.groups, normal_multiplier(level)
+    if not grid.beyond.any():
+        return None
+    source = np.arange(len(fit.values))  # a table's column has its state's band
+    spans = {(curve.experiment, curve.variable): curve.span for curve in grid.trajectories}
+    for curve in grid.curves:
+        source[curve.span] = source[spans[curve.experiment, curve.variable]]
+    profile, centres = profile_parts(analysis)
+    curves = np.array([profile.lower, centres, profile.upper])[:, :, source]
+    linear = fit.values + np.outer([-1, 0, 1], z * groups.widening(z) * fit.deviation)
+    curves[:, 0] = np.where(np.isnan(curves[0, 0]), linear, curves[:, 0])
+
+    bases = log_bases(problem, grid.points.output)
+    lower, centre, upper = transform(np.where(bases > 0, np.maximum(curves, 0), curves), bases)
+    quantile = np.where(laplace_at(problem, grid.points.output), -math.log(1 - level), z) * groups.widening(z)
+    noise = quantile * math.sqrt(groups.inflation) * fit.point.prediction.sigma[fit.objective.size :]
+    edges = (
+        np.fmin.reduce(centre - np.hypot(centre - lower, noise)),
+        np.fmax.reduce(centre + np.hypot(upper - centre, noise)),
+    )
+    return Band.single(*np.where(grid.beyond, restore(np.array(edges), bases), np.nan)).without_overflow()
+
+
+METHOD = Method("predictive", "predictive", colours.SKY, _band, (), target="measurement", automatic=True)

@@ -1,0 +1,1 @@
+"""Which measurements would narrow the bands most."""

@@ -1,0 +1,107 @@
+"""What a lab can measure, and what it wants to know: points of the grid."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, choices
+from ..estimation.grid import THINNED
+from ..estimation.linear import LinearFit
+from ..problem.problem import Floats, Ints, Problem
+
+_MOST_POINTS = 300  # of one target
+
+
+class Precision(NamedTuple):
+    """A noise level, `absolute` plus `relative` times the value. NaN stands for the one that was fitted."""
+
+    absolute: float = math.nan
+    relative: float = 0.0
+
+
+class Candidates(NamedTuple):
+    points: Ints  # of the thinned grid
+    absolute: Floats
+    relative: Floats
+    notes: list[str]
+
+
+def _precision(text: object, place: str) -> Precision:
+    if text is None:
+        return Precision()
+    word = str(text).strip()
+    try:
+        value = float(word.removesuffix("%"))
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise InputError(f"{place}: '{word}' is not a noise level. Give a positive number, or a share such as 10%.")
+    return Precision(0.0, value / 100) if word.endswith("%") else Precision(value)
+
+
+def read_measurable(problem: Problem, measure: Mapping[str, object] | Iterable[str] | None) -> dict[str, Precision]:
+    if not isinstance(measure, Mapping):
+        pairs = (text.partition("=") for text in ([measure] if isinstance(measure, str) else measure or ()))
+        measure = {name.strip(): sigma if given else None for name, given, sigma in pairs}
+    numbers = {d.id for d in problem.derived if d.is_number}
+    curves = [name for name in dict.fromkeys(problem.output_ids) if name not in numbers]
+    for name in measure.keys() - curves:
+        raise InputError(f"--measure {name}: that is no state, observable or derived curve. {choices(name, curves)}")
+    found = {name: _precision(sigma, f"--measure {name}") for name, sigma in measure.items()}
+    return found or {problem.observables[i].id: Precision() for i in np.unique(problem.rows.output)}
+
+
+def read_targets(problem: Problem, target: str | Iterable[str] | None) -> list[str]:
+    words = [target] if isinstance(target, str) else target or ()
+    names = list(dict.fromkeys(name.strip() for word in words for name in str(word).split(",")))
+    known = list(dict.fromkeys([*problem.output_ids, *problem.parameter_ids]))
+    if not names:
+        raise InputError(f"--target: name what you want to know better. {choices('', known)}")
+    for name in (name for name in names if name not in known):
+        raise InputError(
+            f"--target {name}: that is no variable, estimated parameter or derived name. {choices(name, known)}"
+        )
+    return names
+
+
+def target_places(fit: LinearFit, values: Floats, targets: Sequence[str]) -> list[Ints]:
+    """By target: its places among the parameters and then the points of the thinned grid, which has these values.
+
+    An id that is both a state and its estimated initial value stands for the state.
+    """
+    grid, ids = fit.objective.grid(THINNED)[0], fit.objective.problem.parameter_ids
+    found = [
+        len(ids) + grid.indices(n, values) if n in fit.variables else np.flatnonzero(np.array(ids) == n)
+        for n in targets
+    ]
+    return [own[:: 1 + len(own) // _MOST_POINTS] for own in found]
+
+
+def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Precision]) -> Candidates:
+    """A state whose noise nobody has stated gets that of the data, as a share of each curve's peak."""
+    objective, notes = fit.objective, []
+    grid, problem, prediction = objective.grid(THINNED)[0], objective.problem, fit.point.prediction
+    sigma, measured = prediction.sigma[: objective.size], prediction.value[: objective.size]
+    peaks = np.array(
+        [np.abs(measured[problem.rows.output == i]).max(initial=0.0) for i in range(len(problem.observables))]
+    )
+    share = float(
+        np.median(
+            np.where(objective.noise.bases > 0, sigma * objective.noise.bases, sigma / peaks[problem.rows.output])
+        )
+    )
+    parts = []
+    for name, precision in measurable.items():
+        output = problem.output_ids.index(name)  # the observable, if a state has the same id
+        points = np.flatnonzero((grid.points.output == output) & np.isfinite(values))
+        if output >= len(problem.observables) and math.isnan(precision.absolute):
+            precision = Precision(share * float(np.abs(values[points]).max(initial=0.0)))
+            notes.append(
+                f"{name} is taken to be measurable with a noise of {precision.absolute:.3g}, which is {share:.1%} of "
+                f"its peak, as in the data. State yours with --measure {name}=SIGMA."
+            )
+        parts.append((points, np.full(len(points), precision.absolute), np.full(len(points), precision.relative)))
+    points, absolute, relative = map(np.concatenate, zip(*parts, strict=True))
+    return Candidates(points, absolute, relative, notes)

@@ -1,0 +1,121 @@
+"""What the region's vectors say about the targets and the candidate measurements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.grid import THINNED
+from ..estimation.likelihood import laplace_at, log_bases, transform
+from ..estimation.objective import Measurements, Objective
+from ..estimation.tasks import Stream, generator
+from ..methods.analysis import Analysis
+from ..problem.problem import Floats, Ints
+from ..simulators.integrator import Accuracy
+from .candidates import Candidates
+
+_TRUTHS = 8  # vectors of each branch that take turns as the truth, beside its optimum,
+_OPTIMUM_WEIGHT = 1 / 3  # which gets this share of the branch's weight
+_CHUNK = 32  # vectors in one task
+
+
+class Tangent(NamedTuple):
+    """The linearised model at one vector. Slopes are by directions in which today's covariance is the identity."""
+
+    targets: Floats
+    target_slopes: Floats
+    values: Floats  # of the candidates, on their noise's scale
+    sigma: Floats
+    slopes: Floats  # over sigma
+
+
+class Branch(NamedTuple):
+    cost: float  # of its optimum, above the best
+    edges: Floats  # [lower or upper, target]
+    holders: Ints  # likewise: which of the following vectors holds that edge
+    holder_costs: Floats
+    holder_values: Floats  # [holder, candidate]
+    truths: list[Tangent]  # its optimum first
+    weights: Floats
+
+
+class _Look(NamedTuple):
+    x: Floats
+    places: Ints  # among the parameters and then the points
+
+
+class _Values(NamedTuple):
+    values: Floats
+
+
+class _Linearise(NamedTuple):
+    x: Floats
+    data: Measurements
+    targets: Ints
+    candidates: Candidates
+    inflation: float
+
+
+def _look(objective: Objective, task: _Look) -> _Values:
+    return _Values(np.array([np.concatenate([x, objective.curves(x, THINNED)])[task.places] for x in task.x]))
+
+
+def _bases(objective: Objective, candidates: Candidates) -> Floats:
+    return log_bases(objective.problem, objective.grid(THINNED)[0].points.output[candidates.points])
+
+
+def _linearise(objective: Objective, task: _Linearise) -> Tangent:
+    """The bounds add the information of a uniform draw, which keeps the covariance finite on a plateau."""
+    (grid, query), n, candidates = objective.grid(THINNED), objective.size, task.candidates
+    prediction = objective.predict(task.x, Accuracy.REFIT, True, query)
+    point = prediction and objective.score(task.x, prediction, task.data, solve_noise=False)
+    if not point:
+        return Tangent(*np.empty((5, 0)))
+    identity = np.eye(len(task.x))
+    information, directions = np.linalg.eigh(
+        point.hessian / task.inflation + np.diag(objective.space.information(identity))
+    )
+    root = directions / np.sqrt(np.maximum(information, 1e-14 * information[-1]))
+    value, sigma, slopes = (a[n:] for a in point.prediction[:3])
+    own, bases = value[candidates.points], _bases(objective, candidates)
+    stretch = np.where(bases > 0, own * bases, 1.0)
+    laplace = laplace_at(objective.problem, grid.points.output[candidates.points])
+    noise = candidates.absolute + candidates.relative * np.abs(own / stretch)
+    noise = np.where(np.isnan(noise), sigma[candidates.points] * np.sqrt(task.inflation * (1 + laplace)), noise)
+    return Tangent(
+        np.concatenate([task.x, value])[task.targets],
+        np.nan_to_num(np.vstack([identity, slopes])[task.targets] @ root, posinf=0.0, neginf=0.0),
+        transform(own, bases),
+        noise,
+        np.nan_to_num(slopes[candidates.points] @ root / (stretch * noise)[:, None], posinf=0.0, neginf=0.0),
+    )
+
+
+def gather(analysis: Analysis, targets: Ints, candidates: Candidates) -> list[Branch]:
+    """The best branch first. A branch's weight is its optimum's likelihood."""
+    fit, mapper, region = analysis.fit, analysis.mapper, analysis.exploration.region
+    inside = region.within(fit.point.cost, analysis.exploration.request.threshold)
+    costs, random = np.maximum(region.costs - fit.point.cost, 0.0), generator(analysis.seed, Stream.DESIGN)
+
+    def look(vectors: Ints, places: Ints) -> Floats:
+        tasks = [_Look(region.x[vectors[i : i + _CHUNK]], places) for i in range(0, len(vectors), _CHUNK)]
+        return np.vstack([found.values for found in mapper.map("design", _look, tasks)])
+
+    branches = []
+    for label in np.unique(region.branches[inside]):
+        own = inside[region.branches[inside] == label]
+        reached = look(own, targets)
+        extremes = np.array([np.argmax(np.nan_to_num(sign * reached, nan=-np.inf), axis=0) for sign in (-1, 1)])
+        holders, which = np.unique(own[extremes], return_inverse=True)
+        values = transform(
+            look(holders, fit.objective.space.size + candidates.points), _bases(fit.objective, candidates)
+        )
+        chosen = [own[np.argmin(costs[own])], *random.permutation(own)[:_TRUTHS]]
+        tasks = [
+            _Linearise(x, fit.data, targets, candidates, fit.information.groups.inflation) for x in region.x[chosen]
+        ]
+        if truths := [found for found in mapper.map("design", _linearise, tasks) if len(found.targets)]:
+            weights = np.append(_OPTIMUM_WEIGHT, np.full(len(truths) - 1, (1 - _OPTIMUM_WEIGHT) / _TRUTHS))
+            cost, edges = float(costs[own].min()), np.take_along_axis(reached, extremes, axis=0)
+            weights *= np.exp(-cost) / weights.sum()
+            branches.append(Branch(cost, edges, which.reshape(2, -1), costs[holders], values, truths, weights))
+    return sorted(branches, key=lambda branch: branch.cost)

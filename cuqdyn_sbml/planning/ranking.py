@@ -1,0 +1,122 @@
+"""The targets' expected width after more measurements, and the greedy choice of those.
+
+Vectors of the region take turns as the truth. With T the threshold, the width after the measurements has three parts.
+
+1. In the model linearised at the truth, with covariance C, a measurement of slope s and noise sigma lowers the variance
+   of a target with slope g by (g C s)^2 / (s C s + sigma^2).
+2. That misses plateaus and bends. So each vector that holds an edge is also drawn towards the truth, to the share
+   sqrt(T / (c + D)) of its distance. c is its cost, and the new data add D = sum(((y - y_truth) / sigma)^2) / 2.
+   The truth's own branch keeps the wider of the two.
+3. Another branch, whose cost is d above this one's, gains D = e' (I + S C S')^-1 e / 2 from its optimum's misfit e,
+   give or take sqrt(2 D). It stays with probability Phi((T - d - D) / sqrt(2 D)), and then adds what it alone covers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..problem.problem import Floats, Ints
+from .evidence import Branch, Tangent
+
+
+class Ranking(NamedTuple):
+    chosen: Ints  # candidates, in order
+    ratios: Floats  # [rank, target]: the expected mean width over today's
+    first_ratios: Floats  # by candidate, if it were the only one
+    survival: Floats  # by rank: the chance that a wrong branch is still there; NaN if there is just one
+    widths: Floats  # today's, by target
+
+
+class _Future:
+    """One truth, given the measurements that have been chosen."""
+
+    def __init__(self, branch: Branch, truth: Tangent, others: list[Branch], threshold: float) -> None:
+        self.branch, self.threshold = branch, threshold
+        self.slopes, self.target_slopes = truth.slopes, truth.target_slopes
+        self.variance = (truth.target_slopes**2).sum(axis=1) + 1e-300
+        self.linear = np.minimum(np.ptp(branch.edges, axis=0), 2 * np.sqrt(2 * threshold * self.variance))
+        self.reach = np.nan_to_num(np.abs(branch.edges - truth.targets))
+        self.costs = branch.holder_costs
+        self.added = np.nan_to_num(((branch.holder_values - truth.values) / truth.sigma) ** 2 / 2, posinf=0.0)
+        self.misfits = [
+            np.nan_to_num((truth.values - o.truths[0].values) / truth.sigma, posinf=0.0, neginf=0.0) for o in others
+        ]
+        self.gaps = np.zeros(len(others))
+
+    def own_width(self) -> Floats:
+        """[candidate, target point], in its own branch."""
+        gain = (self.slopes @ self.target_slopes.T) ** 2 / self.innovation()[:, None]
+        left = np.maximum((self.target_slopes**2).sum(axis=1) - gain, 0.0) / self.variance
+        shares = np.minimum(np.sqrt(self.threshold / (self.costs + self.added.T + 1e-300)), 1.0)
+        rays = sum(shares[:, holders] * reach for holders, reach in zip(self.branch.holders, self.reach, strict=True))
+        return np.asarray(np.maximum(self.linear * np.sqrt(left), rays))
+
+    def innovation(self) -> Floats:
+        return np.asarray(1 + (self.slopes**2).sum(axis=1))
+
+    def survival(self, i: int, rival: "_Future") -> Floats:
+        gap = self.gaps[i] + self.misfits[i] ** 2 / rival.innovation() / 2 + 1e-300
+        return np.asarray(ndtr((self.threshold - rival.branch.cost + self.branch.cost - gap) / np.sqrt(2 * gap)))
+
+    def weigh_rivals(self, c: int, rivals: list["_Future"]) -> None:
+        for i, rival in enumerate(rivals):
+            misfit, innovation = self.misfits[i], rival.innovation()[c]
+            self.gaps[i] += misfit[c] ** 2 / innovation / 2
+            self.misfits[i] = misfit - rival.slopes @ rival.slopes[c] * misfit[c] / innovation
+
+    def measure(self, c: int) -> None:
+        """Change the directions, so that the covariance is the identity again."""
+        u = self.slopes[c]
+        pull = u * (1 - 1 / np.sqrt(1 + u @ u)) / max(u @ u, 1e-300)
+        self.slopes, self.target_slopes = (a - np.outer(a @ u, pull) for a in (self.slopes, self.target_slopes))
+        self.costs = self.costs + self.added[:, c]
+
+
+def _union(branches: list[Branch]) -> Floats:
+    """By target point: the length that any branch covers."""
+    edges = np.array([branch.edges for branch in branches])
+    lower, upper = np.take_along_axis(edges, np.argsort(edges[:, :1], axis=0), axis=0).transpose(1, 0, 2)
+    covered = np.vstack([np.full(lower.shape[1], -np.inf), np.maximum.accumulate(upper)[:-1]])
+    return np.asarray(np.nansum(np.maximum(upper - np.maximum(lower, covered), 0.0), axis=0))
+
+
+def _expected(futures: list[list[_Future]], today: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """With each candidate added: the mean widths [candidate, target], and the chance that a wrong branch stays."""
+    spans = [np.nan_to_num(np.ptp(own[0].branch.edges, axis=0)) for own in futures]
+    shrunk = [np.nan_to_num(own[0].own_width() / span) for own, span in zip(futures, spans, strict=True)]
+    total, survival, weights = np.zeros(1), np.zeros(1), 0.0
+    for b, own in enumerate(futures):
+        others = [other for other in range(len(futures)) if other != b]
+        extra = np.maximum(today - spans[b], 0.0) / (sum(spans[other] for other in others) + 1e-300) * bool(others)
+        alone = [(shrunk[other] * (extra * spans[other])) @ means for other in others]
+        for future, weight in zip(own, own[0].branch.weights, strict=True):
+            stays = [future.survival(i, futures[other][0]) for i, other in enumerate(others)]
+            width = np.nan_to_num(future.own_width()) @ means + sum(
+                p[:, None] * w for p, w in zip(stays, alone, strict=True)
+            )
+            total, weights = total + weight * width, weights + weight
+            survival = survival + weight * (np.max(stays, axis=0) if stays else np.full(len(width), np.nan))
+    return total / weights, survival / weights
+
+
+def rank(branches: list[Branch], sizes: list[int], threshold: float, count: int) -> Ranking:
+    """`sizes` are the numbers of points of each target. A candidate may be chosen again, as a replicate."""
+    means = np.repeat(np.diag(1 / np.maximum(sizes, 1)), sizes, axis=0)
+    futures = [
+        [_Future(b, truth, [o for o in branches if o is not b], threshold) for truth in b.truths] for b in branches
+    ]
+    today = _union(branches)
+    widths, steps = today @ means, []
+    for _ in range(count):
+        expected, survival = _expected(futures, today, means)
+        ratios = np.minimum(np.where(widths > 0, expected / widths, 1.0), 1.0)
+        c = int(np.argmin(ratios.mean(axis=1)))
+        steps.append((c, ratios[c], ratios.mean(axis=1), survival[c]))
+        for own in futures:
+            for future in own:
+                future.weigh_rivals(c, [other[0] for other in futures if other is not own])
+        for future in (future for own in futures for future in own):
+            future.measure(c)
+    chosen, by_rank, by_candidate, survivals = map(np.array, zip(*steps, strict=True))
+    return Ranking(chosen, by_rank, by_candidate[0], survivals, widths)

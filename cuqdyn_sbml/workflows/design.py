@@ -1,0 +1,93 @@
+"""`design`: from a stored run, the measurements that would narrow the targets most."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ..diagnostics.warnings import warnings_for
+from ..errors import InputError, check_count, listing
+from ..estimation.grid import DRAWING, THINNED
+from ..estimation.linear import linearise
+from ..estimation.settings import Settings
+from ..planning.candidates import Precision, find_candidates, target_places
+from ..planning.evidence import gather
+from ..planning.ranking import rank
+from ..problem.problem import Problem
+from ..results.design import Design
+from ..results.result import Result
+from .analysis import analyse
+from .dataset import along
+from .fitting import cross_check_fit
+from .job import Execution, set_up
+from .resuming import restored
+from .summary import job_summary
+
+_MOST_MEASUREMENTS = 200
+
+
+def _command(settings: Settings, measurable: Mapping[str, Precision], count: int) -> str:
+    words = ["--target", ",".join(settings.states), "--count", str(count)]
+    for name, (absolute, relative) in measurable.items():
+        words += [
+            "--measure",
+            f"{name}={100 * relative:g}%" if relative else name if np.isnan(absolute) else f"{name}={absolute:g}",
+        ]
+    words += [] if settings.until is None else ["--until", f"{settings.until:g}"]
+    words += [
+        word
+        for option in ("scenario", "derive")
+        for text in getattr(settings, option)
+        for word in (f"--{option}", text)
+    ]
+    return shlex.join(words)
+
+
+def design(
+    problem: Problem,
+    settings: Settings,
+    execution: Execution,
+    earlier: Result,
+    targets: Sequence[str],
+    measurable: Mapping[str, Precision],
+    count: int,
+) -> Design:
+    check_count("count", count, 1, _MOST_MEASUREMENTS)
+    settings = replace(settings, methods=("profile",), states=tuple(targets), inner_levels=())
+    with set_up(problem, settings, execution, Design.KIND, Design.FILES, (measurable, dict(earlier.data.sizes))) as job:
+        objective = job.runner.context
+        optima, stored = restored(job.runner, settings, earlier)
+        assert optima is not None  # the problem is the result's own
+        fit = linearise(objective, objective.data, optima, settings, DRAWING)
+        analysis, trust = analyse(job.runner, fit, settings, (settings.seed,), None, stored)
+        fit, values = analysis.fit, objective.curves(analysis.fit.point.x, THINNED)
+        places, candidates = target_places(fit, values, targets), find_candidates(fit, values, measurable)
+        if undefined := [name for name, own in zip(targets, places, strict=True) if not len(own)]:
+            raise InputError(f"--target: {listing(undefined)} has no value at the fit. Check its formula.")
+        branches = gather(analysis, np.concatenate(places), candidates)
+        found = rank(branches, list(map(len, places)), analysis.exploration.request.threshold, count)
+
+        doubts = ("simulator_mismatch", "poor_fit", "not_converged")  # the rest is what a design is there to mend
+        warnings = [w for w in cross_check_fit(fit) + warnings_for(analysis, trust) if w.code in doubts]
+        summary = job_summary(problem, Design.KIND, settings, job, warnings)
+        summary["notes"] += candidates.notes
+        summary |= {"targets": list(targets), "branches": len(branches)}
+        summary["design_options"] = _command(settings, measurable, count)
+        points = objective.grid(THINNED)[0].points[candidates.points]
+        arrays = along(
+            "candidate",
+            "candidate_",
+            experiment=np.array([e.id for e in problem.experiments])[points.experiment],
+            variable=np.array(problem.output_ids)[points.output],
+            time=points.time,
+            sigma=branches[0].truths[0].sigma,
+            width_ratio=found.first_ratios,
+        )
+        arrays |= along("rank", rank_candidate=found.chosen, rank_wrong_branch=found.survival)
+        arrays |= along("target", target=targets, target_width=found.widths)
+        result = Design(xr.Dataset(arrays | {"width_ratio": (("rank", "target"), found.ratios)}), summary)
+        if job.folder is not None:
+            result.publish(job.folder)
+        return result

@@ -1,0 +1,67 @@
+"""What a stored run holds to go on from: its problem, settings, optima, region and refits."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..estimation.folds import Folds
+from ..estimation.objective import Objective
+from ..estimation.search import Optima, moved_to
+from ..estimation.settings import Settings, definitions
+from ..formats.packed import unpack
+from ..methods.registry import METHODS
+from ..parallel.runner import Runner
+from ..problem.problem import Problem
+from ..region.region import Region
+from ..results.result import Result
+from .analysis import Earlier
+
+
+def restored(runner: Runner[Objective], settings: Settings, result: Result | None) -> tuple[Optima | None, Earlier]:
+    """Nothing, unless the result is of this very problem."""
+    objective = runner.context
+    if result is None or result.summary.get("problem_digest") != objective.problem.digest:
+        return None, Earlier()
+    data, scaled = {str(name): array.values for name, array in result.data.items()}, objective.space.scaled
+    x = scaled(data["optimum_estimate"])
+    x[0], then = scaled(data["parameter_estimate"]), result.summary["settings"]
+    best = objective.cost(x[0], objective.data)
+    optima = Optima(x, best + data["optimum_cost"], best + data["start_cost"], **result.summary["search"])
+    if not optima.converged:
+        optima = moved_to(runner, objective.data, optima, x[0])
+    region = folds = None
+    if not {"auto", "profile"}.isdisjoint(then["methods"]):  # otherwise its branches were never told apart
+        region = Region(scaled(data["region_estimate"]), best + data["region_cost"], data["region_branch"].copy())
+    if "loo_estimate" in data and then["loo"] == settings.loo:
+        folds = Folds(scaled(data["loo_estimate"]), data["fold_cost"], data["fold_method"].tolist())
+    return optima, Earlier(region, folds)
+
+
+def stored_problem(result: object, place: str) -> Problem:
+    if not isinstance(result, Result):
+        raise InputError(f"{place}: this is not the result of a run. Give the --out folder of `cuqdyn run`.")
+    if "problem" not in result.data.attrs:
+        raise InputError(
+            f"{place}: a result of format version 1 does not hold its model and data. With the input files, run "
+            f"`cuqdyn run INPUT --start {place}`, which needs no search, and add --until, --scenario or --derive to it."
+        )
+    return unpack(result.data.attrs["problem"])
+
+
+def stored_settings(result: Result, given: Mapping[str, Any]) -> Settings:
+    """The run's own, under those that are given. A scenario or derived name that is given again is replaced."""
+    then = result.summary["settings"]
+    options = {name: then[name] for name in Settings.options() if name in then}
+    options |= {
+        "level": [then["level"], *then["inner_levels"]],
+        "starts": None,
+        "max_time": None,
+        "profile_solves": None,
+    }
+    options["methods"] = [method for method in then["methods"] if method != "abc"] or "auto"
+    options |= {name: value for name, value in given.items() if value is not None}
+    for option, mark in (("scenario", ":"), ("derive", "=")):
+        new = definitions(option, given.get(option) or ())
+        names = {text.partition(mark)[0].strip() for text in new}
+        options[option] = [*(text for text in then[option] if text.partition(mark)[0].strip() not in names), *new]
+    return Settings.of(options, METHODS)

@@ -1,0 +1,82 @@
+"""What to measure next: against the closed form, and by doing it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import TUTORIAL, band, cascade, complex_step, cuqdyn, oral_dose
+
+import cuqdyn_sbml as cq
+
+SIGMA = 0.05  # so small that the model is all but linear
+
+
+@pytest.fixture(scope="module")
+def early():
+    times = np.array([0.25, 0.5, 1, 1.5, 2])
+    data = pd.DataFrame({"time": times, "plasma": oral_dose([0.8, 0.15], times)})
+    return cq.run(cq.load(TUTORIAL / "oral_dose.xml", data=data, sigma=SIGMA))
+
+
+def test_the_choice_and_its_promise_are_those_of_the_closed_form(early):
+    found = cq.design(early, "excretion", until=24, count=2).table
+
+    def deviation(times):
+        slopes = complex_step(lambda k: oral_dose(k, np.array([0.25, 0.5, 1, 1.5, 2, *times])), np.array([0.8, 0.15]))
+        return np.linalg.inv(slopes.T @ slopes)[1, 1] ** 0.5
+
+    best = min(np.linspace(0.1, 24, 240), key=lambda t: deviation([t]))
+    assert found["time"][0] == pytest.approx(best, abs=0.6)
+    expected = [deviation(found["time"][:n]) / deviation([]) for n in (1, 2)]
+    np.testing.assert_allclose(found["width_ratio"], expected, rtol=0.1)
+    assert set(found["sigma"]) == {SIGMA}
+
+
+def test_the_command_says_what_to_measure(early, tmp_path):
+    early.save(tmp_path / "run")
+    words = ["--derive", "area=auc(plasma)", "--scenario", "high:gut=40", "--measure", "urine=0.05", "--measure", "gut"]
+    done = cuqdyn(
+        "design", tmp_path / "run", "--target", "area", "urine", *words, "--count", 2, "--out", tmp_path / "out"
+    )
+    assert done.status == 0, done.errors
+    table = pd.read_csv(tmp_path / "out" / "design.csv")
+    assert " ".join(table.columns) == "rank experiment variable time sigma width_ratio"
+    assert (table["experiment"] == "high").all()
+    assert "--measure gut=SIGMA" in " ".join(done.errors.split())
+    assert "Measure urine at 2 h" in (tmp_path / "out" / "report.html").read_text()
+    assert cuqdyn("report", tmp_path / "out").status == 0
+    pd.testing.assert_frame_equal(cq.read(tmp_path / "out").table, table, check_dtype=False)
+
+
+def test_a_chosen_measurement_removes_the_wrong_branch(cascade3_result):
+    assert "will not tell apart" in cq.design(cascade3_result, "x1").summary["advice"]
+    found = cq.design(cascade3_result, "x1", measure={"x2": 0.3}, count=1)
+    assert "to leave only the right one" in found.summary["advice"]
+
+    problem, time = cq.load("cascade3"), found.table["time"][0]
+    new = {"time": [time], "x2": cascade(problem.nominal, [time])[:, 1]}
+    data = pd.concat([pd.DataFrame({"time": problem.rows.time, "x3": problem.measured}), pd.DataFrame(new)])
+    assert (
+        band(cq.run(cq.load("cascade3", data=data, sigma={"x2": 0.3}, initial_state="model")), "x1")["branch"].max()
+        == 0
+    )
+
+
+def test_it_says_so_if_nothing_helps(early):
+    found = cq.design(early, "urine", measure={"gut": 1e3})
+    assert not found.summary["helps"]
+    assert found.summary["advice"].startswith("Nothing that can be measured helps")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"target": "urin"}, "Did you mean 'urine'"),
+        ({"target": []}, "name what you want"),
+        ({"target": "gut", "measure": "plasm"}, "Did you mean 'plasma'"),
+        ({"target": "gut", "measure": "plasma=-1"}, "positive number"),
+        ({"target": "gut", "count": 0}, "--count"),
+    ],
+)
+def test_slips(early, options, message):
+    with pytest.raises(cq.InputError, match=message):
+        cq.design(early, **options)
