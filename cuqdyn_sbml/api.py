@@ -9,9 +9,12 @@ from .errors import InputError
 from .estimation.settings import Settings
 from .files import write_files
 from .formats.copasi.task import read_copasi
+from .formats.keywords import Limit, Names, assignments, detection_limits, fixed_values
 from .formats.loading import read_input, with_options, with_predictions
-from .formats.options import Estimate, Sigma
+from .formats.noise import Sigma
+from .formats.options import Estimate
 from .formats.petab.export import petab_files
+from .formats.tables.measurements import TableOptions
 from .interop.pymc import abc_sampler
 from .interop.pypesto import to_pypesto
 from .interop.starts import opened, read_starts
@@ -64,37 +67,42 @@ def load(
     weight: Mapping[str, float] | None = None,
     map: Mapping[str, str] | None = None,
     initial_state: str | None = None,
+    condition: Names | Mapping[str, str | None] | None = None,
+    fix: Names | Mapping[str, float | None] | None = None,
+    limit: Limit | Mapping[str, Limit] | None = None,
+    time_unit: str | None = None,
 ) -> Problem:
     """Read a PEtab YAML file, a COMBINE archive, an SBML file, a COPASI file, or a benchmark by its name.
 
     Args:
-        data: a wide table, as a path or a data frame. It replaces any measurements that the source has.
+        data: a wide or long table, as a path or a data frame. It replaces any measurements that the source has.
         estimate: ids of parameters or initial values to fit, or a mapping from each to (low, high) or None.
-        sigma: a known noise level, a mapping of them by variable, "pooled" or "estimate".
+        sigma: a known noise level or a share such as "10%"; "estimate", "proportional", "combined" or "lognormal"; a
+            mapping of those by variable; or "pooled".
         weight: by variable, a factor on its residuals under `sigma="pooled"`.
         map: by column of the table, the formula that it measures.
         initial_state: "model" or "first-row", to override the guess from the table's layout.
+        condition: the columns that tell experiments apart, as "COLUMN=ID" or a mapping to the ids that they set.
+        fix: ids to hold and not estimate, or a mapping from each to its value or None.
+        limit: the detection limit of cells such as BLQ and ND, (low, high), or a mapping of those by variable.
+        time_unit: the unit of the table's times, to convert them; "min:h" also states the model's.
     """
     is_copasi = Path(source).suffix.lower() == ".cps"
     problem = read_copasi(Path(source)) if is_copasi else read_input(source)
     if isinstance(estimate, Iterable) and not isinstance(estimate, str | Mapping):
         estimate = [str(name) for name in estimate]  # an array or a column has no truth value
-    given = {
-        "estimate": estimate,
-        "sigma": sigma,
-        "weight": weight,
-        "map": map,
-        "initial_state": initial_state,
-    }
-    problem = with_options(
-        problem,
-        data=data,
-        estimate=estimate,
-        sigma=sigma,
-        weight=weight or {},
-        mapped=map or {},
-        initial_state=initial_state,
+    bounds = (
+        estimate
+        if isinstance(estimate, Mapping)
+        else dict.fromkeys([estimate] if isinstance(estimate, str) else estimate or ())
     )
+    table = TableOptions(map or {}, assignments(condition), detection_limits(limit), initial_state, time_unit)
+    held = fixed_values(fix)
+    problem = with_options(problem, data=data, table=table, estimate=bounds, fix=held, sigma=sigma, weight=weight or {})
+    given = {
+        "estimate": estimate, "fix": held, "sigma": sigma, "weight": weight, "map": map, "condition": table.conditions,
+        "limit": limit, "time_unit": time_unit, "initial_state": initial_state,
+    }  # fmt: skip
     return replace(problem, options=", ".join(f"{name}={value!r}" for name, value in given.items() if value))
 
 

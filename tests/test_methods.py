@@ -156,7 +156,7 @@ def test_weak_direction_names_parameters_and_states(cascade_model, cascade_data)
         cq.load(cascade_model, data=data[["time", "x1"]], sigma=0.01, estimate={"k1": None, "k2": (0.05, 0.5)})
     )
     (message,) = [w.message for w in result.warnings if w.code == "weak_direction"]
-    assert "involving k2." in message
+    assert "of k2 no better" in message
     assert "widths of x2." in message
     assert "ill_conditioned" in codes(result)
     quoted = band(result, "x2").loc[data["time"]]

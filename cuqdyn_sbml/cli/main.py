@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import ComputationError, InputError, listing
+from ..errors import ComputationError, InputError
 from ..version import __version__
 from . import terminal
 from .options import ANALYSIS, INPUT, LEVEL, PREDICTION, SIMULATION, WORKERS, sharing, take_input_options, time_range
@@ -51,13 +51,15 @@ def _api() -> Any:
     return api
 
 
-def _load(source: str, options: dict[str, Any]) -> tuple[Any, Any]:
-    """The public functions, and the problem."""
+def _load(source: str, options: dict[str, Any], *, quiet: bool = False) -> tuple[Any, Any]:
+    """The public functions, and the problem. A command that repeats what was assumed after its answer is `quiet`."""
     arguments = take_input_options(options)
     api = _api()
     problem = api.load(source, **arguments)
-    for note in problem.notes:
-        terminal.say(f"note: {note}", error=True)
+    if not quiet:
+        from ..diagnostics.diagnostic import from_reading
+
+        terminal.cautions(problem.notes, from_reading(problem))
     return api, problem
 
 
@@ -71,12 +73,11 @@ def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
 @sharing(INPUT, PREDICTION, LEVEL, ANALYSIS, SIMULATION, WORKERS)
 def run(source: Source, out: Out = None, **options: Any) -> None:
     """Fit the model, and write bands for every state and observable."""
-    api, problem = _load(source, options)
+    api, problem = _load(source, options, quiet=True)
     out = _folder(out, problem, "bands")
     with terminal.progress_bars() as progress:
         result = api.run(problem, out=out, executor=options.pop("scheduler"), progress=progress, **options)
-    terminal.bands(result)
-    terminal.closing(result, len(problem.notes), out)
+    terminal.bands(result, out)
 
 
 def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
@@ -92,8 +93,7 @@ def predict(folder: Run, out: Out = None, **options: Any) -> None:
     api, out = _api(), _beside(out, folder, "prediction")
     with terminal.progress_bars() as progress:
         result = api.predict(folder, out=out, executor=options.pop("scheduler"), progress=progress, **options)
-    terminal.bands(result)
-    terminal.closing(result, 0, out)
+    terminal.bands(result, out)
 
 
 @app.command(context_settings={"allow_extra_args": True})
@@ -122,7 +122,7 @@ def design(
         result = api.design(folder, [*(target or ()), *context.args], out=out, **options)
     terminal.say(result.summary["advice"])
     terminal.table(result.table)
-    terminal.closing(result, 0, out)
+    terminal.closing(result, out)
 
 
 @app.command()
@@ -138,9 +138,8 @@ def calibrate(
     **options: Any,
 ) -> None:
     """Measure how often the bands hold a known truth."""
-    api, problem = _load(source, options)
+    api, problem = _load(source, options, quiet=True)
     from ..parallel.executors import worker_count
-    from ..results.tables import short_of_level
     from .processes import WORTHWHILE_REPLICATES, worker_pool
 
     out, executor, workers = (
@@ -153,19 +152,7 @@ def calibrate(
     with terminal.progress_bars() as progress:
         study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails}
         result = api.calibrate(problem, out=out, executor=executor, progress=progress, **study, **options)
-    hidden = [
-        "kind",
-        "target",
-        "scope",
-        *["level"] * (result.coverage["level"].nunique() == 1),
-        "replicates",
-        *["experiment"] * (len(problem.experiments) == 1),
-    ]
-    terminal.table(result.coverage.drop(columns=hidden))
-    for method, variables in short_of_level(result.coverage).items():
-        if variables:
-            terminal.say(f"The {method} band covers less than its level for {listing(variables)}.")
-    terminal.closing(result, len(problem.notes), out)
+    terminal.coverage(result, out)
 
 
 @app.command()
@@ -185,7 +172,7 @@ def simulate(
     **options: Any,
 ) -> None:
     """Simulate the model at its nominal parameters."""
-    api, problem = _load(source, options)
+    api, problem = _load(source, options, quiet=True)
     from ..problem.limits import TABLE_ROWS
 
     given = {name: value for name, value in options.items() if value is not None}
@@ -193,7 +180,7 @@ def simulate(
         problem, times=times and time_range(times, TABLE_ROWS), quantity=quantity, noise=noise, **given
     )
     simulation.save(out := _folder(out, problem, "simulation"))
-    terminal.cautions(simulation.notes, simulation.warnings)
+    terminal.cautions([*problem.notes, *simulation.notes], simulation.warnings)
     scores = "".join(f"{name} {simulation.summary[name]:.4f}. " for name in ("nllh", "chi2") if simulation.summary)
     terminal.say(f"{scores}Written to {out}.")
 
@@ -240,7 +227,7 @@ def main() -> None:
     try:
         app(prog_name="cuqdyn")
     except (InputError, ComputationError) as error:
-        terminal.say(f"error: {error}".replace("\n", " "), error=True)
+        terminal.say(f"error: {error}".replace("\n", " "), error=True, wrap=sys.stderr.isatty())
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as stop:
         if stop.code != 130:  # which is how Typer passes on Ctrl-C

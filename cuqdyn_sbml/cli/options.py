@@ -12,7 +12,11 @@ Command = TypeVar("Command", bound=Callable[..., None])
 Group = dict[str, tuple[Any, str, str]]  # by name: the type, the word for its value, the help
 
 INPUT: Group = {
-    "data": (str, "TABLE", "A wide table: a time column, then a column per measured variable."),
+    "data": (
+        str,
+        "TABLE",
+        "A time column and a column per measured variable; or the columns time, variable and value.",
+    ),
     "estimate": (
         list[str],
         "ID[=LOW:HIGH]",
@@ -20,9 +24,19 @@ INPUT: Group = {
     ),
     "sigma": (
         list[str],
-        "VALUE|ID=VALUE|pooled|estimate",
-        "The noise. For a table, the default is one estimated level per column.",
+        "[ID=]VALUE",
+        "The noise: a level, a share such as 10%, estimate, proportional, combined, lognormal or pooled. For a table, "
+        "the default is its error bars, or else one estimated level per column.",
     ),
+    "fix": (list[str], "ID[=VALUE]", "Hold this one, and estimate the rest as usual; repeatable."),
+    "condition": (
+        list[str],
+        "COLUMN[=ID]",
+        "A column whose values tell experiments apart, and set ID; repeatable. Write header, sheet or title as COLUMN "
+        "if the values stand there.",
+    ),
+    "limit": (list[str], "[ID=]LOW[:HIGH]", "The detection limit of cells such as BLQ and ND; repeatable."),
+    "time_unit": (str, "UNIT[:MODEL_UNIT]", "The unit of the table's times, such as min, to convert them."),
     "weight": (list[str], "ID=W", "With --sigma pooled, a factor on a variable's residuals; repeatable."),
     "map": (list[str], "COLUMN=FORMULA", "What a column measures, if it is not named after a state; repeatable."),
     "initial_state": (
@@ -131,9 +145,15 @@ def _numbers(items: Iterable[str], option: str) -> dict[str, float]:
 
 
 def _sigma(items: list[str]) -> Any:
+    def value(text: str) -> float | str:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
     if len(items) == 1 and "=" not in items[0]:
-        return items[0] if items[0] in ("pooled", "estimate") else _number(items[0], "--sigma", INPUT["sigma"][1])
-    return _numbers(items, "--sigma") or None
+        return value(items[0])
+    return {key: value(text) for key, text in _pairs(items, "--sigma", "ID=VALUE").items()} or None
 
 
 def _estimate(items: list[str]) -> dict[str, tuple[float, float] | None]:
@@ -152,6 +172,7 @@ def take_input_options(options: dict[str, Any]) -> dict[str, Any]:
     return own | {
         "estimate": _estimate(own["estimate"] or []),
         "sigma": _sigma(own["sigma"] or []),
+        "limit": {item.rpartition("=")[0]: item.rpartition("=")[2] for item in own["limit"] or []},
         "weight": _numbers(own["weight"] or [], "--weight"),
         "map": _pairs(own["map"] or [], "--map", "COLUMN=FORMULA"),
     }

@@ -2,22 +2,35 @@
 
 import contextlib
 import re
+import shlex
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from ..errors import listing
+
 _MOST_ROWS = 40
+_MOST_NAMES = 12
+_COLUMNS = 80
+_GLUE = "\0"  # keeps an option and its value on one line
 
 
-def say(text: str, *, error: bool = False) -> None:
-    """Control characters in a user's text never reach the terminal."""
+def _wrapped(line: str) -> str:
+    indent = " " * (len(line) - len(line.lstrip()) + 2)
+    glued = re.sub(r"(--[a-z-]+) (?=[^ ]{1,40}( |$))", rf"\1{_GLUE}", line)
+    return textwrap.fill(
+        glued, _COLUMNS, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    ).replace(_GLUE, " ")
+
+
+def say(text: str, *, error: bool = False, wrap: bool = True) -> None:
+    """Control characters in a user's text never reach the terminal. A path is never broken, however long."""
     stream = sys.stderr if error else sys.stdout
-    clean = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    print(
-        clean.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"),
-        file=stream,
-        flush=True,
-    )
+    lines = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text).split("\n")
+    clean = "\n".join(_wrapped(line) if wrap and len(line) > _COLUMNS else line for line in lines)
+    encoding = stream.encoding or "utf-8"
+    print(clean.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
 @contextlib.contextmanager
@@ -42,28 +55,74 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None] | None]:
 
 
 def table(frame: Any) -> None:
-    say("\n" + frame.head(_MOST_ROWS).to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
+    """The longest texts lose their middles until it fits."""
+    for most in range(_COLUMNS // 2, 7, -1):
+        shown = frame.head(_MOST_ROWS).map(
+            lambda v, n=most: v if not isinstance(v, str) or len(v) <= n else f"{v[: n // 2]}~{v[1 - n // 2 :]}"
+        )
+        text = shown.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+        if max(map(len, text.splitlines())) <= _COLUMNS:
+            break
+    say("\n" + text, wrap=False)
     if len(frame) > _MOST_ROWS:
         say(f"... and {len(frame) - _MOST_ROWS} more rows")
 
 
-def bands(result: Any) -> None:
-    from ..results.tables import variables
-
-    say(f"{result.summary['problem']}: nllh {result.summary['nllh']:.4f}, chi2 {result.summary['chi2']:.4f}")
-    table(result.parameters)
-    table(variables(result.data)[["variable", "hidden", "recommended", "mean_width", "finished"]])
-
-
 def cautions(notes: list[str], warnings: list[Any]) -> None:
+    for warning in warnings:
+        kind = "remark" if warning.severity == "remark" else "warning"
+        say(f"{kind} [{warning.code}]: {warning.message}", error=True)
     for note in notes:
         say(f"note: {note}", error=True)
-    for warning in warnings:
-        say(f"warning [{warning.code}]: {warning.message}", error=True)
 
 
-def closing(stored: Any, known_notes: int, out: object) -> None:
+def bands(result: Any, out: object) -> None:
+    from ..results.answer import answer
+
+    summary = result.summary
+    found = answer(result.data, summary, shlex.quote(str(out)))
+    say(f"{summary['problem']}: {found.headline}\n{found.fit}")
+    for title, groups in (("Curves", found.states), ("Parameters", found.parameters)):
+        if groups:
+            say(
+                "\n".join(
+                    [f"\n{title}", *(f"  {words}: {listing(names, _MOST_NAMES)}" for words, names in groups.items())]
+                )
+            )
+    table(result.parameters[["parameter", "estimate", "lower", "upper", "confined"]])
+    if len(numbers := result.derived.query("recommended")):
+        table(numbers[["experiment", "quantity", "level", "estimate", "lower", "upper"]])
+    say(f"\nnllh {summary['nllh']:.4f}, chi2 {summary['chi2']:.4f}\n")
+    closing(result, out, found.next_steps)
+
+
+def coverage(result: Any, out: object) -> None:
+    from ..results.tables import leading, short_of_level
+
+    for method, variables in short_of_level(result.coverage).items():
+        name = "recommended" if method == "auto" else method
+        if variables or method == "auto":
+            say(
+                f"The {name} band covers less than its level for {listing(variables)}."
+                if variables
+                else "The recommended bands hold their level."
+            )
+    rows = leading(result.coverage).rename(
+        columns={"pointwise": "covered", "pointwise_se": "error", "simultaneous": "whole", "mean_width": "width"}
+    )
+    varying = [name for name in ("experiment", "level") if rows.query("kind != 'parameter'")[name].nunique() > 1]
+    table(
+        rows[[*varying, "variable", "method", "covered", "error", "whole", "width"]].round(
+            {"covered": 3, "error": 3, "whole": 3}
+        )
+    )
+    closing(result, out)
+
+
+def closing(stored: Any, out: object, steps: Sequence[str] = ()) -> None:
     summary = stored.summary
     resumed = [f"Went on from {summary['resumed_tasks']} stored task(s) of a run that was stopped."]
-    cautions(summary["notes"][known_notes:] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
+    cautions(summary["notes"] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
+    if steps:
+        say("\n".join(["\nNext", *(f"  {step}" for step in steps)]))
     say(f"\n{summary['solves']} solves in {summary['seconds']['compute']:.1f} s. Open report.html in {out}.")

@@ -122,10 +122,11 @@ def _refit(objective: Objective, fold: _Fold) -> _Refit:
     x, cost, method = fold.known or _fit(objective, fold)
     prediction = None if method == "failed" else objective.predict(x, Accuracy.REFIT, False, query)
     values = np.full(query.size, np.nan) if prediction is None else prediction.value
+    sigma = values[: objective.size] if prediction is None else prediction.sigma[: objective.size]
     assert fold.data.keep is not None
-    held_out = (fold.data.values - objective.noise.transform(values[: objective.size]))[~fold.data.keep]
+    held_out = (sigma * objective.noise.residuals(fold.data, values[: objective.size], sigma))[~fold.data.keep]
     curves = np.concatenate([values[objective.size :][curve.span] for curve in grid.measured])
-    whole = prediction and objective.score(x, prediction, Measurements(fold.data.values))
+    whole = prediction and objective.score(x, prediction, fold.data._replace(keep=None))
     return _Refit(
         x, cost, whole.cost if whole else np.inf, "failed" if prediction is None else method, held_out, curves
     )
@@ -152,7 +153,7 @@ def leave_one_out(
     folds = []
     for k in range(fold_of_row.max() + 1):
         keep = fold_of_row != k
-        rest = Measurements(data.values, keep)
+        rest = data._replace(keep=keep)
         orphans[~keep] = (depends[~keep] & (depends[~keep].sum(axis=0) == depends.sum(axis=0))).any(axis=1)
         here = objective.score(fit.x, fit.prediction, rest) or fit
         step, promise = newton_step(objective, here, 1.0)

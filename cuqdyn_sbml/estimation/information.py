@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from ..problem.problem import Flags, Floats, Ints
+from ..problem.problem import Flags, Floats
 
 INVERSES = ("ridge", "svd")
 
@@ -24,7 +24,7 @@ def _unit_rows(rows: Floats) -> Floats:
 class NoiseGroups:
     """Measurements that share estimated noise parameters, by group. Known noise has infinite freedom."""
 
-    counts: Ints
+    counts: Floats
     leverages: Floats  # how many parameters' worth of fitting each group does
     freedom: Floats
     whitening: Floats  # [parameter, direction]: in these directions the whole information is the identity
@@ -100,14 +100,23 @@ def _decompose(blocks: list[Floats], ridge: float) -> tuple[Floats, Floats, floa
 
 
 def fisher_information(
-    jacobian: Floats, noise_jacobian: Floats, laplace: Flags, prior: Floats, *, ridge: float, inverse: str
+    jacobian: Floats,
+    noise_jacobian: Floats,
+    laplace: Flags,
+    prior: Floats,
+    *,
+    ridge: float,
+    inverse: str,
+    weights: Floats | None = None,
 ) -> Information:
     """From d(value)/dx over sigma, and d log(sigma)/dx, by row; and the priors' information by parameter.
 
+    A censored row counts as its share in `weights` of a measurement, which `jacobian` allows for already.
     Maximum likelihood understates an estimated variance by (n - h) / n, where h is the group's leverage.
     That is undone here. With one variance for all, it gives the paper's RSS / (N - p).
     """
-    others = [noise_jacobian * np.sqrt(2.0 - laplace)[:, None], np.diag(np.sqrt(prior))]
+    counted = np.ones(len(jacobian)) if weights is None else np.maximum(weights, 1e-12)
+    others = [noise_jacobian * np.sqrt((2.0 - laplace) * counted)[:, None], np.diag(np.sqrt(prior))]
     values, directions, floor = _decompose([jacobian, *others], ridge)
     whitening = directions.T / np.sqrt(values**2 + max(floor, 1e-300))
     white = jacobian @ whitening
@@ -115,16 +124,16 @@ def fisher_information(
     pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
     kinds, group = np.unique(np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True)
     group, estimated = group.ravel(), kinds.any(axis=1)
-    counts, leverages = np.bincount(group), np.bincount(group, leverage)
+    counts, leverages = np.bincount(group, counted), np.bincount(group, leverage)
     freedom = np.where(estimated, np.maximum(counts - leverages, 0.5), np.inf)
     if estimated.any():
         shrink = np.sqrt(np.minimum(freedom / counts, 1.0))[group]
         values, directions, floor = _decompose([jacobian * shrink[:, None], *others], ridge)
     squares = values**2
     if inverse == "ridge":
-        weights = 1 / np.maximum(squares + floor, 1e-300)
+        variances = 1 / np.maximum(squares + floor, 1e-300)
     else:
-        weights = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
+        variances = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
     shares = np.array([white[group == g].T @ white[group == g] for g in range(len(counts))])
     groups = NoiseGroups(counts, leverages, freedom, whitening, shares)
-    return Information(values, directions, floor, directions.T * np.sqrt(weights), groups, leverage)
+    return Information(values, directions, floor, directions.T * np.sqrt(variances), groups, leverage)

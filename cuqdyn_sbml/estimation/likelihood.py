@@ -1,12 +1,16 @@
 """PEtab's noise models: measurements and predictions on the scale where the noise is additive."""
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.formulas import names_in
 from ..problem.problem import Flags, Floats, Ints, Problem
+from . import censoring
 
+_TINY = 1e-300
 _BASES = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}
 
 
@@ -48,14 +52,31 @@ def _estimated_noise(problem: Problem) -> Flags:
     return direct.astype(bool)[problem.rows.output] | overridden[problem.rows.setting]
 
 
+class Measurements(NamedTuple):
+    """Measurements on the noise's scale, and which of them count. Every refit is one of these."""
+
+    values: Floats
+    keep: Flags | None = None
+    ranges: Floats | None = None  # [low or high, row] of those that are censored; else NaN
+
+    @property
+    def censored(self) -> Flags:
+        return np.zeros(len(self.values), dtype=bool) if self.ranges is None else ~np.isnan(self.ranges[0])
+
+
 class Noise:
     """The noise model of each measurement."""
 
     def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self.bases = log_bases(problem, problem.rows.output)
         self.laplace = laplace_at(problem, problem.rows.output)
         self.estimated = _estimated_noise(problem)
         self.any_log, self.any_laplace = bool(self.bases.any()), bool(self.laplace.any())
+        ranges = problem.censoring
+        if ranges is not None:
+            ranges = self.transform(np.where(self.bases > 0, np.maximum(ranges, 0.0), ranges))
+        self.data = Measurements(self.transform(problem.measured), None, ranges)
 
     def transform(self, values: Floats) -> Floats:
         return transform(values, self.bases) if self.any_log else values
@@ -64,11 +85,44 @@ class Noise:
         squares = 0.5 * residuals**2
         return np.where(self.laplace, np.abs(residuals), squares) if self.any_laplace else squares
 
-    def nllh(self, measured: Floats, residuals: Floats, sigma: Floats) -> float:
-        """The negative log-likelihood of the measurements as given, on their natural scale."""
+    def edges(self, data: Measurements, value: Floats, sigma: Floats) -> Floats:
+        """The ranges of the censored rows, as residuals. A value that the solver took below 0 is under any limit."""
+        assert data.ranges is not None
+        centre = self.transform(np.where(self.bases > 0, np.maximum(value, _TINY), value))
+        return np.asarray(((data.ranges - centre) / sigma)[:, data.censored])
+
+    def residuals(self, data: Measurements, value: Floats, sigma: Floats) -> Floats:
+        """In noise levels. That of a censored row is drawn within its range (Dunn and Smyth 1996), alike every time."""
+        found = (data.values - self.transform(value)) / sigma
+        if (rows := data.censored).any():
+            shares = np.random.default_rng(0).random(len(rows))[rows]
+            found[rows] = censoring.drawn_residuals(self.edges(data, value, sigma), self.laplace[rows], shares)
+        return found
+
+    def scores(self, value: Floats, sigma: Floats) -> tuple[float, float]:
+        """The negative log-likelihood of the measurements on their natural scale; and chi2, of those not censored."""
+        data, rows = self.data, self.data.censored
+        residuals = (data.values - self.transform(value)) / sigma
         normaliser = np.where(self.laplace, math.log(2), 0.5 * math.log(2 * math.pi))
-        stretch = np.log(np.where(self.bases > 0, measured * self.bases, 1.0))
-        return float(np.sum(self.losses(residuals) + np.log(sigma) + normaliser + stretch))
+        stretch = np.log(np.where(self.bases > 0, self._problem.measured * self.bases, 1.0))
+        losses = self.losses(residuals) + np.log(sigma) + normaliser + stretch
+        if rows.any():
+            losses[rows] = censoring.terms(self.edges(data, value, sigma), self.laplace[rows]).loss
+        return float(losses.sum()), float(np.sum(residuals[~rows] ** 2))
 
     def draw(self, random: np.random.Generator, heavy_tails: bool = False) -> Floats:
         return draw_noise(random, self.laplace, heavy_tails)
+
+    @cached_property
+    def _limits(self) -> Floats:
+        assert self.data.ranges is not None
+        return censoring.detection_limits(self._problem.rows, self.data.values, self.data.ranges)
+
+    def as_measured(self, values: Floats) -> Measurements:
+        """New values, censored as the lab would have censored them."""
+        if (own := self.data.ranges) is None:
+            return Measurements(values)
+        (low, high), endless = self._limits, np.full(len(values), np.inf)
+        cases = [values < low, values > high, (own[0] <= values) & (values <= own[1])]
+        ranges = np.select(cases, [np.array([-endless, low]), np.array([high, endless]), own], np.nan)
+        return Measurements(np.select(cases, [low, high, self.data.values], values), None, ranges)

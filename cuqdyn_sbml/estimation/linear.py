@@ -48,6 +48,11 @@ class LinearFit:
         return self.objective.space.natural(self.point.x)
 
     @cached_property
+    def residuals(self) -> Floats:
+        prediction, n = self.point.prediction, self.objective.size
+        return self.objective.noise.residuals(self.data, prediction.value[:n], prediction.sigma[:n])
+
+    @cached_property
     def at_bound(self) -> Flags:
         """By parameter: whether a bound is near, and the data do not keep it away from there."""
         reach = _BOUND_REACH * np.linalg.norm(self.information.root, axis=1)
@@ -105,5 +110,6 @@ def linearise(objective: Objective, data: Measurements, optima: Optima, settings
         objective.priors(theta, objective.space.slope(theta))[2],
         ridge=settings.ridge,
         inverse=settings.inverse,
+        weights=point.weights,
     )
     return LinearFit(objective, data, optima, density, point, information)

@@ -8,8 +8,8 @@ import numpy as np
 from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from . import budgets
-from .adequacy import misfit
 from .local import Effort
+from .misfit import misfit
 from .objective import Measurements, Objective
 from .optima import End, Start, distinct, run_start
 from .tasks import Mapper, Seed, Stream, generator

@@ -13,9 +13,10 @@ from ..problem.problem import Flags, Floats, Ints, Points, Problem
 from ..simulators.integrator import Accuracy, SolveFailed
 from ..simulators.queries import Prediction, Query
 from ..simulators.simulator import Simulator
+from . import censoring
 from .closed_form import find_factors
 from .grid import Grid
-from .likelihood import Noise
+from .likelihood import Measurements, Noise
 from .priors import Priors
 from .space import Space
 
@@ -23,15 +24,11 @@ _SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much
 _LAPLACE_CORE = 1e-3  # below this residual, the kink of a Laplace loss is stepped over as if it were round
 
 
-class Measurements(NamedTuple):
-    """Measurements on the noise's scale, and which of them count. Every refit is one of these."""
-
-    values: Floats
-    keep: Flags | None = None
-
-
 class Evaluation(NamedTuple):
-    """The objective at x. The residuals and their Jacobian are of all rows, counted or not."""
+    """The objective at x. The residuals and their Jacobian are of all rows, counted or not.
+
+    A censored row is there as the exact one that would pull as hard, and tell as much.
+    """
 
     x: Floats
     cost: float
@@ -40,6 +37,14 @@ class Evaluation(NamedTuple):
     gradient: Floats
     hessian: Floats
     jacobian: Floats  # of the model's values on the noise's scale, over sigma
+    weights: Floats | None = None  # what each row tells, as a share of an exact value, if some are censored
+
+
+class _Rows(NamedTuple):
+    residuals: Floats
+    pull: Floats  # the slope of the loss
+    jacobian: Floats
+    laplace: Flags
 
 
 class Objective:
@@ -53,7 +58,7 @@ class Objective:
         self.priors = Priors(problem.parameters)
         self.factors = find_factors(problem)
         self.size = len(problem.rows)
-        self.data = Measurements(self.noise.transform(problem.measured))
+        self.data = self.noise.data
         self.rows = self.simulator.prepare(problem.rows)
         self.split = (
             backend != "amici" or self.rows.width * (len(problem.model.states) + self.size / 100) >= _SPLIT_FROM
@@ -170,12 +175,24 @@ class Objective:
                     sigma=np.concatenate([sigma, prediction.sigma[n:]]), dsigma=relative * sigma[:, None]
                 )
             losses = noise.losses(residuals) + np.log(sigma)
-            cost = float(losses.sum() if data.keep is None else losses[data.keep].sum())
             jacobian = (
                 dvalue
                 / (sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma)[:, None]
             )
-            gradient, hessian = self._quadratic(residuals, jacobian, relative, prediction, data.keep)
+            laplace, weights = noise.laplace, None
+            pull = np.where(laplace, np.sign(residuals), residuals) if noise.any_laplace else residuals
+            by_noise = np.array([1 - pull * residuals, 1 + pull * residuals])  # its gradient, and its curvature
+            if data.ranges is not None:
+                rows, weights = data.censored, np.ones(n)
+                own = censoring.terms(noise.edges(data, value, sigma), laplace[rows])
+                losses[rows], weights[rows], by_noise[:, rows] = own.loss, own.weight, own.by_noise
+                root, laplace = np.sqrt(own.weight), laplace & ~rows
+                residuals[rows] = pull[rows] = np.where(root > 0, own.pull / root, 0.0)
+                jacobian[rows] = np.where(root[:, None] > 0, jacobian[rows] * root[:, None], 0.0)
+            cost = float(losses.sum() if data.keep is None else losses[data.keep].sum())
+            gradient, hessian = self._quadratic(
+                _Rows(residuals, pull, jacobian, laplace), by_noise, relative, prediction, data.keep
+            )
             if self.priors:
                 theta = self.space.natural(x)
                 extra, slope, information = self.priors(theta, self.space.slope(theta))
@@ -184,25 +201,16 @@ class Objective:
                     gradient, hessian = gradient + slope, hessian + np.diag(information)
             if not np.isfinite(cost + hessian.sum()):
                 return None
-        return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian)
+        return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian, weights)
 
     def _quadratic(
-        self, r: Floats, jacobian: Floats, relative: Floats, prediction: Prediction, keep: Flags | None
+        self, rows: _Rows, by_noise: Floats, relative: Floats, prediction: Prediction, keep: Flags | None
     ) -> tuple[Floats, Floats]:
         """The gradient, and the curvature of Fisher scoring. `relative` is d log(sigma) / dx, laid out as dsigma."""
-        laplace, size = self.noise.laplace, jacobian.shape[1] + 1
-        if size == 1:
+        if (size := rows.jacobian.shape[1] + 1) == 1:
             return np.empty(0), np.empty((0, 0))
-        pull = np.where(laplace, np.sign(r), r) if self.noise.any_laplace else r
-        by_noise = np.array([1 - pull * r, 1 + pull * r])  # its share of the gradient, and of the curvature
-        if keep is not None:
-            by_noise, r, pull, jacobian, laplace = (
-                np.where(keep, by_noise, 0.0),
-                r[keep],
-                pull[keep],
-                jacobian[keep],
-                laplace[keep],
-            )
+        r, pull, jacobian, laplace = rows if keep is None else (a[keep] for a in rows)
+        by_noise = by_noise if keep is None else np.where(keep, by_noise, 0.0)
         weighted = jacobian
         if self.noise.any_laplace:  # iteratively reweighted least squares
             weighted = jacobian / np.where(laplace, np.maximum(np.abs(r), _LAPLACE_CORE), 1.0)[:, None]

@@ -29,18 +29,21 @@ class Resampled(NamedTuple):
 
 def _refit(objective: Objective, replicate: _Replicate) -> Resampled:
     noise = objective.noise.draw(generator(replicate.seed, Stream.BOOTSTRAP, replicate.number))
-    data = Measurements(replicate.centre + replicate.spread * noise)
+    data = objective.noise.as_measured(replicate.centre + replicate.spread * noise)
     descent = descend(objective, replicate.estimate, data, Effort(Accuracy.REFIT, 1e-4, 100))
     if descent is None:
         return Resampled(np.empty(0), np.array([np.nan]))
     return Resampled(descent.point.x, objective.curves(descent.point.x, replicate.density))
 
 
-def bootstrap(mapper: Mapper, fit: Evaluation, *, replicates: int, seed: Seed, density: int) -> Resampled:
+def bootstrap(
+    mapper: Mapper, data: Measurements, fit: Evaluation, *, replicates: int, seed: Seed, density: int
+) -> Resampled:
     """The noise of each observable keeps its shape over the rows, scaled to the RMS of its residuals."""
     objective = mapper.context
     output, n = objective.problem.rows.output, objective.size
-    variance = np.bincount(output, fit.residuals**2) / np.bincount(output)
+    residuals = objective.noise.residuals(data, fit.prediction.value[:n], fit.prediction.sigma[:n])
+    variance = np.bincount(output, residuals**2) / np.bincount(output)
     spread = fit.prediction.sigma[:n] * np.sqrt(variance[output] / (1 + objective.noise.laplace))
     centre = objective.noise.transform(fit.prediction.value[:n])
     tasks = [_Replicate(centre, spread, fit.x, seed, k, density) for k in range(replicates)]

@@ -9,12 +9,13 @@ from ..errors import InputError
 from ..problem.formulas import names_in
 from ..problem.problem import Problem
 from .derived import with_derived
-from .options import Estimate, Sigma, with_default_estimates, with_estimates, with_noise
+from .noise import Sigma, with_noise
+from .options import Bounds, default_estimates, with_default_estimates, with_estimates, with_fixed, with_new_parameters
 from .petab.reading import read_archive, read_petab
 from .sbml.translation import read_model
 from .scenarios import with_scenarios
 from .sources import Folder, read_file
-from .tables.wide import refuse_settings_as_data, with_table
+from .tables.measurements import TableOptions, refuse_settings_as_data, with_table
 
 BENCHMARKS = ("cascade2", "cascade3", "lotka_volterra", "sir", "alpha_pinene", "nfkb")
 
@@ -47,28 +48,40 @@ def read_input(source: str | Path) -> Problem:
     return read_petab(file, Folder(path.parent))
 
 
+def _with_estimates(problem: Problem, estimate: Bounds, fix: Mapping[str, float | None], *, bare: bool) -> Problem:
+    """On bare SBML, naming some of the model's values leaves the others alone. New parameters do not count."""
+    for word in estimate.keys() & fix.keys():
+        raise InputError(f"--fix {word}: --estimate names it too. Leave it out of one of them.")
+    if bare and estimate.keys() <= set(problem.parameter_ids):
+        problem = with_default_estimates(problem, list(fix))
+    problem = with_estimates(problem, estimate) if estimate else problem
+    return (
+        replace(problem, unnamed=tuple(default_estimates(problem, [*fix, *problem.parameter_ids]))) if bare else problem
+    )
+
+
 def with_options(
     problem: Problem,
     *,
     data: Any,
-    estimate: Estimate | None,
+    table: TableOptions,
+    estimate: Bounds,
+    fix: Mapping[str, float | None],
     sigma: Sigma | None,
     weight: Mapping[str, float],
-    mapped: Mapping[str, str],
-    initial_state: str | None,
 ) -> Problem:
-    if initial_state not in (None, "model", "first-row"):
-        raise InputError(f"--initial-state: '{initial_state}' is unknown. Use 'model' or 'first-row'.")
-    bare = not problem.observables
+    if table.initial_state not in (None, "model", "first-row"):
+        raise InputError(f"--initial-state: '{table.initial_state}' is unknown. Use 'model' or 'first-row'.")
+    bare = not problem.observables and data is not None
     if data is not None:
-        problem = with_table(problem, data, mapped, initial_state)
-    elif mapped or initial_state:
-        raise InputError("--map and --initial-state describe a table. Give the table with --data.")
-    if estimate:
-        problem = with_estimates(problem, estimate)
-    elif bare and data is not None:
-        problem = with_default_estimates(problem)
-    problem = with_noise(problem, sigma, weight)
+        problem = with_new_parameters(problem, table.mapped.values(), estimate, fix)
+        problem = with_table(problem, data, table, needs_bars=sigma is None)
+    elif table != TableOptions():
+        raise InputError(
+            "--map, --condition, --limit, --time-unit and --initial-state describe a table. Give it with --data."
+        )
+    problem = with_noise(_with_estimates(problem, estimate, fix, bare=bare), sigma, weight)
+    problem = with_fixed(problem, fix) if fix else problem
     stated = [*problem.parameter_ids, *problem.fixed]
     observed = names_in(e for o in problem.observables for e in (o.formula, o.noise))
     for experiment in problem.experiments:  # finds values that are missing or defined by each other

@@ -1,26 +1,25 @@
-"""The options that say what to estimate and what the noise is."""
+"""The options that say what to estimate and what to hold."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import TypeAlias
 
-import numpy as np
-
 from ..errors import InputError, choices, listing
-from ..problem.formulas import Expr, names_in, number, symbol
+from ..problem.formulas import names_in, number, symbol
 from ..problem.model import Model
 from ..problem.priors import with_priors
-from ..problem.problem import POOLED_SIGMA, Floats, Observable, Parameter, Points, Problem, Setting, check_bounds
-from .tables.wide import UNSET_NOISE
+from ..problem.problem import Parameter, Problem, check_bounds
 
 DEFAULT_FACTOR = 100.0  # default bounds lie this factor below and above a parameter's value
 
-Estimate: TypeAlias = Mapping[str, tuple[float, float] | None] | Iterable[str]
-Sigma: TypeAlias = float | str | Mapping[str, float]
+Bounds: TypeAlias = Mapping[str, tuple[float, float] | None]
+Estimate: TypeAlias = Bounds | Iterable[str]
 
 
-def _find(name: str, ids: Iterable[str], model: Model, option: str) -> str:
+def find_id(name: str, ids: Iterable[str], model: Model, option: str) -> str:
     """The one of `ids` that a user's word means: an id, an alias or a name."""
     known = list(ids)
     found = [i for i in known if i in (name, model.aliases.get(name))]
@@ -48,29 +47,37 @@ def _rate_parameters(model: Model) -> list[str]:
     return [name for name in model.parameters if name in used]
 
 
-def with_default_estimates(problem: Problem) -> Problem:
-    values = _start_values(problem)
-    rates = _rate_parameters(problem.model)
-    chosen = [name for name in rates if values.get(name) and name not in problem.experiments[0].periods[0].changes]
+def default_estimates(problem: Problem, held: Iterable[str] = ()) -> list[str]:
+    """The rate parameters that are not zero, less those that a condition sets or that are `held`."""
+    model, values = problem.model, _start_values(problem)
+    taken = {*problem.experiments[0].periods[0].changes, *held, *(model.aliases.get(word) for word in held)}
+    return [
+        name
+        for name in _rate_parameters(model)
+        if values.get(name) and taken.isdisjoint({name, model.names.get(name, name)})
+    ]
+
+
+def with_default_estimates(problem: Problem, held: Iterable[str]) -> Problem:
+    values, chosen = _start_values(problem), default_estimates(problem, held)
+    rates = [name for name in _rate_parameters(problem.model) if name not in problem.experiments[0].periods[0].changes]
     notes = [
         f"Estimating every constant rate parameter within a factor of {DEFAULT_FACTOR:g} of its value: "
         f"{', '.join(chosen) or 'none'}. Choose others with --estimate."
     ]
     if zero := [name for name in rates if values.get(name) == 0]:
         notes.append(f"Left at zero, for want of a range: {listing(zero)}. Give one with --estimate ID=LOW:HIGH.")
-    return with_estimates(replace(problem, notes=(*problem.notes, *notes)), chosen)
+    return with_estimates(replace(problem, notes=(*problem.notes, *notes)), dict.fromkeys(chosen))
 
 
-def with_estimates(problem: Problem, estimate: Estimate) -> Problem:
+def with_estimates(problem: Problem, estimate: Bounds) -> Problem:
     """Add these parameters or initial values to the estimated ones, or change their bounds."""
-    if not isinstance(estimate, Mapping):
-        estimate = dict.fromkeys([estimate] if isinstance(estimate, str) else estimate)
     model, values = problem.model, _start_values(problem)
     parameters = {p.id: p for p in problem.parameters}
     for word, bounds in estimate.items():
         if word in model.rules:
             raise InputError(f"--estimate {word}: an assignment rule sets it. Estimate the rule's parameters.")
-        name = _find(word, dict.fromkeys([*parameters, *problem.fixed, *model.values]), model, "--estimate")
+        name = find_id(word, dict.fromkeys([*parameters, *problem.fixed, *model.values]), model, "--estimate")
         value = values.get(name, math.nan)
         if bounds is None and name in parameters:
             continue
@@ -105,94 +112,44 @@ def with_estimates(problem: Problem, estimate: Estimate) -> Problem:
     return replace(problem, parameters=tuple(parameters.values()), fixed=fixed, experiments=experiments)
 
 
-def _by_observable(problem: Problem, values: Mapping[str, float], option: str) -> dict[str, float]:
-    ids = {o.formula.name: o.id for o in problem.observables if o.formula.is_Symbol}
-    ids |= {label: o.id for o in problem.observables for label in (o.name, o.id) if label}
-    return {
-        ids[_find(word, ids, problem.model, option)]: _positive(value, f"{option} {word}")
-        for word, value in values.items()
-    }
+def with_fixed(problem: Problem, fix: Mapping[str, float | None]) -> Problem:
+    """Hold these parameters or initial values, at the given value or at their own."""
+    model, values, fixed = problem.model, _start_values(problem), dict(problem.fixed)
+    set_anew = {name for e in problem.experiments for name in e.periods[0].changes}
+    for word, given in fix.items():
+        if word in model.rules:
+            raise InputError(f"--fix {word}: an assignment rule sets it. Fix the rule's parameters.")
+        name = find_id(word, dict.fromkeys([*problem.parameter_ids, *fixed, *model.values]), model, "--fix")
+        value = values.get(name, math.nan) if given is None else given
+        if name in set_anew and given is not None:
+            raise InputError(f"--fix {word}: a condition, or the table's first row, sets it. Change it there.")
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"--fix {word}: it has no finite value. Write --fix {word}=VALUE.")
+        if name not in set_anew and (given is not None or name in problem.parameter_ids):
+            fixed[name] = float(value)
+        problem = replace(problem, unnamed=tuple(other for other in problem.unnamed if other != name))
+    return replace(problem, fixed=fixed, parameters=tuple(p for p in problem.parameters if p.id not in fixed))
 
 
-def _positive(value: object, option: str) -> float:
-    if not isinstance(value, int | float | np.number) or not 0 < float(value) < math.inf:
-        also = ", 'pooled' or 'estimate'" if option == "--sigma" else ""
-        raise InputError(f"{option}: '{value}' will not do. Give a positive number{also}.")
-    return float(value)
+def with_new_parameters(
+    problem: Problem, formulas: Iterable[str], estimate: Bounds, fix: Mapping[str, float | None]
+) -> Problem:
+    """An id in a --map formula that the model lacks is a new parameter, if --estimate or --fix names it."""
+    known = {*problem.model.meanings(), *problem.parameter_ids, *problem.fixed}
+    words = {word for formula in formulas for word in re.findall(r"[A-Za-z_]\w*", formula, re.ASCII)} - known
+    for word in (word for word in estimate if word in words and estimate[word] is None):
+        raise InputError(f"--estimate {word}: the model has no value for it, so write --estimate {word}=LOW:HIGH.")
+    new = [Parameter(word, -math.inf, math.inf) for word in dict.fromkeys([*estimate, *fix]) if word in words]
+    return replace(problem, parameters=(*problem.parameters, *new))
 
 
-def _noise_parameter(name: str, data: Floats, former: Expr | None, problem: Problem) -> Parameter:
-    """A noise level whose bounds leave the data to decide. Its nominal value is the former level, if any."""
-    size = float(np.abs(data).max(initial=0)) or 1.0
-    nominal = {symbol(p.id): number(p.nominal) for p in problem.parameters if not math.isnan(p.nominal)}
-    known = former.xreplace(nominal) if former is not None else UNSET_NOISE
-    value = float(known) if known.is_number else 0.05 * size
-    return Parameter(name, min(1e-9 * size, value / 100), max(1e3 * size, value * 100), value)
-
-
-def with_noise(problem: Problem, sigma: Sigma | None, weight: Mapping[str, float]) -> Problem:
-    """Apply --sigma and --weight. An observable that has no noise level by then gets an estimated one."""
-    mode = sigma if isinstance(sigma, str) and sigma in ("pooled", "estimate") else None
-    if sigma is None and POOLED_SIGMA in problem.parameter_ids and (weight or _has_unset(problem)):
-        mode = "pooled"
-    if weight and mode != "pooled":
-        raise InputError("--weight scales the residuals of a pooled variance. Add --sigma pooled.")
-    if sigma is None and mode is None and not _has_unset(problem):
-        return problem
-    known: dict[str, float] = {}
-    if isinstance(sigma, Mapping):
-        known = _by_observable(problem, sigma, "--sigma")
-    elif sigma is not None and mode is None:
-        known = dict.fromkeys((o.id for o in problem.observables), _positive(sigma, "--sigma"))
-    weights = _by_observable(problem, weight, "--weight")
-    taken = {*problem.model.meanings(), *problem.fixed}
-    added: dict[str, Parameter] = {}
-    observables = []
-    pooled = []
-    for i, o in enumerate(problem.observables):
-        data = problem.measured[problem.rows.output == i] if o.scale == "lin" else np.ones(1)
-        if o.id not in known and i not in problem.rows.output:  # it is only predicted
-            observables.append(o)
-            continue
-        if o.id in known:
-            noise = number(known[o.id])
-        elif mode == "pooled":
-            noise = symbol(POOLED_SIGMA) / number(weights.get(o.id, 1.0))
-            pooled.append(data * weights.get(o.id, 1.0))
-        elif mode == "estimate" or o.noise == UNSET_NOISE:
-            name = f"sigma_{o.id}"
-            while name in taken or name == POOLED_SIGMA:
-                name += "_"
-            added[name] = _noise_parameter(name, data, o.noise, problem)
-            noise = symbol(name)
-        else:
-            observables.append(o)
-            continue
-        observables.append(replace(o, noise=noise, noise_placeholders=()))
-    if pooled:
-        former = None if weights else problem.observables[0].noise
-        added[POOLED_SIGMA] = _noise_parameter(POOLED_SIGMA, np.concatenate(pooled), former, problem)
-    return _with_observables(problem, observables, added)
-
-
-def _has_unset(problem: Problem) -> bool:
-    return any(o.noise == UNSET_NOISE for o in problem.observables)
-
-
-def _with_observables(problem: Problem, observables: list[Observable], added: dict[str, Parameter]) -> Problem:
-    """Swap in observables with new noise, and drop the overrides and parameters that only the old used."""
-    index: dict[Setting, int] = {}
-
-    def recoded(points: Points) -> Points:
-        codes = []
-        for output, code in zip(points.output, points.setting, strict=True):
-            old = problem.settings[code]
-            new = old if observables[output].noise_placeholders else Setting(old.observable)
-            codes.append(index.setdefault(new, len(index)))
-        return replace(points, setting=np.array(codes, dtype=np.int64))
-
-    changed = replace(problem, observables=tuple(observables), rows=recoded(problem.rows), asked=recoded(problem.asked))
-    changed = replace(changed, settings=tuple(index) or problem.settings)
-    dropped = problem.names_used() - changed.names_used()
-    kept = [p for p in problem.parameters if p.id not in dropped and p.id not in added]
-    return replace(changed, parameters=(*kept, *added.values()))
+def held_values(problem: Problem) -> dict[str, float]:
+    """The parameters that matter, and that neither the fit nor a condition sets."""
+    model, values = problem.model, _start_values(problem)
+    formulas = [*model.initial.values(), *(e for o in problem.observables for e in (o.formula, o.noise))]
+    formulas += [e for x in problem.experiments for period in x.periods for e in period.changes.values()]
+    used = {*model.used, *names_in(formulas), *(v for s in problem.settings for v in (*s.observable, *s.noise))}
+    set_anew = set.intersection(*({*e.periods[0].changes} for e in problem.experiments)) | {*problem.parameter_ids}
+    plain = [name for name in model.parameters if name in model.initial and model.initial[name].is_number]
+    stated = {name: float(model.initial[name]) for name in plain if name in values} | dict(problem.fixed)
+    return {name: value for name, value in stated.items() if name in used and name not in set_anew}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra, listing
+from ..estimation.censoring import terms
 from ..estimation.linear import LinearFit
 from ..estimation.settings import Settings
 from ..estimation.tasks import Stream, generator
@@ -43,6 +44,11 @@ class _Scaled:
         if prediction is None:
             return np.full(objective.size, _FAR)
         scaled = objective.noise.transform(prediction.value) / self.sigma
+        if (rows := (data := objective.data).censored).any():  # as far off as gives the kernel the row's likelihood
+            edges = objective.noise.edges(data, prediction.value, self.sigma)
+            scaled[rows] = (data.values / self.sigma)[rows] + np.sqrt(
+                2 * terms(edges, objective.noise.laplace[rows]).loss
+            )
         return np.where(np.isfinite(scaled), scaled, _FAR)
 
 

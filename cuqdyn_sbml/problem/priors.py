@@ -55,6 +55,12 @@ def with_priors(parameter: Parameter, objective: Prior | None, starts: Prior | N
             lower, upper = max(lower, bulk(objective)[0]), min(upper, bulk(objective)[1])
         elif objective.family in _POSITIVE or objective.scale != "lin":
             lower = max(lower, 0.0)
+        if objective.scale != "lin" and objective.family.endswith("uniform") and not lower < upper:
+            low, high = bulk(objective)
+            raise InputError(
+                f"{place}: the prior of '{parameter.id}' is on the {objective.scale} scale, so it means {low:g} to "
+                f"{high:g}, which is outside the bounds. Give the logarithms, or use the prior type 'uniform'."
+            )
         check_bounds(parameter.id, lower, upper, f"{place}, with its prior")
         if starts is None and math.isinf(upper - lower):
             starts = objective

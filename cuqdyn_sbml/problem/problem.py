@@ -179,6 +179,11 @@ class Problem:
     notes: tuple[str, ...] = ()  # what was assumed while reading
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by input file
 
+    censoring: Floats | None = None  # [low or high, row]: the range that a value is only known to be in; else NaN
+    blocks: Ints | None = None  # [row, which set of replicates and which of its blocks], where a table has such
+    dropped_cells: int = 0  # that hold no value
+    unnamed: tuple[str, ...] = ()  # rate parameters that are held only because --estimate named others
+    doubts: tuple[tuple[str, str], ...] = ()  # the code and the message of each warning from reading
     asked: Points = field(default_factory=lambda: Points.from_rows([]))  # rows without a value: predictions
     until: float | None = None  # the end of forecasts and scenarios
     derived: tuple[Derived, ...] = ()
@@ -276,4 +281,5 @@ class Problem:
         digest = hashlib.sha256(repr(parts).encode())
         for array in (self.measured, *vars(self.rows).values(), *vars(self.asked).values()):
             digest.update(array.tobytes())
+        digest.update(b"" if self.censoring is None else self.censoring.tobytes())
         return digest.hexdigest()

@@ -5,11 +5,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..diagnostics.diagnostic import Diagnostic, verdict
 from ..diagnostics.trust import in_doubt
+
+_GRAVE = ("simulator_mismatch", "poor_fit")
 
 
 def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
     """Its intervals are the FIM's, and it holds no region. What it warned of does not count as finished."""
+    for warning in summary["warnings"]:
+        mended = "Quote the profile bands" in warning["message"]
+        warning["severity"] = "withhold" if warning["code"] in _GRAVE else "remark" if mended else "caution"
+    summary["verdict"] = verdict(Diagnostic(**warning) for warning in summary["warnings"])
     summary["settings"].setdefault("inner_levels", [])
     last = np.maximum.reduceat(
         np.where(np.isfinite(data["time"]), data["time"], -np.inf), np.unique(data["point_curve"], return_index=True)[1]

@@ -64,11 +64,14 @@ def measurements(data: xr.Dataset) -> pd.DataFrame:
 def observables(data: xr.Dataset) -> pd.DataFrame:
     """The paper's table for each observable: RMSE, and the conformal band's coverage of the data and mean width."""
     rows, point, data = measurements(data), data["measurement_point"].values, outermost(data)
-    rows["square"] = (rows["value"] - rows["fitted"]) ** 2
+    rows["square"] = ((rows["value"] - rows["fitted"]) ** 2).where(rows["censored"] == 0)
     rows["covered"] = rows["width"] = np.nan
     for band in np.flatnonzero(data["band_method"].values == "conformal"):
         lower, upper = data["lower"].values[band, point], data["upper"].values[band, point]
-        rows["covered"], rows["width"] = (lower <= rows["value"]) & (rows["value"] <= upper), upper - lower
+        covered = ((lower <= rows["value"]) | (rows["censored"] == 1)) & (
+            (rows["value"] <= upper) | (rows["censored"] == -1)
+        )
+        rows["covered"], rows["width"] = covered, upper - lower
     table = rows.groupby("variable", sort=False).agg(
         measurements=("value", "size"),
         rmse=("square", "mean"),
@@ -171,6 +174,13 @@ def compared_bands(data: xr.Dataset) -> pd.DataFrame:
     )
 
 
+def leading(coverage: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the recommended bands and of those for measurements; or all, where none is recommended."""
+    if "auto" not in set(coverage["method"]):
+        return coverage
+    return pd.concat([coverage[coverage["method"] == "auto"], coverage[coverage["target"] == "measurement"]])
+
+
 def short_of_level(coverage: pd.DataFrame) -> dict[str, list[str]]:
     """By method, the variables whose bands miss their level by more than 2 points and 2 standard errors."""
     scored = coverage[coverage["method"] != "loo_only"]
@@ -179,5 +189,6 @@ def short_of_level(coverage: pd.DataFrame) -> dict[str, list[str]]:
     error = scored["simultaneous_se"].where(whole, scored["pointwise_se"])
     low = share < scored["level"] - np.maximum(2 * error, 0.02)
     return {
-        m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)])) for m in scored["method"].unique()
+        m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)]))
+        for m in sorted(scored["method"].unique(), key=lambda m: m != "auto")
     }

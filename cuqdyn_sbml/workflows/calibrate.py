@@ -130,6 +130,7 @@ def calibrate(
             levels = listing(f"{problem.parameter_ids[i]} = {at_truth.theta[i]:.3g}" for i in noise)
             summary["notes"].append(f"The noise is drawn with {levels}. --truth fit takes it from the data.")
         summary["replicates_warned"] = dict(Counter(code for score in scores for code in score.codes.split()))
+        summary["replicate_verdicts"] = dict(Counter(score.verdict for score in scores if score.verdict))
         dataset = _dataset(objective, settings, scores)
         dataset = dataset.assign(along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x)))
         calibration = Calibration(dataset, summary)

@@ -20,7 +20,7 @@ from ..problem.problem import Problem
 from ..simulators.amici_cache import cache_folder
 from ..simulators.simulator import SIMULATORS
 from .simulate import simulate
-from .summary import versions
+from .summary import assumed, versions
 
 _EXTRAS = {"dask": "distributed", "pypesto": "pypesto", "copasi": "basico", "pymc": "pymc"}
 
@@ -64,11 +64,14 @@ def describe(problem: Problem) -> Iterator[str]:
         nominal = "no nominal value" if np.isnan(p.nominal) else f"nominal {p.nominal:g}"
         prior = f", {p.prior.family} prior" if p.prior else ""
         yield f"  {p.id}: {p.lower:g} to {p.upper:g}, {nominal}{prior}"
+    if len(problem.rows):
+        yield f"\n{assumed(problem)['assumed']}"
     yield f"\nMeasured ({len(problem.observables)}):"
     for o, count in zip(
         problem.observables, np.bincount(problem.rows.output, minlength=len(problem.observables)), strict=True
     ):
-        noise = f"{'Laplace' if o.laplace else 'normal'} noise {to_text(o.noise)} on the {o.scale} scale"
+        level = to_text(o.noise).replace("<error bar>", "from the error bars")
+        noise = f"{'Laplace' if o.laplace else 'normal'} noise {level} on the {o.scale} scale"
         yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"
     if len(problem.rows):

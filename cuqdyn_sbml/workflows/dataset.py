@@ -149,6 +149,7 @@ def _region(analysis: Analysis) -> Variables:
 def _measurements(analysis: Analysis) -> Variables:
     fit, n = analysis.fit, analysis.fit.objective.size
     problem, prediction = fit.objective.problem, fit.point.prediction
+    ranges = np.zeros((2, n)) if fit.data.ranges is None else fit.data.ranges
     return along(
         "measurement",
         "measurement_",
@@ -156,8 +157,8 @@ def _measurements(analysis: Analysis) -> Variables:
         value=problem.measured,
         fitted=prediction.value[:n],
         sigma=prediction.sigma[:n],
-        residual=fit.point.residuals,
-        censored=np.zeros(n, dtype=int),
+        residual=fit.residuals,
+        censored=np.select([~fit.data.censored, np.isinf(ranges[0]), np.isinf(ranges[1])], [0, -1, 1], 2),
     )
 
 

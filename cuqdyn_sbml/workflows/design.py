@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ..diagnostics.adequacy import assess_fit
 from ..diagnostics.warnings import warnings_for
 from ..errors import InputError, check_count, listing
 from ..estimation.grid import DRAWING, THINNED
@@ -69,8 +70,8 @@ def design(
         branches = gather(analysis, np.concatenate(places), candidates)
         found = rank(branches, list(map(len, places)), analysis.exploration.request.threshold, count)
 
-        doubts = ("simulator_mismatch", "poor_fit", "not_converged")  # the rest is what a design is there to mend
-        warnings = [w for w in cross_check_fit(fit) + warnings_for(analysis, trust) if w.code in doubts]
+        warnings = [w for w in warnings_for(analysis, trust) if w.code == "not_converged"]  # a design mends the rest
+        warnings += [*cross_check_fit(fit), *assess_fit(fit, analysis.seed).warnings]
         summary = job_summary(problem, Design.KIND, settings, job, warnings)
         summary["notes"] += candidates.notes
         summary |= {"targets": list(targets), "branches": len(branches)}

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..diagnostics.diagnostic import Diagnostic
+from ..diagnostics.diagnostic import Diagnostic, from_reading, in_order
 from ..errors import InputError, listing
 from ..estimation.linear import LinearFit
 from ..estimation.objective import Objective
@@ -94,8 +94,8 @@ def fit(problem: Problem, settings: Settings, execution: Execution, starts: Star
         point = point or objective.at(optima.x[0], objective.data, Accuracy.SEARCH, False)
         assert point is not None  # the search simulated it
         theta = objective.space.natural(point.x)
-        scores = goodness(problem, theta, point.residuals, point.prediction.sigma)
-        warnings = cross_check(objective.simulator, theta)
+        scores = goodness(problem, theta, point.prediction)
+        warnings = in_order([*cross_check(objective.simulator, theta), *from_reading(problem)])
         return Fit(problem, optima, **scores, warnings=warnings, notes=objective.simulator.notes)
 
 
@@ -104,7 +104,7 @@ def cross_check(simulator: Simulator, theta: Floats, claim: Claim | None = None)
     found = mismatch(simulator, theta, claim)
     other = "roadrunner" if simulator.backend == "amici" else "amici"
     advice = f"Do not trust the result until a run with --simulator {other} agrees with this one."
-    return [Diagnostic("simulator_mismatch", f"{found}. {advice}")] if found else []
+    return [Diagnostic("simulator_mismatch", f"{found}. {advice}", "withhold")] if found else []
 
 
 def cross_check_fit(fit: LinearFit) -> list[Diagnostic]:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..diagnostics.adequacy import assess_fit
+from ..diagnostics.diagnostic import verdict
 from ..diagnostics.misses import CAUSES, causes
 from ..diagnostics.trust import Trust, recommended_band
 from ..diagnostics.warnings import warnings_for
@@ -47,6 +49,7 @@ class Score(NamedTuple):
     codes: str  # of the warnings
     failure: str
     finished: bool = True  # all its profiles
+    verdict: str = ""
 
 
 def scored_methods(objective: Objective, settings: Settings) -> list[str]:
@@ -155,7 +158,7 @@ def _simulate(objective: Objective, replicate: Replicate) -> tuple[Floats, _Trut
     return (
         x,
         _Truth(objective.space.natural(x), true.value[n:], restore(fresh, noise.bases), ahead),
-        Measurements(measured),
+        noise.as_measured(measured),
     )
 
 
@@ -173,6 +176,7 @@ def score(objective: Objective, replicate: Replicate) -> Score:
     blamed, found = nothing, analysis.exploration
     if judged := next((m for m in ("auto", "profile") if m in methods), None):
         blamed = _blame(analysis, x, truth.curves, levels[0][1][judged], covered[0, methods.index(judged)])
-    codes = " ".join(sorted({warning.code for warning in warnings_for(analysis, trust)}))
+    warnings = [*assess_fit(analysis.fit, analysis.seed).warnings, *warnings_for(analysis, trust)]
+    codes = " ".join(sorted({warning.code for warning in warnings}))
     finished = all(found.finished.values()) and (found.intervals is None or bool(found.intervals.finished.all()))
-    return Score(covered, widths, blamed, codes, "", finished)
+    return Score(covered, widths, blamed, codes, "", finished, verdict(warnings))

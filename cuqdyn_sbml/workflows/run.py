@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.adequacy import assess_fit, held_wrongly
 from ..diagnostics.warnings import warnings_for
 from ..errors import InputError, choices
 from ..estimation.grid import DRAWING
@@ -56,9 +57,13 @@ def run(
         linear = linearise(objective, objective.data, searched, settings, DRAWING)
         analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
         linear, optima = analysis.fit, analysis.fit.optima
-        warnings = cross_check_fit(linear) + warnings_for(analysis, trust)
-        scores = goodness(problem, linear.theta, linear.point.residuals, linear.point.prediction.sigma)
+        adequacy = assess_fit(linear, analysis.seed)
+        warnings = [*cross_check_fit(linear), *held_wrongly(linear), *adequacy.warnings, *warnings_for(analysis, trust)]
+        scores = goodness(problem, linear.theta, linear.point.prediction)
         summary: dict[str, Any] = {**scores, **job_summary(problem, "run", settings, job, warnings)}
+        summary["aic"] = 2 * scores["nllh"] + 2 * objective.space.size
+        summary["bic"] = 2 * scores["nllh"] + float(np.log(objective.size)) * objective.space.size
+        summary["fit"] = adequacy.summary
         summary["problem_digest"] = problem.digest
         summary["search"] = {"converged": bool(optima.converged), "cut_short": bool(optima.cut_short)}
         if (gain := searched.costs[0] - optima.costs[0]) > WORTH_MOVING:

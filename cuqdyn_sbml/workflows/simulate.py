@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.diagnostic import from_reading, in_order
 from ..errors import ComputationError, InputError, check_word, listing
 from ..estimation.grid import DRAWING, Grid
 from ..estimation.likelihood import Noise, restore
@@ -95,6 +96,7 @@ def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | N
     curves = Points.join([problem.rows[:0], *points])
     simulator, at_rows, values = _solve(converting, settings.simulator, curves)
     warnings, notes = cross_check(simulator, problem.nominal, Claim(curves, values)), simulator.notes
+    warnings = in_order([*warnings, *from_reading(problem)])
     states = pd.DataFrame(values.reshape(len(shown), len(time)).T, columns=list(problem.model.variables))
     states.insert(0, "time", time, allow_duplicates=True)
     states.insert(0, "experiment", np.array([e.id for e in problem.experiments])[experiment], allow_duplicates=True)
@@ -102,10 +104,17 @@ def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | N
         return Simulation(states, {}, {}, warnings, notes)
     model, sigma = Noise(problem), at_rows.sigma
     centre = model.transform(at_rows.value)
-    summary = goodness(problem, problem.nominal, (model.transform(problem.measured) - centre) / sigma, sigma)
+    summary = goodness(problem, problem.nominal, at_rows)
     tables = {"simulations.tsv": measurement_table(problem, at_rows.value, "simulation")}
     if noise:
-        noisy = restore(centre + sigma * model.draw(np.random.default_rng(settings.seed)), model.bases)
-        tables["measurements.tsv"] = measurement_table(problem, noisy, "measurement")
+        noisy = model.as_measured(centre + sigma * model.draw(np.random.default_rng(settings.seed)))
+        ranges = (
+            None
+            if noisy.ranges is None
+            else np.where(np.isinf(noisy.ranges), noisy.ranges, restore(noisy.ranges, model.bases))
+        )
+        tables["measurements.tsv"] = measurement_table(
+            problem, restore(noisy.values, model.bases), "measurement", ranges
+        )
     said = {"seed": settings.seed, "notes": [*problem.notes, *notes], "warnings": list(map(asdict, warnings))}
     return Simulation(states, summary | provenance(problem, "simulate") | said, tables, warnings, notes)

@@ -5,13 +5,14 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
-from ..diagnostics.diagnostic import Diagnostic
+from ..diagnostics.diagnostic import Diagnostic, from_reading, in_order, verdict
+from ..errors import listing
 from ..estimation.likelihood import Noise
 from ..estimation.settings import Settings
+from ..formats.options import held_values
 from ..problem.problem import POOLED_SIGMA, Floats, Problem
 from ..results.stored import FORMAT_VERSION
+from ..simulators.queries import Prediction
 from ..version import __version__
 from .job import Job
 
@@ -22,12 +23,26 @@ def versions() -> dict[str, str]:
     return {"cuqdyn_sbml": __version__, "python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
 
 
-def goodness(problem: Problem, theta: Floats, residuals: Floats, sigma: Floats) -> dict[str, float]:
+def goodness(problem: Problem, theta: Floats, prediction: Prediction) -> dict[str, float]:
     """nllh and chi2. Under a pooled variance, chi2 is the sum of squares before that variance divides it."""
-    pooled = dict(zip(problem.parameter_ids, theta, strict=True)).get(POOLED_SIGMA, 1.0)
+    pooled, n = dict(zip(problem.parameter_ids, theta, strict=True)).get(POOLED_SIGMA, 1.0), len(problem.rows)
+    nllh, chi2 = Noise(problem).scores(prediction.value[:n], prediction.sigma[:n])
+    return {"nllh": nllh, "chi2": float(chi2 * pooled**2)}
+
+
+def assumed(problem: Problem) -> dict[str, Any]:
+    held, count = held_values(problem.base or problem), problem.dropped_cells
+    values = listing((f"{name} = {value:g}" for name, value in held.items()), 12)
+    advice = " --estimate fits only what it names; --fix holds one and fits the rest." * bool(problem.unnamed)
+    note = (
+        f"Held fixed: {values}, and every initial value that is not estimated.{advice}"
+        if held
+        else "No parameter is held fixed."
+    )
     return {
-        "nllh": Noise(problem).nllh(problem.measured, residuals, sigma[: len(residuals)]),
-        "chi2": float(np.sum((residuals * pooled) ** 2)),
+        "held_fixed": held,
+        "dropped_cells": count,
+        "assumed": f"{note} {count or 'No'} cell{' was' if count < 2 else 's were'} dropped for want of a value.",
     }
 
 
@@ -46,8 +61,9 @@ def provenance(problem: Problem, kind: str) -> dict[str, Any]:
 def job_summary(
     problem: Problem, kind: str, settings: Settings, job: Job, warnings: list[Diagnostic]
 ) -> dict[str, Any]:
-    runner = job.runner
+    runner, warnings, said = job.runner, in_order([*warnings, *from_reading(problem)]), assumed(problem)
     spent = {
+        "verdict": verdict(warnings),
         "warnings": [asdict(warning) for warning in warnings],
         "solves": runner.solves,
         "solver_share": runner.solver_share,
@@ -56,7 +72,8 @@ def job_summary(
     }
     return (
         provenance(problem, kind)
-        | {"notes": [*problem.notes, *runner.context.simulator.notes]}
+        | {"notes": [*problem.notes, said.pop("assumed"), *runner.context.simulator.notes]}
+        | said
         | spent
         | {"seed": settings.seed, "settings": asdict(settings), "time_unit": problem.model.time_unit}
     )

@@ -30,7 +30,7 @@ def forecast():
 
 
 def peak():
-    """The epidemic peaks at time 4.2, and the data end at 3.5."""
+    """The epidemic peaks near time 3.9, and the data end at 3.5."""
     problem = cq.load("sir")
     data = pd.DataFrame({"time": problem.rows.time, "I": problem.measured}).query("time <= 3.5")
     derive = {"top": "peak(I)", "when": "peak_time(I)", "R0": "beta * at(S, 0) / gamma"}
@@ -43,10 +43,10 @@ def dose():
 
 
 def withheld():
-    """Each experiment of Bruno's in turn loses its values, and is predicted from the others."""
+    """Each of Bruno's experiments in turn keeps only its first samples, which give its dose."""
     problem = cq.load(collection("Bruno_JExpBot2016"))
     for e, experiment in enumerate(problem.experiments):
-        out = problem.rows.experiment == e
+        out = (problem.rows.experiment == e) & (problem.rows.time > problem.rows.time.min())
         rest = replace(
             problem, rows=problem.rows[~out], measured=problem.measured[~out], asked=problem.rows[out], cells=()
         )
@@ -54,8 +54,9 @@ def withheld():
         rows = pd.DataFrame({"variable": np.array(problem.output_ids)[rest.asked.output], "time": rest.asked.time})
         rows = rows.assign(value=problem.measured[out]).merge(bands)
         width = (rows["upper"] - rows["lower"]).median()
+        held = rows["value"].between(rows["lower"], rows["upper"]).sum()
         print(
-            f"{experiment.id}: {rows['value'].between(rows['lower'], rows['upper']).sum()} of {out.sum()}, median width {width:.2f}",
+            f"{experiment.id}: {held} of {out.sum()}, median width {width:.2f}",
             flush=True,
         )
 

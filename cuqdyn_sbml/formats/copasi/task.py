@@ -20,7 +20,7 @@ from ...problem.model import Model
 from ...problem.problem import Experiment, Observable, Parameter, Period, Points, Problem, check_bounds
 from ..sources import read_file
 from ..tables.cells import Table
-from ..tables.wide import UNSET_NOISE
+from ..tables.measurements import UNSET_NOISE
 from .model import CopasiModel, identifier
 
 _SETTABLE = ("InitialValue", "InitialConcentration", "InitialVolume")

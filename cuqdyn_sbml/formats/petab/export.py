@@ -10,12 +10,13 @@ from dataclasses import replace
 import yaml
 
 from ...errors import InputError
-from ...problem.formulas import TIME, Expr, names_in, symbol, to_text
+from ...problem.formulas import TIME, Expr, names_in, number, symbol, to_text
 from ...problem.problem import Floats, Observable, Override, Points, Problem
+from .censoring import censoring_cells
 from .export_conditions import Conditions
 from .export_model import ExportedModel
 from .export_parameters import V1_PRIORS, Cells, estimated_row, fitted_row, fixed_row, joined, require_expressible
-from .records import EXTENSION
+from .records import EXTENSION, estimate_word
 
 
 def _tsv(rows: Iterable[Cells], required: str) -> str:
@@ -111,7 +112,7 @@ class _Writer:
             for given, used in zip(self.problem.settings[setting], self.used[output], strict=True)
         ]
 
-    def measurements(self, points: Points, values: Floats, column: str) -> str:
+    def measurements(self, points: Points, values: Floats, column: str, ranges: Floats | None = None) -> str:
         links: list[Cells] = [
             {"simulationConditionId": ids[-1], "preequilibrationConditionId": ids[0] if len(ids) > 1 else ""}
             if self.v1
@@ -126,8 +127,11 @@ class _Writer:
                 "time": float(time),
                 column: "" if math.isnan(value) else float(value),
                 **dict(zip(columns, map(joined, self.overrides(output, setting)), strict=True)),
+                **({} if ranges is None else censoring_cells(*ranges[:, i])),
             }
-            for experiment, output, time, setting, value in zip(*vars(points).values(), values, strict=True)
+            for i, (experiment, output, time, setting, value) in enumerate(
+                zip(*vars(points).values(), values, strict=True)
+            )
         )
         return _tsv(rows, f"observableId {'simulationConditionId' if self.v1 else 'experimentId'} time {column}")
 
@@ -149,7 +153,7 @@ def petab_files(problem: Problem) -> dict[str, str]:
     tables = {
         "condition": writer.condition_table(),
         "observable": writer.observables(),
-        "measurement": writer.measurements(problem.rows, problem.measured, "measurement"),
+        "measurement": writer.measurements(problem.rows, problem.measured, "measurement", problem.censoring),
     }
     if not writer.v1:
         tables["experiment"] = writer.experiments()
@@ -180,13 +184,13 @@ def petab_files(problem: Problem) -> dict[str, str]:
     }
 
 
-def measurement_table(problem: Problem, values: Floats, column: str) -> str:
-    """The measurement table with these values under the heading `column`.
+def measurement_table(problem: Problem, values: Floats, column: str, ranges: Floats | None = None) -> str:
+    """The measurement table with these values under the heading `column`, censored to these ranges.
 
     For PEtab input, all other cells are the user's own, so that the table fits the user's other files.
     """
     if not problem.cells:
-        return _Writer(problem).measurements(problem.rows, values, column)
+        return _Writer(problem).measurements(problem.rows, values, column, ranges)
     remaining = iter(values.tolist())
     rows: list[Cells] = [
         {
@@ -195,6 +199,10 @@ def measurement_table(problem: Problem, values: Floats, column: str) -> str:
         }
         for row in problem.cells
     ]
+    if problem.censoring is not None and column == "measurement":
+        for i, row in enumerate(row for row in rows if row[column] != ""):
+            row.update({"measurementType": "", "censoringBounds": ""})
+            row.update({} if ranges is None else censoring_cells(*ranges[:, i]))
     return _tsv(rows, " ".join(name for name in rows[0] if name.isidentifier()))
 
 
@@ -208,6 +216,11 @@ def parameter_table(problem: Problem, estimate: Floats) -> str:
     if not version:
         return _Writer(replace(problem, parameters=tuple(fitted))).parameters()
     rows: dict[str, Cells] = {name: dict(row.cells) for name, row in own.items()}
+    for name, value in problem.fixed.items():  # as --fix may have changed them
+        if name in own and (own[name].parameter or float(own[name].cells["nominalValue"]) != value):
+            rows[name] |= {"nominalValue": value, "estimate": estimate_word(False, version)}
+        elif name not in own and (name not in problem.model.initial or problem.model.initial[name] != number(value)):
+            rows[name] = fixed_row(name, value, version)
     for p in fitted:
         rows[p.id] = fitted_row(p, own[p.id], version) if p.id in own else estimated_row(p, p.id, version)
     return _parameter_tsv(rows.values(), version)

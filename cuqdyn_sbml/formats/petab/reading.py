@@ -22,6 +22,7 @@ from ...problem.model import Model
 from ...problem.problem import Experiment, Observable, Parameter, ParameterRow, Points, Problem, Setting
 from ..sbml.translation import read_model
 from ..sources import Archive, Folder, Source
+from .censoring import censored_range, refuse_other_meanings, stand_in
 from .experiments import condition_columns, conditions_v1, conditions_v2, experiment_v1, experiments_v2
 from .records import EXTENSION, Record, parameter_cells, read_observables, read_parameters, records
 
@@ -214,6 +215,7 @@ def _with_measurements(
                 f"{row.place('time')}: {time:g} lies before the start of the experiment at "
                 f"{experiment.start:g}. Shift the times."
             )
+        refuse_other_meanings(row, observable)
         setting = _setting(row, observable, value, parameters)
         return (
             experiments.setdefault(experiment.id, (len(experiments), experiment))[0],
@@ -222,7 +224,13 @@ def _with_measurements(
             settings.setdefault(setting, len(settings)),
         )
 
-    values = np.array([row.number("measurement") for row in measurements])
+    ranges = np.array([censored_range(row) for row in measurements]).reshape(-1, 2)
+    values = np.array(
+        [
+            row.number("measurement") if np.isnan(own[0]) else stand_in(*own)
+            for row, own in zip(measurements, ranges, strict=True)
+        ]
+    )
     rows, cells, asked, unreadable = [], [], [], []
     for row, value in zip(measurements, values.tolist(), strict=True):
         cells.append(row.standard_cells() | {"measurement": "" if math.isnan(value) else repr(value)})
@@ -246,6 +254,8 @@ def _with_measurements(
         observables=tuple(observables[name] for name in outputs),
         rows=Points.from_rows(rows),
         measured=values[~np.isnan(values)],
+        censoring=None if np.isnan(ranges).all() else ranges[~np.isnan(values)].T.copy(),
+        dropped_cells=len(unreadable),
         asked=Points.from_rows(asked),
         settings=tuple(settings),
         cells=tuple(cells),

@@ -29,7 +29,7 @@ _COLUMNS = {  # required, then optional
     "measurement": (
         "observableId time measurement",
         "simulationConditionId preequilibrationConditionId experimentId modelId observableParameters "
-        "noiseParameters datasetId replicateId",
+        "noiseParameters datasetId replicateId measurementType censoringBounds",
     ),
     "condition": ("conditionId", "conditionName"),
     "change": ("conditionId targetId targetValue", ""),

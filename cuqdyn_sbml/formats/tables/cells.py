@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -31,6 +31,8 @@ class Table:
     header: list[str]
     rows: list[Row]
     separator: str = ""
+    sheet: str = ""
+    titles: dict[int, str] = field(default_factory=dict)  # by line: comments, and the last text above the header
     _styles: dict[str, NumberStyle] = field(default_factory=dict, init=False, repr=False)
 
     def place(self, line: int, column: str = "") -> str:
@@ -42,7 +44,12 @@ class Table:
             key = fold(without_unit(column))
             own = [i for i, label in enumerate(self.header) if fold(without_unit(label)) == key]
             for among in (own, range(len(self.header))):
-                parts = (part.strip() for _, cells in self.rows for i in among for part in cells[i].split(";"))
+                parts = (
+                    part.strip(" <>=\u2264\u2265")
+                    for _, cells in self.rows
+                    for i in among
+                    for part in cells[i].split(";")
+                )
                 self._styles[column] = NumberStyle.of(parts, self.separator)
                 if self._styles[column].decimal:
                     break
@@ -136,30 +143,37 @@ def _best_header(rows: Iterable[Row], knows: Callable[[str], bool]) -> tuple[flo
     return best, scores.index(best) if scores else 0
 
 
-def read_table(source: Source, knows: Callable[[str], bool], expected: str) -> Table:
-    """Read a table, whose header is the row in which `knows` recognises the most labels."""
-    name = source.name
+def read_tables(source: Source, knows: Callable[[str], bool], expected: str) -> list[Table]:
+    """A table, or one for each sheet that has one. The header is the row in which `knows` recognises most labels."""
+    name, tables = source.name, []
     if source.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is the old .xls format. Save it as .xlsx or CSV.")
-    rows: Iterable[Row]
     if source.is_zip:
         sheets = _sheets(source)
         found = {title: _best_header(sheet, knows) for title, sheet in sheets.items()}
-        score, position = max(found.values(), key=lambda f: f[0], default=(0, 0))
-        titles = [title for title in found if found[title][0] >= min(score, 2)]
-        if score and len(titles) > 1:
-            raise InputError(f"{name}: sheets {', '.join(titles)} all look like the table. Keep one of them.")
-        rows, separator = sheets[titles[0]] if titles else [], ""
+        score = max((score for score, _ in found.values()), default=0)
+        titles = [title for title in found if score and found[title][0] >= min(score, 2)]
+        for title in titles:
+            table = _tidy(f"{name}, sheet '{title}'" if titles[1:] else name, iter(sheets[title]), found[title][1], "")
+            tables.append(replace(table, sheet=title))
     else:
         text = source.text()
         found = {s: _best_header(_text_rows(text, s, name), knows) for s in _SEPARATORS}
         # Spaces also stand inside labels, so they separate only where nothing else does.
         separator = max(found, key=lambda s: min(found[s][0], 1.5) if s == " " else found[s][0])
-        score, position = found[separator]
-        rows = _text_rows(text, separator, name)
-    if not score:
+        if found[separator][0]:
+            tables.append(_tidy(name, _text_rows(text, separator, name), found[separator][1], separator))
+    if not tables:
         raise InputError(f"{name}: no header row was found. The table needs one, with {expected}.")
-    return _tidy(name, islice(rows, position, None), separator)
+    return tables
+
+
+def read_table(source: Source, knows: Callable[[str], bool], expected: str) -> Table:
+    first, *others = tables = read_tables(source, knows, expected)
+    if others:
+        sheets = ", ".join(table.sheet for table in tables)
+        raise InputError(f"{source.name}: sheets {sheets} all look like the table. Keep one of them.")
+    return first
 
 
 def frame_table(frame: Any, name: str) -> Table:
@@ -168,10 +182,14 @@ def frame_table(frame: Any, name: str) -> Table:
         frame = frame.reset_index()
     body = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     rows = ((line, [_clean(cell) for cell in cells]) for line, cells in enumerate([frame.columns, *body], 1))
-    return _tidy(name, rows, "")
+    return _tidy(name, rows, 0, "")
 
 
-def _tidy(name: str, rows: Iterator[Row], separator: str) -> Table:
+def _tidy(name: str, rows: Iterator[Row], above: int, separator: str) -> Table:
+    def title(cells: list[str]) -> str:
+        return (separator or " ").join(filter(None, cells)).lstrip("# ")
+
+    titles = dict([(line, title(cells)) for line, cells in islice(rows, above) if any(cells)][-1:])
     _, labels = next(rows)
     header = [" ".join(label.split()) for label in labels]
     if len(header) > limits.TABLE_COLUMNS:
@@ -181,7 +199,10 @@ def _tidy(name: str, rows: Iterator[Row], separator: str) -> Table:
     for line, cells in rows:
         if line > limits.TABLE_ROWS:
             raise InputError(f"{name}: more than the limit of {limits.TABLE_ROWS:,} rows. Thin the data.")
-        if not any(cells) or cells == labels or re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0]):
+        if not any(cells) or cells == labels:
+            continue
+        if re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0]):
+            titles[line] = title(cells)
             continue
         if any(cells[len(header) :]):
             hint = " With decimal commas, separate the columns by semicolons." if separator == "," else ""
@@ -193,4 +214,4 @@ def _tidy(name: str, rows: Iterator[Row], separator: str) -> Table:
     keep = [i for i, label in enumerate(header) if label or any(cells[i] for _, cells in body)]
     if len(keep) < len(header):
         header, body = [header[i] for i in keep], [(line, [cells[i] for i in keep]) for line, cells in body]
-    return Table(name, header, body, separator)
+    return Table(name, header, body, separator, titles=titles)

@@ -16,14 +16,14 @@ from matplotlib.figure import Figure
 from ...diagnostics.trust import in_doubt
 from ...methods.registry import METHODS
 from .. import tables
+from ..answer import answer, precision
 from ..figures import bands as band_figures
 from ..figures import fit as fit_figures
-from ..figures.canvas import png
+from ..figures.canvas import SERIES, png
 from ..figures.coverage import coverage_figure
 from ..figures.profiles import profile_figure
 
 _DRAWN_PANELS = 200  # experiments past this many panels are in bands.csv only, as drawing takes longer than computing
-_ON_EVERYTHING = ("simulator_mismatch", "poor_fit")
 
 
 def _cell(value: Any) -> str:
@@ -59,24 +59,19 @@ def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
     return environment.get_template(template).render(summary=summary, options=" ".join(options), **content)
 
 
-def verdict(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Which bands to quote, and which to distrust."""
-    codes = {warning["code"] for warning in summary["warnings"]}
-    table = tables.variables(data)
-    table = table[table["recommended"] != ""]
+def _advice(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Which method's band stands for each variable, and which to distrust."""
+    table = precision(data)
     flagged = table["reasons"].map(in_doubt).astype(bool)
-    doubted = flagged & (table["recommended"] != "profile")
-    label = table["name"].where(table["name"] == table["variable"], table["name"] + " (" + table["variable"] + ")")
+    doubted, label = flagged & (table["recommended"] != "profile"), table["label"]
     return {
-        "blocked": [code for code in _ON_EVERYTHING if code in codes],
-        "quote": {method: list(label[rows]) for method, rows in table[~doubted].groupby("recommended").groups.items()},
+        "quote": {
+            METHODS[m].label: list(label[rows]) for m, rows in table[~doubted].groupby("recommended").groups.items()
+        },
         "replaced": list(label[flagged & ~doubted]),
         "doubted": list(label[doubted]),
         "unfinished": list(label[~table["finished"] & ~doubted]),
-        "confined": tables.parameters(data).groupby("confined")["parameter"].agg(list).to_dict(),
-        "conformal": "conformal" in data["band_method"].values,
-        "read_first": {name: [code for code in method.caveats if code in codes] for name, method in METHODS.items()},
-        "labels": {name: method.label for name, method in METHODS.items()},
+        "withheld": summary["verdict"] == "withhold",
     }
 
 
@@ -99,7 +94,8 @@ def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -
     return render(
         "excerpt.html",
         summary,
-        verdict=verdict(data, summary),
+        answer=answer(data, summary),
+        advice=_advice(data, summary),
         overview=overview,
         parameters=tables.parameters(data)[tables.PARAMETER_COLUMNS],
     )
@@ -111,8 +107,10 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
     return render(
         "run.html",
         summary,
-        verdict=verdict(data, summary),
+        answer=answer(data, summary),
+        advice=_advice(data, summary),
         experiments=experiments,
+        overlaid=overview if 1 < len(experiments) <= len(SERIES) else None,
         bands={
             e: overview if len(experiments) == 1 else _image_of(band_figures.band_figure(data, summary, None, e))
             for e in drawn
@@ -121,6 +119,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
         variables=tables.variables(data),
         widths=tables.mean_widths(data).reset_index(names="variable"),
         parameters=tables.parameters(data).drop(columns="log"),
+        intervals=tables.parameters(data)[["parameter", "estimate", "lower", "upper", "confined"]],
         observables=tables.observables(data),
         weak=_weak_directions(data),
         folds=Counter(data["fold_method"].values.tolist()) if "fold_method" in data else {},
@@ -143,13 +142,15 @@ def _image_of(figure: Figure | None) -> bytes | None:
 
 def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes) -> str:
     experiments, size = _experiments(data)
+    unshown = ["kind", "replicates", *["level"] * (coverage["level"].nunique() == 1)]
     return render(
         "calibration.html",
         summary,
         misses=tables.misses(data),
         short=tables.short_of_level(coverage),
         truth=pd.DataFrame({name: data[name].values for name in ("parameter", "truth")}),
-        coverage=coverage.drop(columns=["kind", "level", "replicates"]),
+        leading=tables.leading(coverage).drop(columns=unshown),
+        coverage=coverage.drop(columns=unshown),
         figures={
             e: overview if len(experiments) == 1 else _image_of(coverage_figure(data, summary, e, None))
             for e in experiments[: max(_DRAWN_PANELS // size, 1)]

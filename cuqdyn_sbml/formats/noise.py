@@ -1,0 +1,142 @@
+"""`--sigma` and `--weight`: what the noise is."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..problem.formulas import Expr, number, symbol
+from ..problem.problem import POOLED_SIGMA, Floats, Observable, Parameter, Points, Problem, Setting
+from .options import find_id
+from .tables.measurements import UNSET_NOISE
+
+Sigma: TypeAlias = float | str | Mapping[str, float | str]
+
+_MODELS = ("estimate", "proportional", "combined", "lognormal")
+_SHARES = 1e-6, 10.0, 0.1  # the bounds and the start of a noise level that is a share of the value
+
+
+def _by_observable(problem: Problem, values: Mapping[str, float | str], option: str) -> dict[str, float | str]:
+    ids = {o.formula.name: o.id for o in problem.observables if o.formula.is_Symbol}
+    ids |= {label: o.id for o in problem.observables for label in (o.name, o.id) if label}
+    return {ids[find_id(word, ids, problem.model, option)]: value for word, value in values.items()}
+
+
+def _positive(value: object, option: str) -> float:
+    if not isinstance(value, int | float | np.number) or not 0 < float(value) < math.inf:
+        also = f", a share such as 10%, pooled, or one of: {', '.join(_MODELS)}" if option == "--sigma" else ""
+        raise InputError(f"{option}: '{value}' will not do. Give a positive number{also}.")
+    return float(value)
+
+
+def _noise_parameter(name: str, data: Floats, former: Expr | None, problem: Problem) -> Parameter:
+    """A noise level whose bounds leave the data to decide. Its nominal value is the former level, if any."""
+    size = float(np.abs(data).max(initial=0)) or 1.0
+    nominal = {symbol(p.id): number(p.nominal) for p in problem.parameters if not math.isnan(p.nominal)}
+    known = former.xreplace(nominal) if former is not None else UNSET_NOISE
+    value = float(known) if known.is_number else 0.05 * size
+    return Parameter(name, min(1e-9 * size, value / 100), max(1e3 * size, value * 100), value)
+
+
+def _require_positive(problem: Problem, output: int, word: str) -> None:
+    """Noise that is a share of the value is no noise at all where that is 0."""
+    o, rows, stated = problem.observables[output], problem.rows, [*problem.parameter_ids, *problem.fixed]
+    own = rows.output == output
+    times = list(rows.time[own & (problem.measured <= 0)])
+    for e, experiment in enumerate(problem.experiments):
+        if len(experiment.periods) == 1 and (rows.time[own & (rows.experiment == e)] == experiment.start).any():
+            initial = problem.model.initial_values(experiment.periods[0].changes, stated, experiment.start)
+            times += [experiment.start] * (o.formula.xreplace({symbol(n): v for n, v in initial.items()}) == 0)
+    if times:
+        raise InputError(
+            f"--sigma {word}: '{o.id}' is 0 or less at time {times[0]:g}, in the data or the model, where such noise "
+            "cannot be. Use --sigma combined, or remove that value."
+        )
+
+
+def _with_model(problem: Problem, output: int, choice: float | str, added: dict[str, Parameter]) -> Observable:
+    """The observable with a known level, or with new parameters, which go into `added`."""
+    o = replace(problem.observables[output], noise_placeholders=())
+    data = problem.measured[problem.rows.output == output] if o.scale == "lin" else np.ones(1)
+
+    def new(prefix: str, *, share: bool) -> Expr:
+        name = f"{prefix}_{o.id}"
+        while name in {*problem.model.meanings(), *problem.fixed, POOLED_SIGMA}:
+            name += "_"
+        added[name] = Parameter(name, *_SHARES) if share else _noise_parameter(name, data, o.noise, problem)
+        return symbol(name)
+
+    word = choice.strip().lower().replace("-", "") if isinstance(choice, str) else ""
+    percent = word.removesuffix("%").replace(".", "", 1).isdecimal() and word.endswith("%")
+    if word not in _MODELS and not percent:
+        return replace(o, noise=number(_positive(choice, "--sigma")))
+    if word == "estimate":
+        return replace(o, noise=new("sigma", share=False))
+    if word == "combined":
+        data = problem.measured[problem.rows.output == output]
+        return replace(
+            o, scale="lin", noise=sp.sqrt(new("sigma", share=False) ** 2 + (new("cv", share=True) * o.formula) ** 2)
+        )
+    _require_positive(problem, output, word)
+    if word == "lognormal":
+        return replace(o, scale="log", noise=new("sigma", share=True))
+    share = number(_positive(float(word[:-1]), "--sigma") / 100) if percent else new("cv", share=True)
+    return replace(o, scale="lin", noise=share * sp.Abs(o.formula))
+
+
+def with_noise(problem: Problem, sigma: Sigma | None, weight: Mapping[str, float]) -> Problem:
+    """Apply --sigma and --weight. An observable that has no noise level by then gets an estimated one."""
+    unset = any(o.noise == UNSET_NOISE for o in problem.observables)
+    pools = sigma == "pooled" or (sigma is None and POOLED_SIGMA in problem.parameter_ids and bool(weight or unset))
+    if weight and not pools:
+        raise InputError("--weight scales the residuals of a pooled variance. Add --sigma pooled.")
+    if sigma is None and not pools and not unset:
+        return problem
+    measured = {problem.observables[i].id for i in np.unique(problem.rows.output)}
+    chosen = _by_observable(problem, sigma, "--sigma") if isinstance(sigma, Mapping) else {}
+    if not isinstance(sigma, Mapping) and sigma is not None and not pools:
+        chosen = dict.fromkeys(measured, sigma)
+    weights = {name: _positive(w, "--weight") for name, w in _by_observable(problem, weight, "--weight").items()}
+    added: dict[str, Parameter] = {}
+    observables, pooled = [], []
+    for i, o in enumerate(problem.observables):
+        if pools and o.id in measured:
+            data = problem.measured[problem.rows.output == i] if o.scale == "lin" else np.ones(1)
+            pooled.append(data * weights.get(o.id, 1.0))
+            o = replace(o, noise=symbol(POOLED_SIGMA) / number(weights.get(o.id, 1.0)), noise_placeholders=())
+        elif o.id in chosen or o.noise == UNSET_NOISE:
+            o = _with_model(problem, i, chosen.get(o.id, "estimate"), added)
+        observables.append(o)
+    if pooled:
+        former = None if weights else problem.observables[0].noise
+        added[POOLED_SIGMA] = _noise_parameter(POOLED_SIGMA, np.concatenate(pooled), former, problem)
+    changed = _with_observables(problem, observables, added)
+    for row in np.flatnonzero([any(v != v for v in changed.settings[code].noise) for code in changed.rows.setting]):
+        raise InputError(
+            f"--sigma: the error bar of '{changed.output_ids[changed.rows.output[row]]}' is missing at time "
+            f"{changed.rows.time[row]:g}. Give it one, or name that variable in --sigma too."
+        )
+    return changed
+
+
+def _with_observables(problem: Problem, observables: list[Observable], added: dict[str, Parameter]) -> Problem:
+    """Swap in observables with new noise, and drop the overrides and parameters that only the old used."""
+    index: dict[Setting, int] = {}
+
+    def recoded(points: Points) -> Points:
+        codes = []
+        for output, code in zip(points.output, points.setting, strict=True):
+            old = problem.settings[code]
+            new = old if observables[output].noise_placeholders else Setting(old.observable)
+            codes.append(index.setdefault(new, len(index)))
+        return replace(points, setting=np.array(codes, dtype=np.int64))
+
+    changed = replace(problem, observables=tuple(observables), rows=recoded(problem.rows), asked=recoded(problem.asked))
+    changed = replace(changed, settings=tuple(index) or problem.settings)
+    dropped = problem.names_used() - changed.names_used()
+    kept = [p for p in problem.parameters if p.id not in dropped and p.id not in added]
+    return replace(changed, parameters=(*kept, *added.values()))

@@ -1,0 +1,71 @@
+"""What was assumed in reading a table: notes, and warnings where the assumption is doubtful."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from ...errors import InputError, listing
+from ...problem.model import Model
+from . import units
+from .cells import Table, fold
+from .conditions import blocks_of, grouped
+from .labels import Layout
+from .readings import Reading, body
+
+Doubt = tuple[str, str]  # a warning's code and message
+
+
+def about_time(table: Table, layout: Layout, model: Model, option: str | None) -> Iterator[Doubt]:
+    """Times are never converted unasked, as models often state a unit that nobody meant."""
+    unit = units.time_unit_of(table.header[layout.time]) or units.time_unit_of(body(table, layout)[1][layout.time])
+    factor = units.seconds_in(unit) / units.seconds_in(model.time_unit)
+    if option is None and factor != 1 and not math.isnan(factor):
+        yield (
+            "units",
+            f"The times of {table.name} are in {unit}, but the model's are in {model.time_unit}. They were not "
+            f"converted, so every rate is off by a factor of {max(factor, 1 / factor):g}. Add --time-unit {unit}; or "
+            f"--time-unit {model.time_unit}, if the model's label is wrong.",
+        )
+
+
+def about_values(readings: Sequence[Reading], model: Model, mapped: Mapping[str, str], name: str) -> Iterator[Doubt]:
+    for label, target, unit in dict.fromkeys(r.column for r in readings if not r.gap and r.column.target not in mapped):
+        if not math.isclose(factor := units.ratio(unit, model.units.get(target, "")), 1):
+            formula = f"scale*{target}' --estimate scale=LOW:HIGH" if math.isnan(factor) else f"{factor:g}*{target}'"
+            yield (
+                "units",
+                f"'{label}' of {name} is in {unit}, but the model has {target} in {model.units[target]}, and it was "
+                f"not converted. Add --map '{target}={formula}; or --map {target}={target}, if they are the same.",
+            )
+    present = [r for r in readings if not r.gap and not r.side]
+    for own in grouped(present, lambda r: r.column.target).values():
+        courses = blocks_of(own)
+        levels = [{r.value for r in course} for course in courses]
+        if len(courses) > 1 and all(len(values) == 1 for values in levels) and len(set.union(*levels)) > 1:
+            raise InputError(
+                f"{name}: '{own[0].column.label}' has one value throughout each time course, so it tells experiments "
+                f"apart and is no measurement. Add --condition {own[0].column.target}."
+            )
+    if unclear := sum(r.gap == "unclear" for r in readings):
+        yield (
+            "dropped_values",
+            f"{unclear} cell(s) of {name} say ND, and were left out. If that means 'not detected', this biases the "
+            "fit upwards: state the detection limit with --limit VALUE. If it means 'not done', leave them empty.",
+        )
+
+
+def notes_on(
+    table: Table, layout: Layout, readings: Sequence[Reading], model: Model, option: str | None
+) -> Iterator[str]:
+    loose = [(c.label, c.target) for c in dict.fromkeys(r.column for r in readings) if c.tag and c.tag in c.label]
+    if option is not None:
+        yield f"Times were converted from {option.partition(':')[0]}. All output is in the model's unit of time."
+    elif fold(table.header[layout.time]) not in ("time", "t"):
+        loose.insert(0, (table.header[layout.time], f"the model's time {model.time_unit}".strip()))
+    if loose:
+        yield f"Units are not converted: reading {listing(f'{label!r} as {what}' for label, what in loose)}."
+    if count := sum(bool(r.side) for r in readings):
+        yield f"{count} value(s) lie beyond a detection limit, and enter the fit as censored."
+    if layout.errors:
+        plain = "count" not in layout.aside and not all(is_sem for _, is_sem in layout.errors.values())
+        advice = " If a value is the mean of several samples, add a column n, or give its SEM." * plain
+        yield f"Unless --sigma is given, the error bars are taken as the known noise of each value.{advice}"

@@ -1,0 +1,145 @@
+"""From readings to experiments: by `--condition`, or by blocks that begin with their own initial state."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import NamedTuple
+
+from ...errors import InputError, choices
+from ...problem.model import Model
+from .cells import fold
+from .labels import Labels
+from .readings import Reading
+
+_NUMBER = re.compile(r"(?<![A-Za-z\d.,])[-\u2212]?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?|(?<=[A-Za-z])\d+(?:[.,]\d+)?$")
+_OTHER_DOSE = 1.2  # first rows that differ by less than this factor may be replicates of one measurement
+_FEWEST_TIMES = 3  # of a block: shorter ones are only rows in no particular order
+
+
+class Group(NamedTuple):
+    """The readings of one experiment, in the table's order."""
+
+    id: str
+    settings: dict[str, float]
+    readings: list[Reading]
+
+
+def grouped(readings: Iterable[Reading], key: Callable[[Reading], Hashable]) -> dict[Hashable, list[Reading]]:
+    found: dict[Hashable, list[Reading]] = {}
+    for reading in readings:
+        found.setdefault(key(reading), []).append(reading)
+    return found
+
+
+def condition_targets(conditions: Mapping[str, str | None], model: Model, labels: Labels) -> dict[str, str]:
+    """By column: the id that it sets, or nothing if it only names the experiments."""
+    targets = {}
+    for column, word in conditions.items():
+        found = (
+            {model.aliases[word]}
+            if word and word in model.aliases
+            else labels.find(word or column) & {*model.values, *model.rules}
+        )
+        if word and (len(found) != 1 or found <= model.rules.keys()):
+            hint = (
+                "An assignment rule sets it, so name what the rule reads."
+                if found & model.rules.keys()
+                else choices(word, model.values)
+            )
+            raise InputError(
+                f"--condition {column}={word}: that is no single parameter or initial value of the model. {hint}"
+            )
+        targets[column] = min(found) if len(found) == 1 and found <= set(model.values) else ""
+    if twice := [name for name, count in Counter(targets.values()).items() if name and count > 1]:
+        raise InputError(f"--condition: two columns set '{twice[0]}'. Leave one out.")
+    return targets
+
+
+def _amount(reading: Reading, text: str, column: str, target: str) -> tuple[float, str]:
+    """The number in a text such as '10 mg' or 'dose 2.5', and what stands after it."""
+    numbers = list(_NUMBER.finditer(text[:200]))
+    value = reading.table.number_or_none(text, reading.line, column)
+    if value is None and len(numbers) == 1:
+        return reading.table.number(numbers[0][0], reading.line, column), fold(text[numbers[0].end() :])
+    if value is None or not abs(value) < float("inf"):
+        raise InputError(
+            f"{reading.table.place(reading.line)}: the condition '{text[:40]}' does not hold one number, to set "
+            f"'{target}' to. Write that number there."
+        )
+    return value, ""
+
+
+def _identifier(text: str, prefix: str, taken: set[str]) -> str:
+    name = re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")
+    name = name if name[:1].isalpha() else f"{prefix}_{name}"
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
+def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Group]:
+    keys: dict[tuple[str, ...], tuple[float | str, ...]] = {}
+    units: dict[str, str] = {}
+    for reading in (own[0] for own in grouped(readings, lambda r: r.conditions).values()):
+        key: list[float | str] = []
+        for text, (column, target) in zip(reading.conditions, targets.items(), strict=True):
+            value, unit = _amount(reading, text, column, target) if target else (fold(text), "")
+            if value and unit and units.setdefault(column, unit) != unit:
+                raise InputError(
+                    f"{reading.table.place(reading.line)}: the condition '{text[:40]}' is in another unit than the "
+                    f"earlier ones ('{units[column]}'). Write them all in the model's unit."
+                )
+            key.append(value)
+        keys[reading.conditions] = tuple(key)
+    groups, taken = [], set[str]()
+    for own in grouped(readings, lambda r: keys[r.conditions]).values():
+        parts = list(zip(targets.items(), keys[own[0].conditions], own[0].conditions, strict=True))
+        words = [
+            f"{column}_{value:g}".replace("-", "minus") if target else text for (column, target), value, text in parts
+        ]
+        settings = {target: float(value) for (_, target), value, _ in parts if target}
+        groups.append(Group(_identifier("_".join(words), "experiment", taken), settings, own))
+    return groups
+
+
+def blocks_of(readings: list[Reading]) -> list[list[Reading]]:
+    """The time courses that are stacked in these readings, or stand side by side; just one if there are none."""
+    blocks = list(grouped(readings, lambda r: r.block).values())
+    return blocks if all(len({r.time for r in block}) >= _FEWEST_TIMES for block in blocks) else [readings]
+
+
+def lone_targets(courses: list[list[Reading]]) -> set[str]:
+    """The variables that have a value at the earliest time of a course alone, and in no course more than once."""
+    lone, others = set[str](), set[str]()
+    for course in courses:
+        present = [r for r in course if not r.gap]
+        counts, earliest = Counter(r.column.target for r in present), min((r.time for r in present), default=0.0)
+        for r in present:
+            (lone if counts[r.column.target] == 1 and r.time == earliest and not r.side else others).add(
+                r.column.target
+            )
+    return lone - others
+
+
+def by_first_rows(group: Group, initial_state: str | None) -> list[Group]:
+    """Blocks are experiments of their own if they begin with different initial states."""
+    blocks = blocks_of(group.readings)
+    if len(blocks) == 1 or initial_state == "model":
+        return [group]
+    lone, starts = lone_targets(blocks), [min(r.time for r in block) for block in blocks]
+    first = [r for block, start in zip(blocks, starts, strict=True) for r in block if r.time == start and not r.gap]
+    ranges = {target: [abs(r.value) for r in own] for target, own in grouped(first, lambda r: r.column.target).items()}
+    if initial_state == "first-row":
+        differ = any(len(set(values)) > 1 for values in ranges.values())
+    else:
+        differ = any(max(ranges[target]) > _OTHER_DOSE * min(ranges[target]) for target in lone)
+    if not differ:
+        return [group]
+    taken, prefix = set[str](), f"{group.id}_" * bool(group.readings[0].conditions)
+    sheets = len({block[0].table.sheet for block in blocks}) == len(blocks)
+    names = [block[0].table.sheet if sheets else f"block_{i + 1}" for i, block in enumerate(blocks)]
+    return [
+        Group(_identifier(prefix + name, "sheet", taken), group.settings, block)
+        for name, block in zip(names, blocks, strict=True)
+    ]

@@ -1,0 +1,219 @@
+"""What the labels of a table name: the time, a variable, its error bars, or a condition."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ...errors import InputError, choices, listing
+from ...problem.problem import Problem
+from .cells import Table, fold, without_unit
+
+_TIME_LABEL = re.compile(
+    r"t|(model|elapsed)?times?(point|stamp)?s?(s|sec|min|h|hr|hours?|d|days?)?|seconds?|minutes?|hours?|days?"
+)
+
+_COUNTER = re.compile(r"|unnamed:0|index|id|no\.?|row|sample|replicate|well")
+_NO_UNIT = re.compile(r"log\d*|ln|sd|se|sem|std|stdev|err|error|var|p")
+_REMARKS = re.compile(r"(remark|note|comment)s?")
+_VARIABLE = re.compile(r"variable|species|observable(id)?|analyte|state|readout|measured|name|compound|marker")
+_VALUE = re.compile(r"value|measurement|concentration|conc|amount|mean|average|result|signal|dv|y")
+_ASIDE = {"replicate": "replicate", "rep": "replicate", "n": "count", "unit": "unit", "units": "unit"}
+_SEM = r"s\.?e\.?m\.?|s\.?e\.?|std[ _.]?err(?:or)?|standard[ _]error"
+_ERROR = rf"(?P<kind>{_SEM}|s\.?d\.?|st(?:d|d?[ _.]?dev)|standard[ _]deviation)"
+_ERROR_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"[\u00b1\s]*{_ERROR}(?P<of>)",
+        rf"(?P<of>.+?)[\s_.,:(\[\u00b1-]+{_ERROR}[)\]]?",
+        rf"{_ERROR}[\s_.(]+(?:of )?(?P<of>.+?)\)?",
+    )
+]
+_DECORATION = re.compile(r"^(mean|average)[\s_]+|[\s_,(-]+(mean|average|rep(licate)?[\s_]*\d+)\)?$", re.IGNORECASE)
+_TAGGED = re.compile(r"(.+?)[\s_@:]+(\d.*)")
+
+
+class Labels:
+    """Finds the variable or observable that a column's label names."""
+
+    def __init__(self, problem: Problem, mapped: Mapping[str, str]) -> None:
+        model = problem.model
+        self.model = model
+        self.measurable = {*problem.output_ids, *mapped}
+        self.ids = list(dict.fromkeys([*problem.output_ids, *model.values]))
+        names = [(model.names.get(i, i), i) for i in self.ids] + [(o.name, o.id) for o in problem.observables]
+        self._tiers: list[dict[str, set[str]]] = [{}, {}, {}, {}]
+        for tier, pairs in enumerate([[(c, c) for c in mapped], [(i, i) for i in self.ids], names]):
+            for label, target in pairs:
+                self._tiers[tier].setdefault(label, set()).add(target)
+                self._tiers[3].setdefault(fold(label), set()).add(target)
+
+    def find(self, label: str) -> set[str]:
+        bare = without_unit(label)
+        inner = re.sub(r"^(?:Values)?\[(.*)\]$", r"\1", bare if label.count("[") > 1 else label)  # COPASI's
+        for text in filter(None, (label, inner, bare, bare.strip("[]"))):
+            for tier, key in zip(self._tiers, (text, text, text, fold(text)), strict=True):
+                if key in tier:
+                    return tier[key]
+        return set()
+
+    def suffix(self, label: str) -> str:
+        """What had to be dropped from a label, as a unit, to find it."""
+        whole = fold(label) in self._tiers[3] or re.fullmatch(r"(Values)?\[[^\[]*\]", label)
+        return "" if whole else label.removeprefix(without_unit(label))
+
+    def misleads(self, label: str, target: str) -> bool:
+        """Whether a label says more than 'this variable, in some unit': A/B, ERK(P), A (SD), or [A] of an amount."""
+        words = re.findall(r"\w+", self.suffix(label))
+        if label.startswith("[") and target in self.model.amounts and label not in self._tiers[0]:
+            return True
+        return any(
+            word in self._tiers[1] or word in self._tiers[2] or _NO_UNIT.fullmatch(word.lower()) for word in words
+        )
+
+    def knows(self, label: str) -> bool:
+        word = fold(without_unit(label))
+        return bool(_is_time(label) or self.find(label) or _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word))
+
+
+def _is_time(label: str) -> bool:
+    return bool(_TIME_LABEL.fullmatch(fold(without_unit(label))))
+
+
+def _time_column(table: Table, labels: Labels) -> int:
+    """The column called 'time'; else one with another word for time; else the first."""
+    called = [i for i, label in enumerate(table.header) if fold(without_unit(label)) == "time"]
+    like = [i for i, label in enumerate(table.header) if _is_time(label) and not (i and labels.find(label))]
+    if not (called or like) and (labels.find(table.header[0]) or _COUNTER.fullmatch(fold(table.header[0]))):
+        raise InputError(f"{table.name}: there is no time column. Add one, headed 'time'.")
+    return (called or like or [0])[0]
+
+
+class Column(NamedTuple):
+    """A measured variable. `tag` is what the label says beside it: a unit, or a condition."""
+
+    label: str
+    target: str
+    tag: str
+
+
+@dataclass
+class Layout:
+    """Positions in the header. A long table has a `variable` column, and its one value column has no target."""
+
+    time: int
+    values: dict[int, Column] = field(default_factory=dict)
+    errors: dict[int, tuple[int, bool]] = field(
+        default_factory=dict
+    )  # by value: its column, and whether that is an SEM
+    aside: dict[str, int] = field(default_factory=dict)  # variable, replicate, count and unit
+    conditions: dict[str, int] = field(default_factory=dict)  # by the option's word
+
+    @property
+    def side_by_side(self) -> bool:
+        return len({(c.target, fold(c.tag)) for c in self.values.values()}) > len(
+            {c.target for c in self.values.values()}
+        )
+
+
+def identify(label: str, labels: Labels, place: str) -> Column:
+    """A label that names nothing is not passed over: a column such as 'strain' means that rows are no replicates."""
+    plain = label if labels.find(label) and not labels.suffix(label) else _DECORATION.sub("", label[:500])
+    found, tag = labels.find(plain), labels.suffix(plain)
+    if not found and (parts := _TAGGED.fullmatch(plain)) and labels.find(parts[1]):
+        found, tag = labels.find(parts[1]), " " + parts[2]
+    if not found:
+        raise InputError(
+            f"{place}: '{label}' is not the id or name of anything in the model. {choices(label, labels.ids)} To "
+            f"measure a formula, use --map '{label}=FORMULA'. If it tells experiments apart, use --condition "
+            f"'{label}=ID'."
+        )
+    if len(found) > 1:
+        raise InputError(f"{place}: '{label}' could be {listing(sorted(found))}. Head it with the id.")
+    (target,) = found
+    if labels.misleads(plain, target):
+        raise _misleading(place, label, target)
+    return Column(plain, target, re.sub(r"^( in |[\s(\[/,]+)|[)\]]$", "", tag))
+
+
+def _misleading(place: str, label: str, target: str) -> InputError:
+    return InputError(
+        f"{place}: '{label}' may not be '{target}' as the model defines it. Head it '{target}' if it is, "
+        f"or say what it is with --map '{label}=FORMULA'."
+    )
+
+
+def _error_bars(label: str) -> tuple[str, bool] | None:
+    """What a label is the error of, and whether of its mean."""
+    for text in (label[:500], without_unit(label)):
+        if found := next(filter(None, (form.fullmatch(text) for form in _ERROR_FORMS)), None):
+            return found["of"], bool(re.fullmatch(_SEM, found["kind"], re.IGNORECASE))
+    return None
+
+
+def _attach_errors(table: Table, labels: Labels, layout: Layout, bars: Mapping[int, tuple[str, bool]]) -> None:
+    """An error column belongs to the column that it names, or else to the nearest before it."""
+    for i, (of, is_sem) in bars.items():
+        place, named = f"{table.name}, column {i + 1}", labels.find(of) if "variable" not in layout.aside else set()
+        same = [j for j in layout.values if of and fold(table.header[j]) == fold(of)]
+        same = same or [
+            j for j, column in layout.values.items() if column.target in named or not of or not column.target
+        ]
+        if not same and named:
+            raise _misleading(place, table.header[i], min(named))
+        before = [j for j in same if j < i] or (same if len(same) == 1 else [])
+        if not before or (before[-1] in layout.errors and layout.errors[before[-1]][1] == is_sem):
+            raise InputError(
+                f"{place}: it is unclear whose error bars '{table.header[i]}' holds. Head it like 'x (SD)'."
+            )
+        if is_sem or before[-1] not in layout.errors:
+            layout.errors[before[-1]] = i, is_sem
+
+
+def _check_repeats(table: Table, layout: Layout) -> None:
+    """Columns with one label are replicates. A bare number after an id is a condition only beside another."""
+    first: dict[tuple[str, str], int] = {}
+    for i, column in layout.values.items():
+        place, other = f"{table.name}, column {i + 1}", first.setdefault((column.target, fold(column.tag)), i)
+        if fold(layout.values[other].label) != fold(column.label):
+            raise InputError(
+                f"{place}: '{table.header[i]}' repeats column {other + 1}. Give replicates the same header."
+            )
+        if column.tag[:1].isdigit() and column.label == without_unit(column.label) and not layout.side_by_side:
+            raise _misleading(place, table.header[i], column.target)
+
+
+def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str]) -> Layout:
+    header, layout = table.header, Layout(_time_column(table, labels))
+    words = [fold(without_unit(label)) for label in header]
+    for word in conditions:
+        same = [i for i, label in enumerate(header) if fold(word) in (fold(label), words[i]) and i != layout.time]
+        named = [i for i, label in enumerate(header) if word in labels.find(label) and not labels.suffix(label)]
+        layout.conditions |= dict.fromkeys([word] * bool(same or named), (same or named or [0])[0])
+    free = [i for i in range(len(header)) if i != layout.time and i not in layout.conditions.values()]
+    variable = next((i for i in free if _VARIABLE.fullmatch(words[i]) and not labels.find(header[i])), None)
+    value = next((i for i in free if _VALUE.fullmatch(words[i])), None)
+    if variable is not None and value is not None:
+        layout.aside["variable"], free = variable, [i for i in free if i not in (variable, value)]
+        layout.values[value] = Column(
+            header[value], "", header[value].removeprefix(without_unit(header[value])).strip(" ()[]/,")
+        )
+    bars = {}
+    for i in free:
+        label, place = header[i], f"{table.name}, column {i + 1}"
+        known = bool(labels.find(label)) and not labels.suffix(label)
+        if (i == 0 and fold(label) in ("", "unnamed:0", "index")) or (not known and _REMARKS.fullmatch(fold(label))):
+            continue
+        if not known and (found := _error_bars(label)):
+            bars[i] = found
+        elif words[i] in _ASIDE and not (known and labels.find(label) <= labels.measurable):
+            layout.aside[_ASIDE[words[i]]] = i
+        elif "variable" in layout.aside:
+            raise InputError(
+                f"{place}: '{label}' has no place in a long table. Remove it, or use --condition '{label}=ID'."
+            )
+        else:
+            layout.values[i] = identify(label, labels, place)
+    _attach_errors(table, labels, layout, bars)
+    _check_repeats(table, layout)
+    return layout

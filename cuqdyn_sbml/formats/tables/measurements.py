@@ -1,0 +1,293 @@
+"""A lab's table as the measurements and experiments of a Problem."""
+
+import hashlib
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, choices, listing
+from ...problem.formulas import Expr, names_in, number, parse, symbol
+from ...problem.problem import Experiment, Observable, Period, Points, Problem, Setting
+from ..sources import read_file
+from . import assumptions, units
+from .cells import Table, frame_table, read_tables
+from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
+from .labels import Labels, find_layout, identify
+from .readings import Reading, readings
+
+UNSET_NOISE = symbol("<unset>")  # stands in until the noise options are applied
+_ERROR_BAR = "<error bar>"  # the placeholder that each row fills
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    mapped: Mapping[str, str] = field(default_factory=dict)
+    conditions: Mapping[str, str | None] = field(default_factory=dict)
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    initial_state: str | None = None
+    time_unit: str | None = None
+
+
+def _open(data: Any, labels: Labels) -> tuple[list[Table], str, str]:
+    """The tables, and the name and hash of what holds them."""
+    if isinstance(data, str | Path):
+        source = read_file(data)
+        return (
+            read_tables(source, labels.knows, "'time' and the ids or names of the measured species"),
+            source.name,
+            source.sha256,
+        )
+    if not hasattr(data, "itertuples") or not len(data.columns):
+        raise InputError("data must be the path of a table, or a pandas data frame with columns.")
+    table = frame_table(data, "the data frame")
+    return [table], table.name, hashlib.sha256(repr((table.header, table.rows)).encode()).hexdigest()
+
+
+def _observable(problem: Problem, target: str, mapped: Mapping[str, str]) -> Observable:
+    known = problem.model.meanings() | {p: symbol(p) for p in [*problem.parameter_ids, *problem.fixed]}
+    existing = {o.id: o for o in problem.observables}
+    if target in mapped:
+        formula = parse(mapped[target], known, f"--map {target}")
+        same = [name for name in problem.model.variables if mapped[target].strip() == name]
+        if not same:
+            name = re.sub(r"\W+", "_", target, flags=re.ASCII).strip("_")
+            if not re.match(r"[A-Za-z]", name) or name in known:
+                name = f"obs_{name}"
+            return Observable(name, formula, UNSET_NOISE, name=target)
+        target = same[0]
+    for old in [existing[target]] if target in existing else problem.observables:
+        if old.id == target or old.formula == known[target]:
+            if old.placeholders:
+                raise InputError(f"'{old.id}' needs observable parameters, so give it in a PEtab table.")
+            return replace(old, noise=UNSET_NOISE, noise_placeholders=()) if old.noise_placeholders else old
+    return Observable(target, known[target], UNSET_NOISE)
+
+
+class _Builder:
+    """Gathers the experiments, one group of readings at a time."""
+
+    def __init__(
+        self, problem: Problem, name: str, observables: Mapping[str, Observable], options: TableOptions
+    ) -> None:
+        self.problem, self.name, self.observables, self.initial_state = (
+            problem,
+            name,
+            observables,
+            options.initial_state,
+        )
+        self.experiments: list[Experiment] = []
+        self.rows: list[tuple[int, Reading, tuple[int, int]]] = []  # with the experiment, and the block
+        self.asked: list[tuple[int, str, float]] = []
+        self.initial: dict[float, set[str]] = {}  # by time: what first rows have set
+        self.families: dict[str, int] = {}  # experiments that do not differ are replicates
+        self.dropped = self.stacked = 0
+
+    def _first_row(self, present: list[Reading], lone: set[str]) -> list[Reading]:
+        """The readings that are the exact initial state: the earliest row, if a variable has a value there alone."""
+        earliest = [r for r in present if r.time == present[0].time]
+        marked = [r for r in earliest if r.column.target in lone]
+        if self.initial_state == "model" or not (self.initial_state or (marked and len(earliest) < len(present))):
+            return []
+        row = [r for r in earliest if r.row == (marked or earliest)[0].row and not r.side]
+        return [r for r in row if str(self.observables[r.column.target].formula) in self.problem.model.values]
+
+    def add(self, group: Group, lone: set[str]) -> None:
+        e, period = len(self.experiments), self.problem.experiments[0].periods[0]
+        present = sorted((r for r in group.readings if not r.gap), key=lambda r: r.time)
+        changes: dict[str, Expr] = {**period.changes, **{name: number(v) for name, v in group.settings.items()}}
+        first, start = self._first_row(present, lone) if present else [], period.start
+        if first:
+            stated = {self.observables[r.column.target].formula.name: number(r.value) for r in first}
+            changes, start = changes | stated, first[0].time
+            self.initial.setdefault(start, set()).update(stated)
+        if not math.isfinite(start) or (present and present[0].time < start):
+            raise InputError(
+                f"{self.name}: time {present[0].time:g} lies before the start of the simulation at {start:g}. "
+                "Shift the times."
+            )
+        self.experiments.append(Experiment(group.id, (Period(start, changes),)))
+        family, blocks = self.families.setdefault(repr((start, changes)), len(self.families)), blocks_of(present)
+        number_of = {id(r): k for k, block in enumerate(blocks) for r in block}
+        for r in (r for r in present if not any(r is own for own in first)):
+            self.rows.append((e, r, (family, self.stacked + number_of[id(r)])))
+        self.stacked += len(blocks)
+        for row in grouped(group.readings, lambda r: r.row).values():
+            if all(r.gap == "missing" for r in row) and row[0].time >= start:
+                self.asked += [(e, r.column.target, r.time) for r in row]
+            else:
+                self.dropped += sum(bool(r.gap) and r.column.target not in lone for r in row)
+
+    def _noise(self, target: str, own: list[Reading]) -> Observable:
+        o = self.observables[target]
+        for r in (r for r in own if o.scale != "lin" and r.value <= 0):
+            raise InputError(
+                f"{r.table.place(r.line)}: '{o.id}' is on a log scale, and has a value of 0 or less. Leave it empty."
+            )
+        if all(math.isnan(r.error) for r in own):
+            return o
+        return replace(o, noise=symbol(_ERROR_BAR), noise_placeholders=(_ERROR_BAR,), scale="lin", laplace=False)
+
+    def problem_with_rows(self, needs_bars: bool) -> Problem:
+        by_target = grouped((r for _, r, _ in self.rows), lambda r: r.column.target)
+        used = [target for target in self.observables if target in by_target]
+        observables = [self._noise(target, by_target[target]) for target in used]
+        rows = sorted(self.rows, key=lambda row: (row[0], used.index(row[1].column.target)))
+        settings, places = {Setting(): 0}, []
+        bars = {
+            target: _error_bars(by_target[target], needs_bars)
+            for target, o in zip(used, observables, strict=True)
+            if o.noise_placeholders
+        }
+        for e, r, _ in rows:
+            setting = Setting(noise=(bars[r.column.target][id(r)],)) if r.column.target in bars else Setting()
+            places.append((e, used.index(r.column.target), r.time, settings.setdefault(setting, len(settings))))
+        unknown = Setting(noise=(math.nan,))
+        asked = [
+            (e, used.index(target), time, settings.setdefault(unknown, len(settings)) if target in bars else 0)
+            for e, target, time in dict.fromkeys(self.asked)
+            if target in used
+        ]
+        values, sides = np.array([(r.value, r.side) for _, r, _ in rows]).T.copy()
+        ranges = np.array([np.where(sides < 0, -np.inf, values), np.where(sides > 0, np.inf, values)])
+        return replace(
+            self.problem,
+            experiments=tuple(self.experiments),
+            observables=tuple(observables),
+            rows=Points.from_rows(places),
+            measured=values,
+            censoring=np.where(sides != 0, ranges, np.nan) if sides.any() else None,
+            blocks=np.array([block for _, _, block in rows]) if self.stacked > len(self.families) else None,
+            asked=Points.from_rows(asked),
+            settings=tuple(settings),
+            dropped_cells=self.dropped,
+            cells=(),
+        )
+
+
+def _error_bars(own: list[Reading], needed: bool) -> dict[int, float]:
+    """By the reading's id. A value beyond a limit has no error bar, and gets that of the nearest value."""
+    good = [r for r in own if 0 < r.error < math.inf]
+    for r in (r for r in own if needed and not 0 < r.error < math.inf and not (r.side and good)):
+        raise InputError(
+            f"{r.table.place(r.line)}: the error bar of '{r.column.label}' is "
+            f"{'missing' if math.isnan(r.error) else f'{r.error:g}'}. "
+            "Give a positive one, remove the row, or set the error bars aside with --sigma estimate."
+        )
+    return {
+        id(r): r.error if r.error > 0 or not good else min(good, key=lambda g: abs(g.value - r.value)).error
+        for r in own
+    }
+
+
+def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[list[str], list[assumptions.Doubt]]:
+    notes, doubts, start = [], [], builder.problem.experiments[0].start
+    if len(builder.experiments) > 1:
+        sets = listing(filter(None, targets.values()))
+        notes.append(
+            f"{builder.name} holds {len(builder.experiments)} experiments: "
+            f"{listing(e.id for e in builder.experiments)}." + f" They set {sets}." * bool(sets)
+        )
+    for time, names in builder.initial.items():
+        notes.append(
+            f"The row at time {time:g} of {builder.name} is taken as the exact initial state of "
+            f"{listing(sorted(names))}, not as measurements. --initial-state model overrides this."
+        )
+        if time != start and builder.initial_state is None:
+            message = (
+                f"The first row of {builder.name} has moved the start of the simulation, and so any dose, from time "
+                f"{start:g} to {time:g}. If that row is a baseline sample, remove it. If not, confirm it with "
+                "--initial-state first-row."
+            )
+            doubts.append(("start_moved", message))
+    sizes = grouped((r._replace(block=block) for _, r, block in builder.rows), lambda r: (r.block[0], r.column.target))
+    if (count := max(len({r.block for r in own}) for own in sizes.values())) > 1:
+        notes.append(
+            f"{count} time courses of {builder.name} are read as replicates. If their conditions differ, say "
+            "how with --condition."
+        )
+    return notes, doubts
+
+
+def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars: bool) -> Problem:
+    """The problem with the measurements of a table (a path or a data frame) in place of its own."""
+    if len(problem.experiments) > 1 or len(problem.experiments[0].periods) > 1:
+        raise InputError(
+            f"{problem.name}: a table can replace the data of one plain time course, and this problem has more. "
+            "Edit its PEtab measurement table instead."
+        )
+    model, labels = problem.model, Labels(problem, options.mapped)
+    tables, name, digest = _open(data, labels)
+    targets = condition_targets(options.conditions, model, labels)
+    limits = {word and identify(word, labels, "--limit").target: pair for word, pair in options.limits.items()}
+    layouts = [find_layout(table, labels, targets) for table in tables]
+    found = [
+        r
+        for table, layout in zip(tables, layouts, strict=True)
+        for r in readings(table, layout, labels, targets, limits, len(tables) > 1)
+    ]
+    if options.time_unit is not None:
+        factor = units.time_factor(options.time_unit, model.time_unit)
+        found = [r._replace(time=float(f"{r.time * factor:.15g}")) for r in found]
+    if all(r.gap for r in found):
+        raise InputError(f"{name}: holds no measurements. Add rows of numbers under the header.")
+    observables = {
+        target: _observable(problem, target, options.mapped) for target in dict.fromkeys(r.column.target for r in found)
+    }
+    for column in options.mapped.keys() - observables.keys():
+        raise InputError(
+            f"--map: {name} has no column '{column}'. {choices(column, [r.column.label for r in found[:50]])}"
+        )
+    if len({o.id for o in observables.values()}) < len(observables):
+        raise InputError(f"{name}: two columns measure the same variable. Give replicates the same header.")
+
+    groups = by_condition(found, targets) if targets else [Group(problem.experiments[0].id, {}, found)]
+    groups = [part for group in groups for part in by_first_rows(group, options.initial_state)]
+    if len(tables) > 1 == len(groups) and not targets:
+        raise InputError(
+            f"{name}: sheets {listing(table.sheet for table in tables)} all look like the table. If they are "
+            "experiments, add --condition sheet=ID, to set ID to the number in each name; if replicates, "
+            "--condition sheet."
+        )
+    builder, lone = _Builder(problem, name, observables, options), lone_targets([group.readings for group in groups])
+    for group in groups:
+        builder.add(group, lone)
+    if not builder.rows:
+        raise InputError(f"{name}: holds no measurements after the initial state. Add rows.")
+    changed = builder.problem_with_rows(needs_bars)
+    notes, doubts = _about_experiments(builder, targets)
+    empty = observables.keys() - {r.column.target for r in found if not r.gap}
+    notes += [
+        f"Column '{observables[target].id}' of {name} is empty, so nothing is measured there."
+        for target in sorted(empty)
+    ]
+    notes += assumptions.notes_on(tables[0], layouts[0], found, model, options.time_unit)
+    doubts += assumptions.about_time(tables[0], layouts[0], model, options.time_unit)
+    doubts += assumptions.about_values(found, model, options.mapped, name)
+    gone = (problem.names_used() - changed.names_used()) | set(targets.values())
+    return replace(
+        changed,
+        parameters=tuple(p for p in problem.parameters if p.id not in gone),
+        fixed={name: value for name, value in problem.fixed.items() if name not in targets.values()},
+        notes=(*problem.notes, *notes),
+        doubts=tuple(doubts),
+        hashes={**problem.hashes, name: digest},
+    )
+
+
+def refuse_settings_as_data(problem: Problem) -> None:
+    """A column such as 'dose' tells experiments apart. Fitting it would pool them as replicates."""
+    stated = [*problem.parameter_ids, *problem.fixed]
+    initial = problem.model.initial_values(problem.experiments[0].periods[0].changes, stated)
+    for i, o in enumerate(problem.observables):
+        constant = o.id in problem.model.constants and not names_in([initial[o.id]]) & set(problem.parameter_ids)
+        values = problem.measured[problem.rows.output == i]
+        if constant or (o.id in problem.model.parameters and len(set(values)) < len(values) / 2):
+            raise InputError(
+                f"--data: column '{o.id}' is a constant of the model, not a measurement. Remove it; or, if it tells "
+                f"experiments apart, add --condition {o.id}."
+            )

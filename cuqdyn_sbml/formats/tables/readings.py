@@ -1,0 +1,142 @@
+"""The cells of a wide or long table as single readings, each with its time, variable and conditions."""
+
+import bisect
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from ...errors import InputError, choices
+from .cells import Row, Table, fold
+from .labels import Column, Labels, Layout, identify
+from .numbers import is_missing
+
+Limits = Mapping[str, tuple[float, float]]  # lower and upper detection limits by variable; "" stands for all
+
+_BEYOND = re.compile(r"([<\u2264>\u2265])=?\s*(.+)")
+_BELOW = re.compile(r"(<|below)?(l?loq|lod|dl)|blq|bql|bloq|blod|bdl|notdetected|undetect(ed|able)")
+_ABOVE = re.compile(r"(>|above)u?loq|uloq|alq|aql|saturated")
+_UNCLEAR = ("nd", "n.d.")  # not detected, or not done
+
+
+class Reading(NamedTuple):
+    """One cell. Its value is NaN in a gap, and is the limit itself where the cell lies beyond one."""
+
+    table: Table
+    line: int
+    row: tuple[object, ...]  # what the cells of one sample share
+    time: float
+    column: Column
+    value: float
+    side: int  # -1 below a limit, 1 above
+    error: float  # the standard deviation of the value, or NaN
+    conditions: tuple[str, ...]
+    block: tuple[object, ...]
+    gap: str  # "unclear" or "missing", where it has no value
+
+
+def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, float]) -> tuple[float, int]:
+    word = fold(cell) if not cell[:1].isdigit() else ""
+    side = -1 if _BELOW.fullmatch(word) or word in _UNCLEAR else 1 if _ABOVE.fullmatch(word) else 0
+    if side and math.isfinite(limits[side > 0]):
+        return limits[side > 0], side
+    if side and word not in _UNCLEAR:
+        raise InputError(
+            f"{table.place(line, label)}: '{cell}' lies beyond a detection limit that is not stated. Give it with "
+            f"--limit {'VALUE' if side < 0 else 'LOW:HIGH'}, or write the cell like {'<0.1' if side < 0 else '>200'}."
+        )
+    beyond = _BEYOND.fullmatch(cell)
+    value = table.number(beyond[2] if beyond else cell, line, label, required=bool(beyond))
+    if math.isinf(value):
+        raise InputError(f"{table.place(line)}: a measurement is infinite. Leave that cell empty.")
+    return value, 0 if not beyond else -1 if beyond[1] in "<\u2264" else 1
+
+
+def _error(table: Table, layout: Layout, row: Row, column: int) -> float:
+    """An SD is that of single samples, so with a column `n` the value is their mean."""
+    (line, cells), (i, is_sem) = row, layout.errors[column]
+    error = table.number(cells[i].removeprefix("\u00b1").strip(), line, table.header[i])
+    if is_sem or "count" not in layout.aside or math.isnan(error):
+        return error
+    label = table.header[layout.aside["count"]]
+    if not (count := table.number(cells[layout.aside["count"]], line, label, required=True)) >= 1:
+        raise InputError(f"{table.place(line, label)}: {count:g} is no number of replicates. Give 1 or more.")
+    return error / math.sqrt(count)
+
+
+def body(table: Table, layout: Layout) -> tuple[list[Row], list[str]]:
+    """The rows, without the row of units that may stand under the header; and that row."""
+    rows = table.rows
+    if rows and all(not re.search(r"^[-+.,\d]", cell) for cell in rows[0][1]) and rows[0][1][layout.time]:
+        return rows[1:], [cell.strip("()[]") for cell in rows[0][1]]
+    return rows, [""] * len(table.header)
+
+
+def _is_title(cells: list[str]) -> bool:
+    return sum(map(bool, cells)) == 1 and bool(re.match(r"(?!inf)[^\W\d]", cells[0], re.IGNORECASE))
+
+
+def readings(
+    table: Table, layout: Layout, labels: Labels, conditions: Mapping[str, str], limits: Limits, several: bool
+) -> Iterator[Reading]:
+    """A condition that is no column comes from the headers, the name of one of `several` sheets, or titles."""
+    (rows, units), long = body(table, layout), layout.aside.get("variable")
+    elsewhere, titles = [word for word in conditions if word not in layout.conditions], dict(table.titles)
+    if elsewhere and not layout.side_by_side and not several:
+        titles |= {line: cells[0] for line, cells in table.rows if _is_title(cells)}
+        rows = [row for row in rows if row[0] not in titles]
+    if elsewhere[1:] or (elsewhere and not (layout.side_by_side or several or len(titles) > 1)):
+        raise InputError(
+            f"--condition: {table.name} has no column '{elsewhere[-1]}'. {choices(elsewhere[-1], table.header)}"
+        )
+    if layout.side_by_side and not elsewhere:
+        shown = " and ".join(f"'{table.header[i]}'" for i in list(layout.values)[:2])
+        raise InputError(
+            f"{table.name}: columns such as {shown} measure one variable under different headers. If they are "
+            "experiments, say what their numbers set, with --condition header=ID. If replicates, head them alike."
+        )
+    title_lines, named, latest = sorted(titles), dict[str, Column](), dict[str, str]()
+    stacked, last, seen = Counter[object](), dict[object, float](), Counter[object]()
+    twins = {i: sum(c[1:] == own[1:] for j, c in layout.values.items() if j < i) for i, own in layout.values.items()}
+    for line, cells in rows:
+        latest |= {word: cells[i] for word, i in layout.conditions.items() if cells[i]}  # as under merged cells
+        for word in layout.conditions.keys() - latest.keys():
+            raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")
+        filled = any(not is_missing(cells[i]) for i in layout.values)
+        time = table.number(cells[layout.time], line, table.header[layout.time], required=filled)
+        if math.isnan(time):
+            continue
+        if long is not None and cells[long] not in named:
+            named[cells[long]] = identify(cells[long], labels, table.place(line, table.header[long]))
+        series = tuple(latest.values()), None if long is None else named[cells[long]].target
+        stacked[series] += time < last.get(series, time)
+        last[series], seen[series, time] = time, seen[series, time] + 1
+        replicate = cells[layout.aside["replicate"]] if "replicate" in layout.aside else stacked[series]
+        title = titles[title_lines[place - 1]] if (place := bisect.bisect(title_lines, line)) else ""
+        for i, column in layout.values.items():
+            label = column.tag if layout.side_by_side else table.sheet if several else title
+            unit = (
+                ""
+                if layout.side_by_side
+                else cells[layout.aside["unit"]]
+                if "unit" in layout.aside
+                else column.tag or units[i]
+            )
+            column = column if long is None else named[cells[long]]
+            column = column._replace(tag=unit if long is None else unit or column.tag)
+            own = limits.get(column.target, limits.get("", (math.nan, math.nan)))
+            value, side = _value(table, cells[i], line, table.header[i], own)
+            yield Reading(
+                table,
+                line,
+                (table.sheet, line) if long is None else (table.sheet, series[0], time, seen[series, time]),
+                time,
+                column,
+                value,
+                side,
+                _error(table, layout, (line, cells), i) if i in layout.errors else math.nan,
+                tuple(latest.get(word, label) for word in conditions),
+                (table.sheet, replicate, twins[i]),
+                "" if value == value else "unclear" if cells[i].lower() in _UNCLEAR else "missing",
+            )

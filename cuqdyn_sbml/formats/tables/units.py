@@ -1,0 +1,57 @@
+"""Units in a table's labels, as far as is needed to convert times and to notice a mismatch."""
+
+import math
+import re
+import unicodedata
+
+from ...errors import InputError
+
+_SECONDS = {
+    "ms|milliseconds?": 1e-3, "s|secs?|seconds?": 1.0, "mins?|minutes?": 60.0, "h|hrs?|hours?": 3600.0,
+    "d|days?": 86400.0, "wk?s?|weeks?": 604800.0, "y|yrs?|years?": 31557600.0,
+}  # fmt: skip
+_PREFIXES = {"": 1.0, "k": 1e3, "d": 0.1, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_QUANTITY = re.compile(r"([kdmunpf]?)(mol|g|m)(?:(?:/| per )([dmun]?)l| ([dmun]?)l\^?-1)?")
+_ARBITRARY = re.compile(r"a\.? ?u\.?|arb.*|rfu|rlu|mfi|od\d*|%.*|percent|fold.*|rel.*|norm.*|counts?|cpm|intensity")
+
+
+def seconds_in(unit: str) -> float:
+    """NaN for what is no unit of time."""
+    return next((size for words, size in _SECONDS.items() if re.fullmatch(words, unit.strip().lower())), math.nan)
+
+
+def time_unit_of(label: str) -> str:
+    """From labels such as 'time (min)', 'time_h' and 'Minutes'."""
+    last = (re.findall(r"[a-z]+", label.lower()) or [""])[-1].removeprefix("time")
+    return "" if math.isnan(seconds_in(last)) else last
+
+
+def time_factor(option: str, model_unit: str) -> float:
+    """What turns the table's times into the model's. `option` is UNIT, or UNIT:MODEL_UNIT."""
+    unit, _, stated = option.partition(":")
+    for word in (unit, stated or "s"):
+        if math.isnan(seconds_in(word)):
+            raise InputError(f"--time-unit: '{word}' is unknown. Use one of: ms, s, min, h, d, weeks, years.")
+    if math.isnan(seconds_in(stated or model_unit)):
+        raise InputError(f"--time-unit {unit}: the model states no unit of time. Add it, as in --time-unit {unit}:h.")
+    return seconds_in(unit) / seconds_in(stated or model_unit)
+
+
+def _size(unit: str) -> tuple[str, float] | None:
+    """What a unit measures, and its size. Letter case is ignored, as a table may have lost it."""
+    text = unicodedata.normalize("NFKC", unit).casefold().replace("\u03bc", "u").strip()
+    if _ARBITRARY.fullmatch(text):
+        return "arbitrary", 1.0
+    if not (found := _QUANTITY.fullmatch(text)):
+        return None
+    volume = "" if found[2] == "m" else found[3] if found[4] is None else found[4]
+    kind = ("mass" if found[2] == "g" else "amount") + " per volume" * (volume is not None)
+    return kind, _PREFIXES[found[1]] / _PREFIXES[volume or ""]
+
+
+def ratio(unit: str, model_unit: str) -> float:
+    """A model's value in the table's unit. 1 if either is unknown, and NaN if no factor converts them."""
+    ours, theirs = _size(model_unit), _size(unit)
+    if ours is None or theirs is None:
+        return 1.0
+    return ours[1] / theirs[1] if ours[0] == theirs[0] else math.nan
