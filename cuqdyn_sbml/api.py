@@ -147,6 +147,7 @@ def run(
     fit: Fit | None = None,
     start: Any = None,
     out: str | Path | None = None,
+    page: bool = True,
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -178,6 +179,7 @@ def run(
         fit: what `fit` gave for this problem, to skip the search.
         start: a pyPESTO result, a parameter table, a mapping, or an earlier fit or result, to start from.
         out: a folder to save into. Finished tasks are stored there, so a run that was stopped goes on.
+        page: whether to draw the figure and the page there. `cuqdyn report` can do so later.
         workers: the number of threads; by default, one per core.
         executor: a `concurrent.futures.Executor`, a Dask client or a scheduler's address, instead of threads.
         progress: called with the stage, the tasks done and the tasks known.
@@ -186,7 +188,7 @@ def run(
     """
     settings = _settings(locals())
     sampler = abc_sampler(workers) if "abc" in settings.methods else None
-    execution = Execution(out, workers, executor, progress)
+    execution = Execution(out, workers, executor, progress, page)
     earlier = start if isinstance(start := opened(start), Result) else None
     return running.run(_loaded(problem), settings, execution, fit, read_starts(start), earlier, sampler)
 
@@ -204,6 +206,7 @@ def predict(
     derive: Formulas = (),
     level: Levels | None = None,
     out: str | Path | None = None,
+    page: bool = True,
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -218,7 +221,7 @@ def predict(
     """
     earlier, problem = _stored(result)
     settings = stored_settings(earlier, {"until": until, "scenario": scenario, "derive": derive, "level": level})
-    return running.run(problem, settings, Execution(out, workers, executor, progress), None, [], earlier, None)
+    return running.run(problem, settings, Execution(out, workers, executor, progress, page), None, [], earlier, None)
 
 
 def design(
@@ -231,6 +234,7 @@ def design(
     scenario: Scenarios = (),
     derive: Formulas = (),
     out: str | Path | None = None,
+    page: bool = True,
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -244,7 +248,7 @@ def design(
     settings = stored_settings(earlier, {"until": until, "scenario": scenario, "derive": derive})
     problem = with_predictions(problem, settings.until, settings.scenario, settings.derive)
     targets, measurable = read_targets(problem, target), read_measurable(problem, measure)
-    execution = Execution(out, workers, executor, progress)
+    execution = Execution(out, workers, executor, progress, page)
     return designing.design(problem, settings, execution, earlier, targets, measurable, count)
 
 
@@ -256,6 +260,7 @@ def calibrate(
     heavy_tails: bool = False,
     start: Any = None,
     out: str | Path | None = None,
+    page: bool = True,
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -286,7 +291,7 @@ def calibrate(
     `heavy_tails` draws the noise from Student's t with 3 degrees of freedom. The rest is as in `run`.
     """
     settings = _settings(locals())
-    execution = Execution(out, workers, executor, progress)
+    execution = Execution(out, workers, executor, progress, page)
     return calibrating.calibrate(
         _loaded(problem), settings, execution, read_starts(start), replicates, truth, heavy_tails
     )

@@ -62,7 +62,7 @@ def test_page_in_a_real_browser(awkward):
         assert page.locator("h2").first.inner_text() == "Verdict"
         assert all(name in page.inner_text("body") for name in NAMES.values())
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 7
+        assert len(widths) == 6
         assert min(widths) > 300
 
 
@@ -122,3 +122,10 @@ def test_files_that_are_not_results(cascade3_result, tmp_path):
     )
     with pytest.raises(cq.InputError, match="later release"):
         cq.read(tmp_path)
+
+
+def test_the_page_can_be_left_for_later(tmp_path):
+    assert cuqdyn("run", "cascade2", "--no-page", "--methods", "fim", "--out", tmp_path).status == 0
+    assert not [*tmp_path.glob("*.html"), *tmp_path.glob("*.png")]
+    assert cuqdyn("report", tmp_path).status == 0
+    assert (tmp_path / "report.html").exists()

@@ -23,6 +23,7 @@ Source = Annotated[str, typer.Argument(metavar="INPUT", help=_SOURCES)]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder named after the input.")]
 
 
+Page = Annotated[bool, typer.Option("--page/--no-page", help="Draw the figure and the page, or leave that to report.")]
 Run = Annotated[Path, typer.Argument(metavar="DIR", help="The output of run or predict.")]
 
 
@@ -71,12 +72,12 @@ def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
 
 @app.command()
 @sharing(INPUT, PREDICTION, LEVEL, ANALYSIS, SIMULATION, WORKERS)
-def run(source: Source, out: Out = None, **options: Any) -> None:
+def run(source: Source, out: Out = None, page: Page = True, **options: Any) -> None:
     """Fit the model, and write bands for every state and observable."""
     api, problem = _load(source, options, quiet=True)
     out = _folder(out, problem, "bands")
     with terminal.progress_bars() as progress:
-        result = api.run(problem, out=out, executor=options.pop("scheduler"), progress=progress, **options)
+        result = api.run(problem, out=out, page=page, executor=options.pop("scheduler"), progress=progress, **options)
     terminal.bands(result, out)
 
 
@@ -88,11 +89,13 @@ def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
 
 @app.command()
 @sharing(PREDICTION, LEVEL, WORKERS)
-def predict(folder: Run, out: Out = None, **options: Any) -> None:
+def predict(folder: Run, out: Out = None, page: Page = True, **options: Any) -> None:
     """Bands for later times, other conditions and derived quantities, from a stored run."""
     api, out = _api(), _beside(out, folder, "prediction")
     with terminal.progress_bars() as progress:
-        result = api.predict(folder, out=out, executor=options.pop("scheduler"), progress=progress, **options)
+        result = api.predict(
+            folder, out=out, page=page, executor=options.pop("scheduler"), progress=progress, **options
+        )
     terminal.bands(result, out)
 
 
@@ -113,13 +116,14 @@ def design(
     ] = None,
     count: Annotated[int, typer.Option(metavar="N", help="The measurements to choose.")] = 3,
     out: Out = None,
+    page: Page = True,
     **options: Any,
 ) -> None:
     """Rank the measurements that would narrow the targets most."""
     api, out = _api(), _beside(out, folder, "design")
     with terminal.progress_bars() as progress:
         options |= {"measure": measure, "count": count, "executor": options.pop("scheduler"), "progress": progress}
-        result = api.design(folder, [*(target or ()), *context.args], out=out, **options)
+        result = api.design(folder, [*(target or ()), *context.args], out=out, page=page, **options)
     terminal.say(result.summary["advice"])
     terminal.table(result.table)
     terminal.closing(result, out)
@@ -130,6 +134,7 @@ def design(
 def calibrate(
     source: Source,
     out: Out = None,
+    page: Page = True,
     replicates: Annotated[int, typer.Option(metavar="N", help="Simulated data sets.")] = 100,
     truth: Annotated[str, typer.Option(metavar="fit|nominal|bounds", help="What they are simulated from.")] = "fit",
     heavy_tails: Annotated[
@@ -151,7 +156,7 @@ def calibrate(
         executor = worker_pool(workers)
     with terminal.progress_bars() as progress:
         study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails}
-        result = api.calibrate(problem, out=out, executor=executor, progress=progress, **study, **options)
+        result = api.calibrate(problem, out=out, page=page, executor=executor, progress=progress, **study, **options)
     terminal.coverage(result, out)
 
 

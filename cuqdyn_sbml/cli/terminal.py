@@ -6,6 +6,7 @@ import shlex
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..errors import listing
@@ -125,4 +126,5 @@ def closing(stored: Any, out: object, steps: Sequence[str] = ()) -> None:
     cautions(summary["notes"] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
     if steps:
         say("\n".join(["\nNext", *(f"  {step}" for step in steps)]))
-    say(f"\n{summary['solves']} solves in {summary['seconds']['compute']:.1f} s. Open report.html in {out}.")
+    where = f"Open report.html in {out}." if Path(str(out), "report.html").exists() else f"Written to {out}."
+    say(f"\n{summary['solves']} solves in {summary['seconds']['compute']:.1f} s. {where}")

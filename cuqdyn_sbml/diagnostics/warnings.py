@@ -10,12 +10,12 @@ from ..methods.analysis import Analysis
 from ..methods.conformal import highest_level
 from . import measures
 from .diagnostic import Diagnostic, Severity
+from .search import about_search
 from .trust import Trust
 
 _R_HAT, _ESS_PER_CHAIN = 1.01, 100  # the paper's rule
 _FREEDOM_USED = 0.2  # of an observable's, from which the bootstrap is too narrow
 _FEWEST_FREEDOM = 3  # for a noise level
-_FEWEST_STARTS = 8
 _LEVEL_SLACK = 0.05  # a band that is short of its level by less is only remarked on
 _FEW_FAILURES = 0.1  # likewise, for this share of the refits
 _HELD_BACK = 0.5  # a bound that keeps the cost up by this much shapes the fit
@@ -173,16 +173,6 @@ def _about_convergence(analysis: Analysis, trust: Trust) -> Iterator[str]:
     found, posterior, optima = analysis.exploration, analysis.posterior, analysis.fit.optima
     if not optima.converged and not (found.finished and all(found.finished.values())):
         yield "The best fit was still improving, so the bands may not be centred on it. Go on with --start."
-    if optima.cut_short and np.sum(optima.start_costs < optima.costs[0] + 0.5) < 3:
-        yield (
-            f"The search reached its limit after {len(optima.start_costs)} start(s), of which few found the best fit. "
-            "A better optimum, or an equal one with other hidden states, may exist. Raise --max-time or --starts."
-        )
-    elif len(optima.start_costs) < _FEWEST_STARTS:
-        yield (
-            f"The fit comes from {len(optima.start_costs)} start(s), too few to find other optima. One that fits as "
-            "well may have other hidden states, which these bands leave out. Add --starts 20 to look."
-        )
     short = [v for v, finished in found.finished.items() if not finished]
     if found.intervals is not None:
         short += np.array(analysis.fit.objective.problem.parameter_ids)[~found.intervals.finished].tolist()
@@ -215,6 +205,7 @@ def warnings_for(analysis: Analysis, trust: Trust) -> list[Diagnostic]:
     return [
         *(Diagnostic("too_few_points", *found) for found in _about_sample_size(analysis, trust)),
         *(Diagnostic("not_converged", message) for message in _about_convergence(analysis, trust)),
+        *about_search(analysis.fit.optima),
         *_about_bounds(analysis),
         *_about_refits(analysis),
         *_about_delta_bands(analysis, trust),

@@ -35,7 +35,7 @@ class Optima(NamedTuple):
     costs: Floats
     start_costs: Floats  # where each start ended
     converged: bool  # the best optimum's local fit
-    cut_short: bool
+    cut_short: bool  # the search stopped while it was still in doubt
 
 
 def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: Plan) -> Optima:

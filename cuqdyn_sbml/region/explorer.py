@@ -29,6 +29,7 @@ _PARAMETER_ROUND = 32
 WORTH_MOVING = 0.3  # a fit that is better by this ends the exploration, as its threshold is then far too high
 _LOOSE = 2.0  # on the search scale: a parameter with a wider interval may bend the region far from an ellipsoid
 _GROWTH = 0.03  # of a quantity's mean width: a round of scouts that gains less is quiet
+_CORNERS_PER_ROUND, _MOST_QUIET_ROUNDS = 32, 16
 _FEWEST_SOLVES = 4  # for one push,
 _USEFUL_SOLVES = 16  # and what each gets before what is left is shared among more
 _ROUNDING = 1e-3  # on the search scale
@@ -86,14 +87,15 @@ class Explorer:
         self.request, self.left = request, request.allowance
         self.mapper, self.fit, self.targets, self.region = mapper, fit, targets, region
         self.tolerance = 1 / (budgets.RESOLUTION.of(fit.objective) if request.drawn else budgets.RESOLUTION.least)
-        waypoints = WAYPOINTS if budgets.WAYPOINTS.of(fit.objective) == len(WAYPOINTS) else WAYPOINTS[1:2]
+        waypoints = WAYPOINTS[: budgets.WAYPOINTS.of(fit.objective)]
         self.search = Search(
             fit.data, targets, fit.point.cost, threshold, self.tolerance / 2, waypoints * request.drawn
         )
         self.envelopes: list[Envelope] = []
         self.pushed = np.zeros((2, len(targets.starts)), dtype=bool)  # by side and quantity: to its end, once
         self.blocked = np.zeros((2, targets.parameters), dtype=bool)
-        self.scouted = False
+        self.dampings: dict[int, float] = {}  # by vector: what steps near it have needed
+        self.scouted, self.work = False, 0
         self.unsolved = 0  # vectors that fit the data, but at which not all targets can be simulated
         self.better: Floats | None = None  # a slightly better fit
 
@@ -124,7 +126,16 @@ class Explorer:
         records = {e: (e.edges.copy(), e.reach[RIVAL].copy()) for e, _ in chosen}
         solves = int(min(max(self.left.solves, 0) / len(chosen), self.left.each))
         tasks = [
-            Push(self.search, self.region.x[c.vector], c.side, c.target, from_optimum, *records[e], solves)
+            Push(
+                self.search,
+                self.region.x[c.vector],
+                c.side,
+                c.target,
+                from_optimum,
+                *records[e],
+                solves,
+                self.dampings.get(c.vector, 0.0),
+            )
             for e, c in chosen
         ]
         tasks[: len(directions)] = [t._replace(direction=d) for t, d in zip(tasks, directions, strict=False)]
@@ -133,6 +144,7 @@ class Explorer:
             self.left.solves, self.left.work = self.left.solves - done.solves, self.left.work - done.work
             place, own = (tried.side, tried.target), done.places == tried.side * self.targets.size + tried.target
             vector = self._keep(done.x, done.costs, envelope) if len(done.x) else tried.vector
+            self.dampings[vector], self.work = done.damping, self.work + done.work
             envelope.add(vector, Survey(done.places, done.value, done.promise))
             self.unsolved += done.failed
             if task.direction is not None:
@@ -246,22 +258,24 @@ class Explorer:
         """Push until the `wanted` quantities are finished.
 
         Promises are local. A region that is wide may have far corners that none of them leads to, so there, scouts
-        are sent out until the bands stop growing.
+        are sent out until the bands stop growing. The corners, and the patience, double with each loose parameter.
         """
         self._follow_promises(wanted)
-        quiet = 0
-        while quiet < (budgets.QUIET_ROUNDS.of(self.fit.objective) if self.request.drawn else 1):
-            before = {e: e.edges.copy() for e in self.envelopes if (e.box().sum(axis=0) > _LOOSE).any()}
-            if not before or self.spent:
-                self.scouted = not before
+        quiet, calm_since, fewest = 0, self.work, budgets.QUIET_ROUNDS.of(self.fit.objective)
+        while True:
+            loose = {e: int(np.sum(e.box().sum(axis=0) > _LOOSE)) for e in self.envelopes}
+            rounds = min(2.0 ** max(loose.values()) / _CORNERS_PER_ROUND, _MOST_QUIET_ROUNDS)
+            enough = quiet >= fewest and (quiet >= rounds or self.work - calm_since > budgets.QUIET_WORK)
+            self.scouted = not any(loose.values()) or (enough if self.request.drawn else quiet > 0)
+            if self.scouted or self.spent:
                 return
+            before = {e: e.edges.copy() for e, count in loose.items() if count}
             for envelope in before:
                 if envelope in self.envelopes:  # and not merged meanwhile
                     self._send_scouts(envelope, wanted, random)
             self._follow_promises(wanted)
             growth = max(e.growth(edges)[wanted].max() for e, edges in before.items())
-            quiet = (quiet + 1) * (growth < _GROWTH)
-        self.scouted = True
+            quiet, calm_since = (quiet + 1, calm_since) if growth < _GROWTH else (0, self.work)
 
     def finished(self) -> Flags:
         """By quantity. No variable is, before all parameters have been pushed and the scouts are back."""

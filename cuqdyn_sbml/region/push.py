@@ -32,7 +32,7 @@ _EASING = 3.0  # and by this after a step that came true
 _TIGHTENING = 4.0  # it rises by at least this after a step that failed
 _STRAY = 2.0  # thresholds outside the region at which a step may end
 _TRUE_ENOUGH = 0.1  # of the threshold: a smaller error of the model leaves the damping free to fall
-_WAYPOINT_PRECISION = 0.03
+_WAYPOINT_PRECISION, _WAYPOINT_OVERSHOOT, _WAYPOINT_STEPS = 0.05, 0.15, 12  # a waypoint is only for drawing
 _SCOUT_GAIN = 0.1  # along its direction, on the search scale: less is not worth a step
 _HOP = Effort(Accuracy.REFIT, 1e-2, 40)  # a local fit from a vector that promises a better fit
 
@@ -46,12 +46,14 @@ class Push(NamedTuple):
     edges: Floats  # the records so far, as [side, target]
     rivals: Floats
     solves: int  # at most
+    damping: float = 0.0  # to begin with, if that is more than the threshold
     direction: Floats | None = None  # a scout's, which is pushed in the place of a target
 
 
 class Pushed(NamedTuple):
     x: Floats  # [vector, parameter]: what is worth keeping, the end last
     costs: Floats
+    damping: float  # that the last step needed
     converged: bool
     blocked: bool  # by solves that failed, and not by the data
     better: Floats  # a better fit, or empty
@@ -76,7 +78,8 @@ class _Pusher:
             self.query = objective.simulator.prepare(Points.join([objective.problem.rows, point]))
         # A noise level that is being pushed must not be put back at its best value.
         self.solve_noise = push.direction is not None or push.target not in objective.factors.noise
-        self.damping, self.blocked = push.search.threshold, False
+        self.damping = self.needed = max(push.search.threshold, push.damping)
+        self.blocked = False
         self.lowest: Evaluation | None = None
 
     def evaluate(self, x: Floats, derivatives: bool) -> Evaluation | None:
@@ -114,10 +117,10 @@ class _Pusher:
         limit = self.search.best + threshold
 
         def passes(trial: Evaluation) -> bool:
-            return trial.cost <= limit + OVERSHOOT * threshold
+            return trial.cost <= limit + (OVERSHOOT if share == 1 else _WAYPOINT_OVERSHOOT) * threshold
 
         best, failed = point if passes(point) else None, False
-        for _ in range(_STEPS):
+        for _ in range(_STEPS if share == 1 else _WAYPOINT_STEPS):
             record = self.value(best) if best else -np.inf
             enough = record + self.enough(record, precision) if best else -np.inf
             step, promise = self.step(point, limit)
@@ -140,11 +143,12 @@ class _Pusher:
                 # Doubling the curvature along the step shortens it, however small the damping was.
                 along = curvature / square
                 needed = min(2 * error / square, _RELEASE * (self.damping + along))
-                self.damping = max(_TIGHTENING * self.damping, needed, along)
+                self.damping = self.needed = max(_TIGHTENING * self.damping, needed, along)
                 point = best if best and not passes(point) and self.value(point) < record else point
                 continue
             needed = 2 * error / square if error > _TRUE_ENOUGH * threshold else 0.0
             point, self.damping = accepted, max(self.damping / _EASING, needed, _LEAST_DAMPING)
+            self.needed = self.damping
             best = point if passes(point) and self.value(point) > record else best
             self.lowest = point if self.lowest is None or point.cost < self.lowest.cost else self.lowest
         return best, False
@@ -186,4 +190,6 @@ def push(objective: Objective, task: Push) -> Pushed:
     found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else Survey.nothing(failed=False)
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
     better = pusher.better_fit(ends)
-    return Pushed(x, costs, converged, pusher.blocked, better, usage.solves - solves, usage.work - work, *found)
+    return Pushed(
+        x, costs, pusher.needed, converged, pusher.blocked, better, usage.solves - solves, usage.work - work, *found
+    )

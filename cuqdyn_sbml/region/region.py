@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem.problem import Floats, Ints
 
-WAYPOINTS = (0.03, 0.25, 0.6)  # shares of the threshold at which a parameter's profile gets points on its way out
+WAYPOINTS = (0.2, 0.55)  # shares of the threshold at which a parameter's profile gets points on its way out
 OVERSHOOT = 0.01  # a vector passes up to this share of the threshold above it, which widens a band by half that
 
 

@@ -81,14 +81,14 @@ class Calibration(Stored):
     def _exports(self) -> dict[str, str | bytes]:
         return {"coverage.csv": to_csv(self.coverage)}
 
-    def views(self) -> dict[str, str | bytes]:
+    def views(self, *, whole: bool) -> dict[str, str | bytes]:
         from .figures.canvas import png
         from .report.page import calibration_page
 
         figure = png(self.plot())
         return {
             "coverage.png": figure,
-            "report.html": calibration_page(self.data, self.summary, self.coverage, figure),
+            "report.html": calibration_page(self.data, self.summary, self.coverage, figure, whole=whole),
         }
 
     def _repr_html_(self) -> str:

@@ -82,7 +82,7 @@ class Design(Stored):
     def _exports(self) -> dict[str, str | bytes]:
         return {"design.csv": to_csv(self.table)}
 
-    def views(self) -> dict[str, str | bytes]:
+    def views(self, *, whole: bool) -> dict[str, str | bytes]:
         from .figures.canvas import png
         from .report.page import render
 

@@ -28,7 +28,7 @@ def rebuild(path: Path, figure_format: str | None, *, log: bool = False) -> list
             f"{path}: its report could replace that of another result in this folder. "
             "Copy it to a folder of its own, as result.nc."
         )
-    files = stored.views() | {"result.xlsx": workbook(stored.tables(), stored.summary)}
+    files = stored.views(whole=True) | {"result.xlsx": workbook(stored.tables(), stored.summary)}
     if figure_format:
         name = next(Path(name).stem for name in files if name.endswith(".png"))
         files[f"{name}.{figure_format}"] = rendered(stored.overview(log=log or None), figure_format)

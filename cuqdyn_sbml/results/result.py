@@ -107,12 +107,12 @@ class Result(Stored):
             "fitted_parameters.tsv": self.data.attrs["petab_parameters"],
         } | ({"derived.csv": to_csv(self.derived)} if len(self.derived) else {})
 
-    def views(self) -> dict[str, str | bytes]:
+    def views(self, *, whole: bool) -> dict[str, str | bytes]:
         from .figures.canvas import png
         from .report.page import run_page
 
         overview = png(self.overview())
-        return {"bands.png": overview, "report.html": run_page(self.data, self.summary, overview)}
+        return {"bands.png": overview, "report.html": run_page(self.data, self.summary, overview, whole=whole)}
 
     def _repr_html_(self) -> str:
         from .figures.canvas import png

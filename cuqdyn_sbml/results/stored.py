@@ -71,22 +71,22 @@ class Stored(ABC):
         return self.plot()
 
     @abstractmethod
-    def views(self) -> dict[str, str | bytes]:
-        """The figure and the page."""
+    def views(self, *, whole: bool) -> dict[str, str | bytes]:
+        """The figure and the page. Unless `whole`, the page leaves out figures that take long."""
 
     @abstractmethod
     def _exports(self) -> dict[str, str | bytes]:
         """The files for other programs."""
 
-    def save(self, folder: str | Path) -> None:
+    def save(self, folder: str | Path, *, page: bool = True) -> None:
         """Write the tables, figure, page and result.nc. An earlier result there is replaced; nothing else is."""
         with claim(folder, self.KIND, self.FILES) as claimed:
-            self.publish(claimed)
+            self.publish(claimed, page=page)
 
     @np.errstate(all="ignore")
-    def publish(self, folder: OutputFolder) -> None:
+    def publish(self, folder: OutputFolder, *, page: bool) -> None:
         began = time.perf_counter()
-        files = self._exports() | self.views()
+        files = self._exports() | (self.views(whole=False) if page else {})
         folder.refuse_foreign(files)
         self.summary["seconds"]["output"] = time.perf_counter() - began
         text, stream = to_json(self.summary), io.BytesIO()

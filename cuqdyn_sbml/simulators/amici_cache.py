@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import importlib
 import json
 import os
 import shlex
@@ -26,6 +27,7 @@ from .amici_stepper import declare
 from .integrator import BackendUnable
 
 _RECIPE = 2  # raise this when the way of building changes
+_NEEDED_LATER = ("roadrunner", "matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2", "h5netcdf")
 _MANIFEST = "manifest.json"
 _loaded: dict[Path, Callable[[], Any]] = {}
 _loading = threading.Lock()
@@ -69,6 +71,24 @@ def _build_environment() -> dict[str, str]:
     return {"AMICI_PARALLEL_COMPILE": "2", **os.environ, "PATH": path}
 
 
+def _run_while_importing(command: list[str], environment: dict[str, str]) -> "subprocess.CompletedProcess[str]":
+    """A build keeps one core busy. Meanwhile the other loads the libraries that a run needs later."""
+    options: dict[str, Any] = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+        "text": True,
+        "errors": "replace",
+    }
+    with subprocess.Popen(command, env=environment, **options) as build:
+        try:
+            for module in _NEEDED_LATER:
+                importlib.import_module(module)
+            output = build.communicate()[0]
+        finally:
+            build.kill()
+    return subprocess.CompletedProcess(command, build.returncode, output)
+
+
 def _build(equations: str, package: Path, source: str) -> None:
     environment = _build_environment()
     for stale in package.parent.glob(f"{package.name}.building*"):
@@ -78,9 +98,7 @@ def _build(equations: str, package: Path, source: str) -> None:
     try:
         (work / "equations.xml").write_text(equations)
         command = [sys.executable, "-P", amici_generate.__file__, str(work), package.name]
-        done = subprocess.run(
-            command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False
-        )
+        done = _run_while_importing(command, environment)
         if done.returncode == amici_generate.UNSUPPORTED:
             reason = done.stdout.strip().splitlines()[-1][:300]
             raise BackendUnable(f"AMICI cannot compile this model ({reason})")

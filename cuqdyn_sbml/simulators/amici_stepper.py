@@ -10,7 +10,13 @@ from ..problem.problem import Floats
 from .integrator import SolveFailed, State, Tolerance
 from .usage import in_solver
 
-_FAILURES = {-1: "too many steps", -2: "too tight a tolerance", -3: "repeated errors", -4: "no convergence"}
+_FAILURES = {
+    -1: "too many steps",
+    -2: "too tight a tolerance",
+    -3: "repeated errors",
+    -4: "no convergence",
+    -100: "a state that grows without bound",
+}
 
 
 def declare(library: Any) -> Any:
@@ -19,6 +25,7 @@ def declare(library: Any) -> Any:
     library.stepper_free.argtypes = [pointer]
     library.stepper_run.argtypes = [pointer, pointer, pointer, number, number, number, ctypes.c_long]
     library.stepper_run.restype = ctypes.c_long
+    library.stepper_steps.argtypes, library.stepper_steps.restype = [pointer], ctypes.c_long
     return library
 
 
@@ -26,7 +33,7 @@ class Stepper:
     """For one thread. `handle` is None if it cannot serve this model."""
 
     def __init__(self, library: Any, model: Any) -> None:
-        self._model, self._run = model, library.stepper_run
+        self._model, self._run, self._steps = model, library.stepper_run, library.stepper_steps
         self.handle = library.stepper_new(int(model.get().this))
         self.steps = 0  # of the latest solve
         weakref.finalize(self, library.stepper_free, self.handle).atexit = False
@@ -50,7 +57,7 @@ class Stepper:
             status = self._run(
                 self.handle, packed.ctypes.data, output.ctypes.data, count, width, tolerance.try_nonstiff, most_steps
             )
-        self.steps = status if status >= 0 else most_steps // (1 if status == -1 else 10)
+        self.steps = status if status >= 0 else self._steps(self.handle)
         if status < 0:
             raise SolveFailed(f"the solver stopped with {_FAILURES.get(status, 'a rate that is not a number')}")
         slopes = output[count * size :].reshape(count, size, width).transpose(0, 2, 1) if tangents else None

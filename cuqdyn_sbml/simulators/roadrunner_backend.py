@@ -23,6 +23,8 @@ from .usage import in_solver, usage
 
 _TIGHTER = 1e-3  # differences need more digits than the states do
 _TIGHTEST = 1e-12
+_LINEAR_CHANGE = 0.01  # of a state: over a larger one, a difference may be no derivative
+_SHORTER = 30
 _MOST_STEPS = 200_000
 _STEPS_OF_A_SOLVE = 500  # RoadRunner does not count its steps, so a solve is booked as this many
 _END = "cuqdyn_end_of_solve"
@@ -177,7 +179,15 @@ class RoadRunnerIntegrator:
         slopes = np.zeros((len(times), len(tangents), count))
         for k in np.flatnonzero(tangents.any(axis=1)):
             step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
-            change = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / 2
+            for last in (False, False, True):  # equations that magnify a step, as near a blow-up, get a shorter one
+                try:
+                    change = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / 2
+                    if last or (np.abs(change) <= _LINEAR_CHANGE * sizes[:count]).all():
+                        break
+                except SolveFailed:
+                    if last:
+                        raise
+                step /= _SHORTER
             # A tiny value can still matter on a linear scale. Step further until the change clears the noise.
             for _ in range(3 * (relative <= 10 * _TIGHTEST)):
                 if (np.abs(change) > 1e3 * relative * sizes[:count]).any():

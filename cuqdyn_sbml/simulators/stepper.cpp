@@ -31,7 +31,9 @@ constexpr double kMostGrowth = 3;     // of a step over the one before
 constexpr double kOfElapsed = 0.25;   // no step is longer than this share of the time gone,
 constexpr double kOfSpan = 1e-3;      // or at first, than this share of the whole
 constexpr double kPivot = 0.01;       // of the largest entry of its column: a diagonal entry that may stay the pivot
-constexpr int kTooMuchWork = CV_TOO_MUCH_WORK;
+constexpr double kStandstill = 1e-11; // of the time gone: with this many shorter steps in a row, a state is blowing up
+constexpr int kMostStanding = 30;
+constexpr int kTooMuchWork = CV_TOO_MUCH_WORK, kBlowUp = -100;
 
 // The generated functions are protected in the base class, whose own wrappers cost more than they do.
 struct Generated : amici::Model_ODE {
@@ -127,6 +129,7 @@ void solve(Vector& a, double* b, int n, int m) {
 struct Stepper {
     amici::Model_ODE* model;
     int n, m = 0;
+    long steps = 0;  // of the latest solve
     double const *constants = nullptr, *settings = nullptr, *directions = nullptr;
     SUNContext context;
     N_Vector x, between;
@@ -244,6 +247,8 @@ void* stepper_new(amici::Model* model) {
 
 void stepper_free(void* stepper) { delete static_cast<Stepper*>(stepper); }
 
+long stepper_steps(void* stepper) { return static_cast<Stepper*>(stepper)->steps; }
+
 // `input` holds, one after the other: the start time, the relative and the absolute tolerance, the longest step, the
 // states, the constants, the settings, the output times, S at the start, and the directions [constant, direction].
 // `output` gets the states and S at each time. Returns the number of steps, or CVODES's negative status.
@@ -268,11 +273,14 @@ long stepper_run(void* stepper, double const* input, double* output, int times, 
     CVodeSetMaxStep(solver, input[3]);
     CVodeSetStopTime(solver, end);
     double now = start, *output_tangents = output + times * n;
-    long steps = 0;
+    long& steps = s.steps = 0;
+    int standing = 0;
     for (int done = 0, tangents_done = 0; done < times;) {
         double const before = now;
         if (int const status = CVode(solver, end, s.x, &now, CV_ONE_STEP); status < 0) return status;
         if (++steps > most_steps) return kTooMuchWork;
+        standing = now - before < kStandstill * (now - start) ? standing + 1 : 0;
+        if (standing > kMostStanding) return kBlowUp;
         for (; done < times && wanted[done] <= now; ++done) {
             CVodeGetDky(solver, wanted[done], 0, s.between);
             std::copy_n(NV_DATA_S(s.between), n, output + done * n);

@@ -135,5 +135,5 @@ def calibrate(
         dataset = dataset.assign(along("parameter", parameter=problem.parameter_ids, truth=objective.space.natural(x)))
         calibration = Calibration(dataset, summary)
         if job.folder is not None:
-            calibration.publish(job.folder)
+            calibration.publish(job.folder, page=execution.page)
         return calibration

@@ -90,5 +90,5 @@ def design(
         arrays |= along("target", target=targets, target_width=found.widths)
         result = Design(xr.Dataset(arrays | {"width_ratio": (("rank", "target"), found.ratios)}), summary)
         if job.folder is not None:
-            result.publish(job.folder)
+            result.publish(job.folder, page=execution.page)
         return result

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..diagnostics.diagnostic import Diagnostic, from_reading, in_order
+from ..diagnostics.search import search_cut_short
 from ..errors import InputError, listing
 from ..estimation.linear import LinearFit
 from ..estimation.objective import Objective
@@ -95,7 +96,9 @@ def fit(problem: Problem, settings: Settings, execution: Execution, starts: Star
         assert point is not None  # the search simulated it
         theta = objective.space.natural(point.x)
         scores = goodness(problem, theta, point.prediction)
-        warnings = in_order([*cross_check(objective.simulator, theta), *from_reading(problem)])
+        warnings = in_order(
+            [*cross_check(objective.simulator, theta), *from_reading(problem), *search_cut_short(optima)]
+        )
         return Fit(problem, optima, **scores, warnings=warnings, notes=objective.simulator.notes)
 
 

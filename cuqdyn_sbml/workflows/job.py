@@ -32,6 +32,7 @@ class Execution:
     workers: int | None = None
     executor: Any = None
     progress: Progress | None = None
+    page: bool = True  # whether to draw the figure and the page
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,15 @@ def set_up(
 ) -> Iterator[Job]:
     """Import, compile, lock the output folder and connect. `identity` is what else the result depends on."""
     with importing():
-        for backend in (settings.simulator, "roadrunner"):
-            import_backend(backend)
+        import_backend(settings.simulator)
     began = time.perf_counter()
     if execution.progress:
         execution.progress("compile", 0, 1)
     objective = Objective(problem, settings.simulator)
-    seconds = {"import": usage.import_seconds, "compile": time.perf_counter() - began}
+    compiled = time.perf_counter()
+    with importing():
+        import_backend("roadrunner")  # for the cross-check
+    seconds = {"import": usage.import_seconds, "compile": compiled - began}
     usage.import_seconds = 0.0
     if execution.progress:
         execution.progress("compile", 1, 1)

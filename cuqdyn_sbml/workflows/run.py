@@ -88,5 +88,5 @@ def run(
         }
         result = Result(run_dataset(analysis, trust), summary)
         if job.folder is not None:
-            result.publish(job.folder)
+            result.publish(job.folder, page=execution.page)
         return result

@@ -32,7 +32,17 @@ def study(name, noise, scope, folder, replicates):
     if not (out / "coverage.csv").exists():
         options = ["--truth", "nominal", "--level", LEVELS[name], "--replicates", replicates, "--scope", scope]
         hidden = ",".join(cq.load(name).hidden)
-        job("calibrate", *design(name, noise, folder), *options, "--states", hidden, out=out)
+        job(
+            "calibrate",
+            *design(name, noise, folder),
+            *options,
+            "--states",
+            hidden,
+            "--workers",
+            1,
+            "--no-page",
+            out=out,
+        )
     table = pd.read_csv(out / "coverage.csv")
     table = table[table["variable"].isin(cq.load(name).hidden) | (table["method"] == "conformal")]
     seconds = json.loads((out / "summary.json").read_text())["seconds"]["compute"]

@@ -46,7 +46,8 @@ def withheld():
     """Each of Bruno's experiments in turn keeps only its first samples, which give its dose."""
     problem = cq.load(collection("Bruno_JExpBot2016"))
     for e, experiment in enumerate(problem.experiments):
-        out = (problem.rows.experiment == e) & (problem.rows.time > problem.rows.time.min())
+        own = problem.rows.experiment == e
+        out = own & (problem.rows.time > problem.rows.time[own].min())
         rest = replace(
             problem, rows=problem.rows[~out], measured=problem.measured[~out], asked=problem.rows[out], cells=()
         )

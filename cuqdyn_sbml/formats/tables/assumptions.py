@@ -59,8 +59,10 @@ def notes_on(
     loose = [(c.label, c.target) for c in dict.fromkeys(r.column for r in readings) if c.tag and c.tag in c.label]
     if option is not None:
         yield f"Times were converted from {option.partition(':')[0]}. All output is in the model's unit of time."
-    elif fold(table.header[layout.time]) not in ("time", "t"):
-        loose.insert(0, (table.header[layout.time], f"the model's time {model.time_unit}".strip()))
+    elif fold(label := table.header[layout.time]) not in ("time", "t") and units.seconds_in(
+        units.time_unit_of(label)
+    ) != units.seconds_in(model.time_unit):
+        loose.insert(0, (label, f"the model's time {model.time_unit}".strip()))
     if loose:
         yield f"Units are not converted: reading {listing(f'{label!r} as {what}' for label, what in loose)}."
     if count := sum(bool(r.side) for r in readings):

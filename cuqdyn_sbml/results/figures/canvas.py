@@ -30,6 +30,12 @@ class _Figure(Figure):
         return png(self)
 
 
+def blank(width: float, height: float) -> Figure:
+    figure = _Figure(figsize=(width, height), dpi=_DPI)
+    FigureCanvasAgg(figure)
+    return figure
+
+
 def _legend_columns(width: float) -> int:
     return max(int(width / _LEGEND_ENTRY), 1)
 
@@ -57,9 +63,7 @@ def panels(
     cell = size[0] + margins[0], size[1] + margins[1]
     width = max(columns * cell[0] + 0.3, 7.0 * heading)
     height = rows * cell[1] + 0.05
-    figure = _Figure(figsize=(width, height), dpi=_DPI)
-    FigureCanvasAgg(figure)
-    axes = []
+    figure, axes = blank(width, height), []
     for i in range(count):
         left, top = (
             (i % columns) * cell[0] + margins[0] - 0.05,

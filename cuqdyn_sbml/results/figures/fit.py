@@ -1,5 +1,6 @@
 """Figures about the fit: parameters, correlations, singular values, held-out residuals and the search."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,32 +11,10 @@ from matplotlib.figure import Figure
 from ...methods import colours
 from .. import tables
 from . import canvas
+from .sheet import Sheet
 
+_MANY_POINTS = 500  # are drawn smaller
 _MOST_LABELS = 40  # parameters named along a correlation matrix
-
-
-def parameter_figure(data: xr.Dataset) -> Figure:
-    """Each estimate and its interval, as a position between its bounds on its own scale."""
-    table = tables.parameters(data)
-    figure, (ax,) = canvas.panels(1, size=(4.5, 0.2 * len(table) + 0.2), margins=(2.6, 0.9))
-    values = table[["lower_bound", "lower", "estimate", "upper", "upper_bound"]].to_numpy(dtype=float)
-    log = table["log"].to_numpy()[:, None]
-    values = np.where(log, np.log(np.where(log, values, 1.0)), values)
-    reach = 2 * (values[:, 3] - values[:, 1]) + 1e-12  # stands in for a bound that is infinite
-    low, high = (
-        np.where(np.isfinite(values[:, 0]), values[:, 0], values[:, 1] - reach),
-        np.where(np.isfinite(values[:, 4]), values[:, 4], values[:, 3] + reach),
-    )
-    position, rows = (values.T - low) / (high - low), np.arange(len(table))
-    inks = np.where(table["at_bound"], colours.RED, colours.BLUE)
-    ax.hlines(rows, 0, 1, color="#e4e4e4", linewidth=1)
-    ax.hlines(rows, position[1], position[3], color=inks, linewidth=3, alpha=0.5)
-    ax.scatter(position[2], rows, c=inks, s=16, zorder=3)
-    ax.set_yticks(rows, [canvas.short(name, 32) for name in table["parameter"]])
-    ax.set_xticks([0, 1], ["lower bound", "upper bound"])
-    ax.set_ylim(len(table) - 0.5, -0.5)
-    canvas.label(ax, "Estimates and intervals within their bounds")
-    return figure
 
 
 def correlation_figure(data: xr.Dataset) -> Figure:
@@ -87,17 +66,22 @@ def residual_figure(data: xr.Dataset, summary: Mapping[str, Any]) -> Figure | No
     if "measurement_held_out" not in data:
         return None
     groups = tables.measurements(data).groupby("variable", sort=False)
-    figure, axes = canvas.panels(len(groups), size=(2.6, 1.3))
-    for ax, (name, rows) in zip(axes, groups, strict=True):
-        time = rows["time"].to_numpy()
-        steady = canvas.place_steady_state(ax, np.append(min(time.min(), 0.0), time))
-        ax.axhline(0, color=colours.GREY, linewidth=0.8)
-        ax.plot(
-            np.minimum(time, steady),
-            rows["held_out"],
-            "o",
-            color=colours.BLUE,
-            markersize=2.5 if len(rows) < 500 else 0.5,
+    sheet, unit = Sheet(len(groups)), summary["time_unit"]
+    for name, rows in groups:
+        time, reach = (
+            rows["time"].to_numpy(),
+            math.ceil(np.fmax(rows["held_out"].abs().replace(np.inf, np.nan).max(), 2)),
         )
-        canvas.label(ax, canvas.short(name, 36), canvas.time_label(summary["time_unit"]), "residual / noise")
-    return figure
+        first, last = (time[np.isfinite(time)].min(initial=0.0), time[np.isfinite(time)].max(initial=0.0))
+        steady = last + 0.4 * (last - first or 1.0)
+        sheet.cell(canvas.short(name, 26), (first, min(time.max(), steady)), (-1.05 * reach, 1.05 * reach))
+        sheet.level(0)
+        size = 2.5 if len(rows) < _MANY_POINTS else 0.5
+        sheet.draw(
+            np.minimum(time, steady), rows["held_out"], color=colours.BLUE, marker="o", linestyle="", markersize=size
+        )
+        ends = {steady: "steady"} if np.isinf(time).any() else {}
+        sheet.ticks(
+            ends | {last: f"{last:.4g} {unit}", first: f"{first:.4g}"}, {y: f"{y:+.3g}" for y in (-reach, reach)}
+        )
+    return sheet.figure()

@@ -8,6 +8,7 @@ from ...methods import colours
 from ...region.region import OVERSHOOT, WAYPOINTS
 from .. import tables
 from . import canvas
+from .sheet import Sheet
 
 _WORDS = {"both": "determined", "below": "open above", "above": "open below", "neither": "not determined"}
 _NEAR = 0.2  # a vector within this share of a waypoint's cost is at it
@@ -40,22 +41,24 @@ def profile_figure(data: xr.Dataset) -> Figure | None:
     if "region_estimate" not in data or not (table["method"] == "profile").any():
         return None
     threshold, costs = float(data["parameter_threshold"]), np.maximum(data["region_cost"].values, 0.0)
-    figure, axes = canvas.panels(len(table), columns=min(len(table), 5), size=(1.7, 1.0), margins=(0.65, 0.75))
-    inside = costs <= (1 + 2 * OVERSHOOT) * threshold
-    for ax, row, values in zip(axes, table.itertuples(), data["region_estimate"].values.T, strict=True):
-        log = bool(row.log or (values[inside].min() > 0 and np.ptp(np.log10(values[inside])) > 1))
-        colour = colours.BLUE if row.confined == "both" else colours.RED
-        for branch in np.unique(data["region_branch"].values[inside]):
-            own = inside & (data["region_branch"].values == branch)
-            x, y = _profile(np.log(values[own]) if log else values[own], costs[own], threshold)
-            ax.plot(np.exp(x) if log else x, y, ".-", markevery=_STEPS, markersize=4, color=colour, linewidth=1.3)
-        ax.plot(row.estimate, 0, "o", color="black", markersize=3)
-        ax.axhline(threshold, color=colours.GREY, linewidth=0.8, linestyle="--")
-        ax.set_ylim(-0.08 * threshold, 1.15 * threshold)
-        ax.set_yticks([0, round(threshold, 1)])
-        ax.locator_params(axis="x", nbins=2)
-        if log:
-            canvas.logarithmic(ax, "x", most=3)
+    sheet, inside = Sheet(len(table)), costs <= (1 + 2 * OVERSHOOT) * threshold
+    branches, costs = data["region_branch"].values[inside], costs[inside]
+    for row, natural in zip(table.itertuples(), data["region_estimate"].values[inside].T, strict=True):
+        log = bool(row.log or (natural.min() > 0 and np.ptp(np.log10(natural)) > 1))
+        marks = np.array([natural.min(), natural.max(), row.estimate])
+        values, places = (np.log(a) if log else a for a in (natural, marks))
         state = _WORDS[row.confined] if row.method == "profile" else "not finished"
-        canvas.label(ax, f"{canvas.short(row.parameter, 24)}\n{state}")
-    return figure
+        sheet.cell(
+            f"{canvas.short(row.parameter, 26)}\n{state}", (places[0], places[1]), (-0.08 * threshold, 1.15 * threshold)
+        )
+        colour = colours.BLUE if row.confined == "both" else colours.RED
+        for own in (branches == branch for branch in np.unique(branches)):
+            x, y = _profile(values[own], costs[own], threshold)
+            sheet.draw(x, y, color=colour, linewidth=1.3)
+            sheet.draw(x[::_STEPS], y[::_STEPS], color=colour, marker=".", linestyle="", markersize=4)
+        sheet.draw(places[2:], [0], color="black", marker="o", linestyle="", markersize=3)
+        sheet.level(threshold, linestyle="--")
+        sheet.ticks(
+            {place: f"{mark:.3g}" for place, mark in zip(places, marks, strict=True)}, {threshold: f"{threshold:.2g}"}
+        )
+    return sheet.figure()

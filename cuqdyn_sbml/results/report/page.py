@@ -19,11 +19,12 @@ from .. import tables
 from ..answer import answer, precision
 from ..figures import bands as band_figures
 from ..figures import fit as fit_figures
-from ..figures.canvas import SERIES, png
+from ..figures.canvas import png
 from ..figures.coverage import coverage_figure
 from ..figures.profiles import profile_figure
 
-_DRAWN_PANELS = 200  # experiments past this many panels are in bands.csv only, as drawing takes longer than computing
+_FEW_PANELS = 24  # with more, a run draws its overview alone, as drawing would take longer than computing
+_MOST_PANELS = 1000  # on request
 
 
 def _cell(value: Any) -> str:
@@ -101,20 +102,17 @@ def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -
     )
 
 
-def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
+def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, whole: bool) -> str:
     experiments, size = _experiments(data)
-    drawn = experiments[: max(_DRAWN_PANELS // size, 1)]
+    drawn = experiments[: max(_MOST_PANELS // size, 1)] if whole or size * len(experiments) <= _FEW_PANELS else []
     return render(
         "run.html",
         summary,
         answer=answer(data, summary),
         advice=_advice(data, summary),
         experiments=experiments,
-        overlaid=overview if 1 < len(experiments) <= len(SERIES) else None,
-        bands={
-            e: overview if len(experiments) == 1 else _image_of(band_figures.band_figure(data, summary, None, e))
-            for e in drawn
-        },
+        overview=overview,
+        bands={e: _image_of(band_figures.band_figure(data, summary, None, e)) for e in drawn if len(experiments) > 1},
         derived=tables.derived(data).query("recommended").drop(columns="recommended"),
         variables=tables.variables(data),
         widths=tables.mean_widths(data).reset_index(names="variable"),
@@ -126,7 +124,6 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> s
         abc=(tables.compared_parameters(data), tables.compared_bands(data)) if "abc_estimate" in data else None,
         figures={
             "widths": band_figures.widths_figure(data),
-            "parameters": fit_figures.parameter_figure(data),
             "profiles": profile_figure(data),
             "correlations": fit_figures.correlation_figure(data),
             "search": fit_figures.search_figure(data),
@@ -140,7 +137,9 @@ def _image_of(figure: Figure | None) -> bytes | None:
     return None if figure is None else png(figure)
 
 
-def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes) -> str:
+def calibration_page(
+    data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes, *, whole: bool
+) -> str:
     experiments, size = _experiments(data)
     unshown = ["kind", "replicates", *["level"] * (coverage["level"].nunique() == 1)]
     return render(
@@ -153,6 +152,6 @@ def calibration_page(data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.
         coverage=coverage.drop(columns=unshown),
         figures={
             e: overview if len(experiments) == 1 else _image_of(coverage_figure(data, summary, e, None))
-            for e in experiments[: max(_DRAWN_PANELS // size, 1)]
+            for e in experiments[: max((_MOST_PANELS if whole else _FEW_PANELS) // size, 1)]
         },
     )
