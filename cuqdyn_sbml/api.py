@@ -9,7 +9,7 @@ from .errors import InputError
 from .estimation.settings import Settings
 from .files import write_files
 from .formats.copasi.task import read_copasi
-from .formats.keywords import Limit, Names, assignments, detection_limits, fixed_values
+from .formats.keywords import Limit, Names, as_options, assignments, detection_limits, fixed_values
 from .formats.loading import read_input, with_options, with_predictions
 from .formats.noise import Sigma
 from .formats.options import Estimate
@@ -100,10 +100,11 @@ def load(
     held = fixed_values(fix)
     problem = with_options(problem, data=data, table=table, estimate=bounds, fix=held, sigma=sigma, weight=weight or {})
     given = {
-        "estimate": estimate, "fix": held, "sigma": sigma, "weight": weight, "map": map, "condition": table.conditions,
+        "data": data if isinstance(data, str | Path) else None, "estimate": bounds,
+        "fix": held, "sigma": sigma, "weight": weight, "map": map, "condition": table.conditions,
         "limit": limit, "time_unit": time_unit, "initial_state": initial_state,
     }  # fmt: skip
-    return replace(problem, options=", ".join(f"{name}={value!r}" for name, value in given.items() if value))
+    return replace(problem, options=as_options(given))
 
 
 def fit(

@@ -80,3 +80,21 @@ def test_it_says_so_if_nothing_helps(early):
 def test_slips(early, options, message):
     with pytest.raises(cq.InputError, match=message):
         cq.design(early, **options)
+
+
+@pytest.fixture(scope="module")
+def doses():
+    return cq.load(TUTORIAL / "oral_dose.xml", data=TUTORIAL / "doses.csv", condition="dose=gut")
+
+
+def test_error_bars_follow_the_value_into_a_scenario(doses):
+    result = cq.run(doses, scenario="high:gut=20")
+    new = band(result, "plasma", "predictive").query("experiment == 'high'").loc[3.0]
+    assert new["upper"] - new["lower"] == pytest.approx(2 * 1.96 * (0.1 + 0.15 * new["estimate"]), rel=0.15)
+    assert any("high on dose_5" in note for note in result.summary["notes"])
+
+
+def test_nothing_below_the_detection_limit_is_chosen():
+    problem = cq.load(TUTORIAL / "oral_dose.xml", data=TUTORIAL / "doses.csv", condition="dose=gut", sigma="lognormal")
+    times = cq.design(cq.run(problem), "excretion", until=72).table["time"]
+    assert (oral_dose([0.8, 0.15], times, 20) > 0.2).all()

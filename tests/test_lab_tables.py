@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import TUTORIAL, cuqdyn, oral_dose
+from support import QUICK, TUTORIAL, cuqdyn, oral_dose
 
 import cuqdyn_sbml as cq
 
@@ -38,6 +38,7 @@ def side_by_side(label):
     return pd.DataFrame({"time": TIMES, **{label.format(d): VALUES[d] for d in DOSES}}).to_csv(index=False)
 
 
+ERRATIC = "time,plasma,SD\n" + "\n".join(f"{t},5,{sd}" for t, sd in enumerate([0.1, 0.5, 0.2, 0.02, 0.3, 0.6], 1))
 LAYOUTS = {
     "column": (lines("time,dose,plasma", "{t},{dose},{v}"), {"condition": "dose=gut"}),
     "own name": (lines("gut,time,plasma", "{dose},{t},{v}"), {"condition": "gut"}),
@@ -48,6 +49,11 @@ LAYOUTS = {
     "bare headers": (side_by_side("plasma_{}"), {"condition": "header=gut"}),
     "first rows": (lines("time,gut,plasma", "{t},,{v}", "0,{dose},0"), {}),
     "titles": (lines("time,plasma", "{t},{v}", "Dose {dose}"), {"condition": "title=gut"}),
+    "facts above": (
+        "Name,Value\nAnalyte,plasma\n" + lines("time,dose,plasma", "{t},{dose},{v}"),
+        {"condition": "dose=gut"},
+    ),
+    "an aside": (lines("time,plasma", "{t},{v}\n# tube 3 was cloudy", "Dose {dose}"), {"condition": "title=gut"}),
     "comments": (lines("time,plasma", "{t},{v}", "# dose {dose}"), {"condition": "title=gut"}),
     "minutes": (lines("time (min),dose,plasma", "{minutes},{dose},{v}"), {"condition": "dose=gut", "time_unit": "min"}),
 }
@@ -94,8 +100,8 @@ def test_a_sheet_for_each_dose(tmp_path):
     ("columns", "sigma"),
     [
         ({"plasma_sd": 0.3}, 0.3),
-        ({"SD": 0.3, "n": 4}, 0.15),
-        ({"plasma (SEM)": 0.3, "n": 4}, 0.3),
+        ({"SD (uM)": 0.3, "n": 16}, 0.075),
+        ({"plasma (SEM)": 0.3, "n": 16}, 0.3),
         ({"stdev of plasma": 0.3, "s.e.m.": 0.1}, 0.1),
     ],
 )
@@ -155,6 +161,7 @@ def test_any_way_of_saving_gives_the_same_problem(load, name, separator, comma, 
         ("time,plasma\nh,nM\n1,2\n2,3", "units", "plasma=1000*plasma", {"map": {"plasma": "1000 * plasma"}}),
         ("time,plasma (a.u.)\n1,2\n2,3", "units", "scale*plasma", {"map": {"plasma": "plasma"}}),
         ("time,plasma,urine\n-1,0,0\n1,2,\n2,3,", "start_moved", "--initial-state", {"initial_state": "first-row"}),
+        (ERRATIC, "erratic_error_bars", "--sigma combined", {"sigma": "combined"}),
         ("time,plasma\n1,2\n2,3\n48,ND", "dropped_values", "--limit", {"limit": 0.1}),
     ],
 )
@@ -190,3 +197,31 @@ def test_every_run_says_what_was_held_and_dropped_within_80_columns(tmp_path):
 def test_slips(load, options, message):
     with pytest.raises(cq.InputError, match=message):
         load(LAYOUTS["column"][0], **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "doses", "count"),
+    [
+        ("time,gut,plasma\n0,20,0\n1,7,9\n2,3,12\n0.5,12,5\n3,1,12\n6,0.1,9", {"initial_state": "first-row"}, [20], 10),
+        ("time,gut,plasma,plasma\n0,20,,\n1,,9,9\n2,,12,13\n0,40,,\n1,,18,19\n2,,25,26", {}, [20, 40], 8),
+        ("time,plasma rep 1,plasma rep 2,mean,SD,# CV\n1,2,3,2.5,0.7,28\n2,3,4,3.5,0.7,20", {}, [10], 4),
+    ],
+)
+def test_replicates_share_their_first_row_and_count_once(load, text, options, doses, count):
+    problem = load(text, **options)
+    assert len(problem.rows) == count
+    assert list(cq.simulate(problem, times=[0], simulator="roadrunner").states["gut"]) == doses
+
+
+def test_a_dose_in_another_unit_is_a_warning(load):
+    assert "by 1000" in load(lines("time,dose (nM),plasma", "{t},{dose},{v}"), condition="dose=gut").doubts[0][1]
+
+
+def test_error_bars_of_triplicates_give_intervals_that_hold():
+    random, times, held = np.random.default_rng(0), np.linspace(0.5, 24, 20), 0
+    for _ in range(20):
+        samples = oral_dose([0.8, 0.15], times) * random.normal(1, 0.1, (3, len(times)))
+        data = pd.DataFrame({"time": times, "plasma": samples.mean(axis=0), "SD": samples.std(axis=0, ddof=1), "n": 3})
+        table = cq.run(cq.load(MODEL, data=data), **QUICK).parameters
+        held += np.sum((table["lower"] < [0.8, 0.15]) & (table["upper"] > [0.8, 0.15]))
+    assert held >= 34

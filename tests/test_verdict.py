@@ -98,7 +98,15 @@ def test_a_figure_for_a_paper():
     figure = result.plot(overlay=True, log=True)
     assert [ax.get_yscale() for ax in figure.axes] == ["log"] * 3
     labels = {text.get_text().strip() for text in figure.legends[0].get_texts()}
-    assert labels == {"dose_5", "dose_10", "dose_20", "95%: the curve", "data", "below the detection limit"}
+    assert labels == {
+        "dose_5",
+        "dose_10",
+        "dose_20",
+        "95%: the curve",
+        "data",
+        "error bar",
+        "below the detection limit",
+    }
     (ax,) = result.plot("plasma", experiment="dose_5").axes
     assert min(path.vertices[:, 1].min() for band in ax.collections for path in band.get_paths()) == 0
     few = run(EIGHT, oral_dose(TRUE, EIGHT)).plot("plasma")

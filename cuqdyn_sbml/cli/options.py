@@ -55,7 +55,7 @@ PREDICTION: Group = {
         list[str],
         "NAME:ID=FORMULA[@TIME]",
         "An experiment that nobody measured, such as high:gut=20 or again:gut=gut+10@12; repeatable. It builds on "
-        "the first experiment, or on the one in NAME:EXPERIMENT.",
+        "the first experiment, unless you write NAME:EXPERIMENT:ID=FORMULA.",
     ),
     "derive": (
         list[str],

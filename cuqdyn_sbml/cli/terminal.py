@@ -66,7 +66,7 @@ def table(frame: Any) -> None:
             break
     say("\n" + text, wrap=False)
     if len(frame) > _MOST_ROWS:
-        say(f"... and {len(frame) - _MOST_ROWS} more rows")
+        say(f"... and {len(frame) - _MOST_ROWS} more rows, in the output folder")
 
 
 def cautions(notes: list[str], warnings: list[Any]) -> None:

@@ -5,9 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
+from ..problem.error_bars import trend
 from ..problem.formulas import names_in
 from ..problem.problem import Flags, Floats, Ints, Problem
+from ..simulators.queries import Prediction
 from . import censoring
 
 _TINY = 1e-300
@@ -109,6 +112,30 @@ class Noise:
         if rows.any():
             losses[rows] = censoring.terms(self.edges(data, value, sigma), self.laplace[rows]).loss
         return float(losses.sum()), float(np.sum(residuals[~rows] ** 2))
+
+    def elsewhere(self, prediction: Prediction, outputs: Ints) -> Floats:
+        """The noise levels at the points that follow the rows, which have these outputs.
+
+        Error bars belong to their rows, so a new measurement gets their trend, at its own value.
+        """
+        problem, n = self._problem, len(self.bases)
+        sigma = prediction.sigma[n:].copy()
+        for i, o in enumerate(problem.observables):
+            own = problem.rows.output == i
+            if o.noise_placeholders and not self.estimated[own].any() and len(set(prediction.sigma[:n][own])) > 1:
+                values = prediction.value * (o.scale == "lin")
+                sigma[outputs == i] = trend(values[:n][own], prediction.sigma[:n][own])(values[n:][outputs == i])
+        return sigma
+
+    def chance_to_see(self, values: Floats, sigma: Floats, outputs: Ints) -> Floats:
+        """That a new measurement lies within its observable's detection limits. All is on the noise's scale."""
+        chance = np.ones(len(values))
+        for i in np.unique(self._problem.rows.output[self.data.censored]):
+            limits, own = self._limits[:, self._problem.rows.output == i], outputs == i
+            chance[own] = ndtr((limits[1].min() - values[own]) / sigma[own]) - ndtr(
+                (limits[0].max() - values[own]) / sigma[own]
+            )
+        return chance
 
     def draw(self, random: np.random.Generator, heavy_tails: bool = False) -> Floats:
         return draw_noise(random, self.laplace, heavy_tails)

@@ -19,6 +19,7 @@ _RUGGED_ROUND = 16  # smaller, as each round builds on the last
 _LEADERS = 8  # optima that later starts are made from,
 _APART = 0.5  # which differ by this much in cost: those of one plateau lead nowhere new
 _RUGGED_FROM = 24  # starts
+_STALLED, _FEWEST_STALLED = 4, 64  # starts without a gain: per parameter, and in all
 _JITTERS = (0.5, 1.0, 2.0)  # on the search scale
 
 
@@ -39,6 +40,12 @@ def _leaders(ends: list[End]) -> list[End]:
     for end in sorted((end for end in ends if np.isfinite(end.cost)), key=lambda end: end.cost):
         found += [end] * (not found or end.cost > found[-1].cost + _APART)
     return found[:_LEADERS]
+
+
+def _has_stalled(ends: list[End], size: int) -> bool:
+    """Whether a population's leaders are stuck, so that one that begins anew has the better chance."""
+    costs, recent = [end.cost for end in ends], max(_STALLED * size, _FEWEST_STALLED)
+    return len(costs) > recent and min(costs[-recent:]) > min(costs[:-recent]) - _APART
 
 
 def _swaps(objective: Objective) -> list[list[int]]:
@@ -77,12 +84,15 @@ def multistart(
     objective, ends = mapper.context, list[End]()
     pace = Pace(objective, data, len(given), starts, effort, len(_swaps(objective)))
     while (wanted := pace.wanted(ends)) > 0 and not pace.spent(ends):
-        leaders, first = _leaders(ends), len(ends)
-        varied = bool(leaders) and objective.space.size >= FEW_PARAMETERS
+        first, varied = len(ends), objective.space.size >= FEW_PARAMETERS
+        if varied and _has_stalled(ends[pace.populations[-1] :], objective.space.size):
+            pace.populations.append(first)
+        leaders = _leaders(own := ends[pace.populations[-1] :])
+        varied &= bool(leaders)
         rugged = varied and first >= _RUGGED_FROM and pace.in_doubt(ends)
         size = max(budgets.FIRST_STARTS.of(objective), len(given) - first, 3 * first // 2)
         size = int(min(size, _RUGGED_ROUND if rugged else _LARGEST_ROUND, wanted, 2 + pace.affordable(ends)))
-        tasks, cycle, paced = [], _RUGGED if rugged else _SMOOTH, pace.effort(ends)
+        tasks, cycle, paced = [], _RUGGED if rugged else _SMOOTH, pace.effort(own)
         for i in range(first, first + size):
             move = cycle[i % len(cycle)] if varied and i >= max(_LEADERS, len(given)) else _Move.FRESH
             pace.derived |= set() if move is _Move.FRESH else {i}

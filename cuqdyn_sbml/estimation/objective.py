@@ -50,9 +50,9 @@ class _Rows(NamedTuple):
 class Objective:
     """A problem, compiled and ready to be evaluated from any thread. Every task is given one."""
 
-    def __init__(self, problem: Problem, backend: str) -> None:
-        self.problem, self.backend = problem, backend
-        self.simulator = Simulator(problem, backend)
+    def __init__(self, problem: Problem, backend: str, near: Floats | None = None) -> None:
+        self.problem, self.backend, self._near = problem, backend, near
+        self.simulator = Simulator(problem, backend, near=near)
         self.space = Space(problem.parameters)
         self.noise = Noise(problem)
         self.priors = Priors(problem.parameters)
@@ -67,9 +67,9 @@ class Objective:
         self._counts = self._count_rows(self.data)
         self._grids: dict[int, tuple[Grid, Query]] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Problem, str]]:
+    def __reduce__(self) -> tuple[type, tuple[Problem, str, Floats | None]]:
         """Another process gets the problem, and compiles it or finds it in the cache."""
-        return Objective, (self.problem, self.backend)
+        return Objective, (self.problem, self.backend, self._near)
 
     def grid(self, density: int) -> tuple[Grid, Query]:
         """The curves to give bands for, and a query of the measurements followed by the grid's points."""

@@ -76,8 +76,8 @@ def scatter_search(
         living, broods = np.array([m.x for m in members if m.cost < np.inf]), []
         for i, member in enumerate(members):
             bred = member.cost < np.inf and len(living) > 1
-            children = between(living, i, random) if bred else fresh_draws(space, random, drawn := drawn + 1, given)
-            broods.append(_Brood(children, member.x, member.cost, data, random.spawn(1)[0]))
+            tried = between(living, i, random) if bred else fresh_draws(space, random, drawn := drawn + 1, given)
+            broods.append(_Brood(tried, member.x, member.cost, data, random.spawn(1)[0]))
         children = mapper.map("search", _best_child, broods)
         pace.other_work += sum(child.work for child in children)
         away = [min((float(np.linalg.norm((c.x - e.x) / space.span)) for e in ends), default=0.0) for c in children]

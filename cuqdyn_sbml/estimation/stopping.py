@@ -1,5 +1,6 @@
 """When a global search has done enough."""
 
+import bisect
 import time
 
 import numpy as np
@@ -32,6 +33,7 @@ class Pace:
         self._budget = np.inf if starts is not None or effort.deadline < np.inf else budgets.SEARCH_WORK
         self._poor: dict[float, bool] = {}  # by the cost of a best fit
         self.derived = set(range(given))
+        self.populations = [0]  # the first start of each; one owes nothing to another
         self.other_work = 0  # beside that of the local fits
 
     def _fits_badly(self, ends: list[End]) -> bool:
@@ -46,10 +48,11 @@ class Pace:
 
     def _confirmed(self, ends: list[End]) -> bool:
         best = min(end.cost for end in ends)
-        return sum(end.cost < best + NEARLY_BEST and i not in self.derived for i, end in enumerate(ends)) >= 2
+        hits = {i for i, end in enumerate(ends) if end.cost < best + NEARLY_BEST}
+        return len(hits - self.derived) > 1 or len({bisect.bisect(self.populations, i) for i in hits}) > 1
 
     def in_doubt(self, ends: list[End]) -> bool:
-        """Until two fresh starts have found the best; and in a model of some size, while that fits badly."""
+        """Until the best has been found twice over; and in a model of some size, while that fits badly."""
         return (
             not ends
             or not self._confirmed(ends)

@@ -54,7 +54,7 @@ def with_derived(problem: Problem, definitions: Iterable[str]) -> Problem:
         if not text:
             raise InputError(f"--derive {definition}: write NAME=FORMULA, such as exposure=auc(x).")
         check_name(name, f"--derive {definition}")
-        if name in known or name in problem.output_ids:
+        if (name in known and name not in problem.model.ids_by_name) or name in problem.output_ids:
             raise InputError(f"--derive {name}: that name is taken. Choose another.")
         derived.append(reader.read(name, text, known))
         known[name] = derived[-1].formula

@@ -1,10 +1,11 @@
 """The forms that the input options may take in Python, brought to one."""
 
 import math
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from ..errors import InputError
+from ..errors import InputError, flag
 
 Names: TypeAlias = str | Iterable[str]
 Limit: TypeAlias = float | str | tuple[float, float]
@@ -47,3 +48,20 @@ def detection_limits(limit: Limit | Mapping[str, Limit] | None) -> dict[str, tup
             raise InputError(f"--limit: '{value}' will not do. Give the lower detection limit, or LOW:HIGH.")
         found[name] = low, high
     return found
+
+
+def as_options(given: Mapping[str, Any]) -> str:
+    """The keywords of `load` as the command's options."""
+
+    def text(value: Any) -> str:
+        return ":".join(map(str, value)) if isinstance(value, Iterable) and not isinstance(value, str) else str(value)
+
+    words = []
+    for name, value in given.items():
+        pairs = value.items() if isinstance(value, Mapping) else [("", value)] * (value is not None)
+        words += [
+            word
+            for key, own in pairs
+            for word in (flag(name), key if own is None else f"{key}=" * bool(key) + text(own))
+        ]
+    return shlex.join(words)

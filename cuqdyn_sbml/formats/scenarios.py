@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ..errors import InputError, choices
+from ..errors import InputError, choices, listing
 from ..problem.formulas import Expr, fitted, names_in, parse, symbol
 from ..problem.problem import Experiment, Period, Problem
 
-_FORM = "NAME:ID=FORMULA, NAME:ID=FORMULA@TIME, or NAME:EXPERIMENT to build on that one"
+_FORM = "NAME:ID=FORMULA or NAME:ID=FORMULA@TIME, with NAME:EXPERIMENT in the place of NAME to build on that one"
 _MOST_TIMES = 1000  # of one change
 
 
@@ -21,7 +21,8 @@ def check_name(name: str, place: str) -> None:
 
 def known_names(problem: Problem) -> dict[str, Expr]:
     """What a user's formula may refer to."""
-    return {name: symbol(name) for name in (*problem.parameter_ids, *problem.fixed)} | problem.model.meanings()
+    known = {name: symbol(name) for name in (*problem.parameter_ids, *problem.fixed)} | problem.model.meanings()
+    return {label: known[name] for label, name in problem.model.ids_by_name.items()} | known
 
 
 def _times(text: str, place: str, start: float, end: float) -> list[float]:
@@ -42,7 +43,7 @@ def _times(text: str, place: str, start: float, end: float) -> list[float]:
 
 def _target(problem: Problem, word: str, place: str) -> str:
     model = problem.model
-    name = model.aliases.get(word, word)
+    name = model.aliases.get(word) or model.ids_by_name.get(word, word)
     if name in model.rules:
         raise InputError(f"{place}: an assignment rule sets '{word}'. Change what the rule reads.")
     if name not in model.values:
@@ -67,7 +68,9 @@ def _changed(
     model, by_start = problem.model, {period.start: period for period in periods}
     period = by_start.get(time, Period(time))
     reads_states = not names_in([formula]).isdisjoint({*model.volumes, *model.rates})
-    if period is periods[0] or (period.renews_constants and not reads_states and not period.adjustments):
+    renewed = [e for n, e in model.initial.items() if n not in model.volumes and n not in model.rates]
+    renews = period.renews_constants and not reads_states and not period.adjustments
+    if period is periods[0] or (renews and (name in names_in(renewed) or _is_read(problem, name, periods))):
         stated = [*problem.parameter_ids, *problem.fixed]
         now = model.initial_values(period.changes, stated, time, needed=names_in([formula]))
         value = formula.xreplace({symbol(n): e for n, e in now.items()}).xreplace(
@@ -123,13 +126,18 @@ def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[st
         name, _, part = text.partition(":")
         if not part.strip() or "=" in name:
             raise InputError(f"--scenario {text}: write {_FORM}.")
-        by_name.setdefault(name.strip(), []).append(part.strip())
+        head, equals, rest = part.partition("=")
+        base, _, target = head.rpartition(":") if equals else ("", "", head)
+        by_name.setdefault(name.strip(), []).extend(filter(None, [base.strip(), (target + equals + rest).strip()]))
     if until is not None:
         start, end = min(e.start for e in problem.experiments), min(map(problem.end, range(len(problem.experiments))))
         if until <= start or (until < end and not by_name):
             limit = f"the start at {start:g}" if until <= start else f"the end of the data at {end:g}"
             raise InputError(f"--until {until:g}: that is not after {limit}. Give a later time, in the model's unit.")
     problem = replace(problem, until=until)
-    return replace(
-        problem, experiments=(*problem.experiments, *(_scenario(problem, *pair) for pair in by_name.items()))
+    added = [_scenario(problem, *pair) for pair in by_name.items()]
+    bases = listing(f"{e.id} on {problem.experiments[e.like or 0].id}" for e in added)
+    notes = [f"Scenarios build as follows: {bases}. NAME:EXPERIMENT:ID=FORMULA names another."] * bool(
+        added and problem.experiments[1:]
     )
+    return replace(problem, experiments=(*problem.experiments, *added), notes=(*problem.notes, *notes))

@@ -38,7 +38,9 @@ def _band(analysis: Analysis) -> Band | None:
     bases = log_bases(problem, grid.points.output)
     lower, centre, upper = transform(np.where(bases > 0, np.maximum(curves, 0), curves), bases)
     quantile = np.where(laplace_at(problem, grid.points.output), -math.log(1 - level), z) * groups.widening(z)
-    noise = quantile * math.sqrt(groups.inflation) * fit.point.prediction.sigma[fit.objective.size :]
+    noise = (
+        quantile * math.sqrt(groups.inflation) * fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
+    )
     edges = (
         np.fmin.reduce(centre - np.hypot(centre - lower, noise)),
         np.fmax.reduce(centre + np.hypot(upper - centre, noise)),

@@ -60,6 +60,10 @@ class Runner(Generic[Context]):
         self._solves, self._solver_seconds, self._extra_seconds = 0, 0.0, 0.0
         self.resumed = 0  # tasks that were taken from the journal
 
+    def use(self, context: Context) -> None:
+        """For all later tasks."""
+        self.context, self._shared = context, SharedContext(context)
+
     @property
     def solves(self) -> int:
         return self._solves + usage.solves - self._began[0]

@@ -47,6 +47,7 @@ def read_measurable(problem: Problem, measure: Mapping[str, object] | Iterable[s
         measure = {name.strip(): sigma if given else None for name, given, sigma in pairs}
     numbers = {d.id for d in problem.derived if d.is_number}
     curves = [name for name in dict.fromkeys(problem.output_ids) if name not in numbers]
+    measure = {name if name in curves else problem.model.ids_by_name.get(name, name): v for name, v in measure.items()}
     for name in measure.keys() - curves:
         raise InputError(f"--measure {name}: that is no state, observable or derived curve. {choices(name, curves)}")
     found = {name: _precision(sigma, f"--measure {name}") for name, sigma in measure.items()}
@@ -57,6 +58,7 @@ def read_targets(problem: Problem, target: str | Iterable[str] | None) -> list[s
     words = [target] if isinstance(target, str) else target or ()
     names = list(dict.fromkeys(name.strip() for word in words for name in str(word).split(",")))
     known = list(dict.fromkeys([*problem.output_ids, *problem.parameter_ids]))
+    names = [name if name in known else problem.model.ids_by_name.get(name, name) for name in names]
     if not names:
         raise InputError(f"--target: name what you want to know better. {choices('', known)}")
     for name in (name for name in names if name not in known):

@@ -15,6 +15,7 @@ from .candidates import Candidates
 
 _TRUTHS = 8  # vectors of each branch that take turns as the truth, beside its optimum,
 _OPTIMUM_WEIGHT = 1 / 3  # which gets this share of the branch's weight
+_FINEST = 1e-6  # of a curve's peak: no assay, and no solver, resolves less
 _CHUNK = 32  # vectors in one task
 
 
@@ -24,7 +25,8 @@ class Tangent(NamedTuple):
     targets: Floats
     target_slopes: Floats
     values: Floats  # of the candidates, on their noise's scale
-    sigma: Floats
+    stated_sigma: Floats
+    sigma: Floats  # larger where a measurement may lie beyond a detection limit
     slopes: Floats  # over sigma
 
 
@@ -69,22 +71,32 @@ def _linearise(objective: Objective, task: _Linearise) -> Tangent:
     prediction = objective.predict(task.x, Accuracy.REFIT, True, query)
     point = prediction and objective.score(task.x, prediction, task.data, solve_noise=False)
     if not point:
-        return Tangent(*np.empty((5, 0)))
+        return Tangent(*np.empty((6, 0)))
     identity = np.eye(len(task.x))
     information, directions = np.linalg.eigh(
         point.hessian / task.inflation + np.diag(objective.space.information(identity))
     )
     root = directions / np.sqrt(np.maximum(information, 1e-14 * information[-1]))
-    value, sigma, slopes = (a[n:] for a in point.prediction[:3])
+    value, slopes = point.prediction.value[n:], point.prediction.dvalue[n:]
+    sigma, outputs = (
+        objective.noise.elsewhere(point.prediction, grid.points.output),
+        grid.points.output[candidates.points],
+    )
     own, bases = value[candidates.points], _bases(objective, candidates)
     stretch = np.where(bases > 0, own * bases, 1.0)
-    laplace = laplace_at(objective.problem, grid.points.output[candidates.points])
+    laplace = laplace_at(objective.problem, outputs)
     noise = candidates.absolute + candidates.relative * np.abs(own / stretch)
     noise = np.where(np.isnan(noise), sigma[candidates.points] * np.sqrt(task.inflation * (1 + laplace)), noise)
+    peaks = np.array([np.fmax.reduce(np.abs(own[outputs == i])) for i in np.unique(outputs)])[
+        np.unique(outputs, return_inverse=True)[1]
+    ]
+    visible = objective.noise.chance_to_see(transform(own, bases), noise, outputs) * (noise * stretch > _FINEST * peaks)
+    stated, noise = noise, noise / np.sqrt(visible)
     return Tangent(
         np.concatenate([task.x, value])[task.targets],
         np.nan_to_num(np.vstack([identity, slopes])[task.targets] @ root, posinf=0.0, neginf=0.0),
         transform(own, bases),
+        stated,
         noise,
         np.nan_to_num(slopes[candidates.points] @ root / (stretch * noise)[:, None], posinf=0.0, neginf=0.0),
     )

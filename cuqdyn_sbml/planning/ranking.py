@@ -4,9 +4,9 @@ Vectors of the region take turns as the truth. With T the threshold, the width a
 
 1. In the model linearised at the truth, with covariance C, a measurement of slope s and noise sigma lowers the variance
    of a target with slope g by (g C s)^2 / (s C s + sigma^2).
-2. That misses plateaus and bends. So each vector that holds an edge is also drawn towards the truth, to the share
-   sqrt(T / (c + D)) of its distance. c is its cost, and the new data add D = sum(((y - y_truth) / sigma)^2) / 2.
-   The truth's own branch keeps the wider of the two.
+2. That may explain less than today's width, as on a plateau or around a bend. The rest shrinks only if the new data
+   object to the vector that holds an edge: by sqrt(T / (c + D)), where c is its cost. D is half its squared misfit, in
+   noise levels, beyond what the parameters could make up without moving the target.
 3. Another branch, whose cost is d above this one's, gains D = e' (I + S C S')^-1 e / 2 from its optimum's misfit e,
    give or take sqrt(2 D). It stays with probability Phi((T - d - D) / sqrt(2 D)), and then adds what it alone covers.
 """
@@ -36,21 +36,31 @@ class _Future:
         self.slopes, self.target_slopes = truth.slopes, truth.target_slopes
         self.variance = (truth.target_slopes**2).sum(axis=1) + 1e-300
         self.linear = np.minimum(np.ptp(branch.edges, axis=0), 2 * np.sqrt(2 * threshold * self.variance))
-        self.reach = np.nan_to_num(np.abs(branch.edges - truth.targets))
-        self.costs = branch.holder_costs
-        self.added = np.nan_to_num(((branch.holder_values - truth.values) / truth.sigma) ** 2 / 2, posinf=0.0)
+        self.rest = np.nan_to_num(np.ptp(branch.edges, axis=0) - self.linear)
+        reach = np.nan_to_num(np.abs(branch.edges - truth.targets))
+        self.sides = (reach + 1e-300) / (reach + 1e-300).sum(axis=0)  # how the rest is shared between the two edges
+        self.costs = branch.holder_costs[branch.holders]  # [side, target point]
+        self.distances = np.nan_to_num(np.abs(branch.holder_values - truth.values).T / truth.sigma[:, None], posinf=0.0)
         self.misfits = [
             np.nan_to_num((truth.values - o.truths[0].values) / truth.sigma, posinf=0.0, neginf=0.0) for o in others
         ]
         self.gaps = np.zeros(len(others))
 
+    def _effects(self, candidates: slice) -> tuple[Floats, Floats]:
+        """The share of the variance that is left [candidate, target point], and D [candidate, side, target point]."""
+        shared, variance = (self.slopes[candidates] @ self.target_slopes.T) ** 2, (self.target_slopes**2).sum(axis=1)
+        innovation = self.innovation()[candidates, None]
+        free = np.maximum(innovation - 1 - shared / (variance + 1e-300), 0.0)[:, None]  # its variance, given the target
+        misfit = np.maximum(
+            self.distances[candidates][:, self.branch.holders] - 2 * np.sqrt(2 * self.threshold * free), 0.0
+        )
+        return np.maximum(variance - shared / innovation, 0.0) / self.variance, misfit**2 / (1 + free) / 2
+
     def own_width(self) -> Floats:
         """[candidate, target point], in its own branch."""
-        gain = (self.slopes @ self.target_slopes.T) ** 2 / self.innovation()[:, None]
-        left = np.maximum((self.target_slopes**2).sum(axis=1) - gain, 0.0) / self.variance
-        shares = np.minimum(np.sqrt(self.threshold / (self.costs + self.added.T + 1e-300)), 1.0)
-        rays = sum(shares[:, holders] * reach for holders, reach in zip(self.branch.holders, self.reach, strict=True))
-        return np.asarray(np.maximum(self.linear * np.sqrt(left), rays))
+        left, added = self._effects(slice(None))
+        shares = np.minimum(np.sqrt(self.threshold / (self.costs + added + 1e-300)), 1.0)
+        return np.asarray(self.linear * np.sqrt(left) + self.rest * (shares * self.sides).sum(axis=1))
 
     def innovation(self) -> Floats:
         return np.asarray(1 + (self.slopes**2).sum(axis=1))
@@ -67,10 +77,9 @@ class _Future:
 
     def measure(self, c: int) -> None:
         """Change the directions, so that the covariance is the identity again."""
-        u = self.slopes[c]
+        u, self.costs = self.slopes[c], self.costs + self._effects(slice(c, c + 1))[1][0]
         pull = u * (1 - 1 / np.sqrt(1 + u @ u)) / max(u @ u, 1e-300)
         self.slopes, self.target_slopes = (a - np.outer(a @ u, pull) for a in (self.slopes, self.target_slopes))
-        self.costs = self.costs + self.added[:, c]
 
 
 def _union(branches: list[Branch]) -> Floats:

@@ -1,5 +1,6 @@
 """A model as ordinary differential equations, with nothing of SBML's structure left."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -94,6 +95,12 @@ class Model:
     def variables(self) -> tuple[str, ...]:
         """What gets a trajectory band: all species, other states, and quantities under rules; else the constants."""
         return tuple(dict.fromkeys([*self.volumes, *self.rates, *self.rules])) or self.constants
+
+    @property
+    def ids_by_name(self) -> dict[str, str]:
+        """For the names that are unique, and are no id themselves."""
+        counts = Counter(self.names.values())
+        return {label: name for name, label in self.names.items() if counts[label] == 1 and label not in self.names}
 
     def meanings(self) -> dict[str, Expr]:
         """The expression that each name in a user's formula stands for."""

@@ -36,6 +36,7 @@ def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
     return data.assign(
         parameter_method=("parameter", np.full(data.sizes["parameter"], "fim")),
         parameter_confined=("parameter", confined(below.values, above.values)),
+        measurement_error_bar=data["measurement_sigma"] * np.nan,
         measurement_censored=("measurement", np.zeros(data.sizes["measurement"], dtype=int)),
         band_level=("band", np.full(data.sizes["band"], summary["settings"]["level"])),
         curve_finished=("curve", finished),

@@ -28,6 +28,7 @@ _ABSOLUTE = {
 _NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does not set the tolerance
 _USUAL_ERROR = 300  # times the tolerance, by the end of a solve
 _MOST_TIGHTENING = 100
+_TOO_COARSE = 3  # times the usual error
 _REMEMBERED = 256  # queries of functionals, whose times mostly repeat from solve to solve
 _LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
@@ -52,10 +53,13 @@ def typical_parameters(problem: Problem) -> Floats:
 class Simulator:
     """Safe to call from many threads. The same call always gives the same numbers."""
 
-    def __init__(self, problem: Problem, backend: str, points: Points | None = None) -> None:
+    def __init__(
+        self, problem: Problem, backend: str, points: Points | None = None, near: Floats | None = None
+    ) -> None:
         """Where AMICI cannot compile the model, RoadRunner stands in, and `notes` says so.
 
-        Tolerances are made to suit the measurements, or these points if there are none.
+        Tolerances are made to suit the measurements, or these points if there are none; at the nominal
+        parameters, or `near` others.
         """
         self.problem, self.notes = problem, list[str]()
         switches = Switches(problem.model)
@@ -75,7 +79,7 @@ class Simulator:
         self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
         self._smallest, self._nonstiff, self._tightening = 1e-6, False, 1.0
         with contextlib.suppress(SolveFailed), np.errstate(all="ignore"):
-            self._tune(rows, typical_parameters(problem))
+            self._tune(rows, typical_parameters(problem) if near is None else near)
 
     def _use(self, backend: str, **options: bool) -> None:
         model = [self.problem.model] * (backend == "roadrunner")
@@ -121,6 +125,15 @@ class Simulator:
         )
         error = np.nan_to_num(np.abs(rough - fine) / (np.abs(fine).max(axis=0) + self._smallest)).max()
         return float(np.clip(error / (_USUAL_ERROR * refit.relative), 1.0, _MOST_TIGHTENING))
+
+    def is_too_coarse(self, query: Query, theta: Floats) -> bool:
+        """Whether the equations magnify errors much more here than where the tolerances were chosen."""
+        if not self.solvers[0].integrated or self._tightening <= 1 / _MOST_TIGHTENING:
+            return False
+        try:
+            return self._magnification(query, theta) > _TOO_COARSE
+        except SolveFailed:
+            return True
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
         rough = accuracy is not Accuracy.FINAL

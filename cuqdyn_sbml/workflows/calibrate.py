@@ -18,7 +18,7 @@ from ..problem import limits
 from ..problem.problem import Floats, Problem
 from ..results.calibration import Calibration
 from .dataset import along, grid_labels
-from .fitting import Starts, cross_check_fit, find_optima
+from .fitting import Starts, cross_check_fit, find_optima, suit_tolerances
 from .job import Execution, require_fittable, set_up
 from .replicate import Replicate, Score, score, scored_methods
 from .run import check_states
@@ -91,12 +91,12 @@ def calibrate(
     if truth == "nominal" and (outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]):
         raise InputError(f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them.")
     with set_up(problem, settings, execution, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)) as job:
-        runner, objective = job.runner, job.runner.context
+        runner = job.runner
         if truth == "fit" or np.isnan(problem.nominal).any():
-            optima = find_optima(runner, settings, starts)
+            optima = suit_tolerances(runner, find_optima(runner, settings, starts))
         else:
-            optima = Optima(objective.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False)
-        x = optima.x[0]
+            optima = Optima(runner.context.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False)
+        x, objective = optima.x[0], runner.context
         at_truth = linearise(objective, objective.data, optima, settings, MEASURED)
         warnings = cross_check_fit(at_truth)
         if truth == "bounds":  # noise levels keep their size: their bounds span many decades

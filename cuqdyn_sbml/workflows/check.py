@@ -15,6 +15,7 @@ from ..errors import ComputationError, InputError, listing
 from ..estimation.settings import Settings
 from ..formats.loading import read_input
 from ..formats.petab.export import petab_files
+from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import to_text
 from ..problem.problem import Problem
 from ..simulators.amici_cache import cache_folder
@@ -70,7 +71,7 @@ def describe(problem: Problem) -> Iterator[str]:
     for o, count in zip(
         problem.observables, np.bincount(problem.rows.output, minlength=len(problem.observables)), strict=True
     ):
-        level = to_text(o.noise).replace("<error bar>", "from the error bars")
+        level = to_text(o.noise).replace(ERROR_BAR, "from the error bars")
         noise = f"{'Laplace' if o.laplace else 'normal'} noise {level} on the {o.scale} scale"
         yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"

@@ -18,6 +18,7 @@ from ..methods.intervals import recommended_intervals
 from ..methods.percentile import percentile_band
 from ..methods.profile import profile_parts
 from ..methods.registry import METHODS
+from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import number, symbol
 from ..problem.problem import Problem
 from ..region.explorer import WORTH_MOVING
@@ -158,6 +159,11 @@ def _measurements(analysis: Analysis) -> Variables:
         fitted=prediction.value[:n],
         sigma=prediction.sigma[:n],
         residual=fit.residuals,
+        error_bar=np.where(
+            np.array([ERROR_BAR in o.noise_placeholders for o in problem.observables])[problem.rows.output],
+            prediction.sigma[:n],
+            np.nan,
+        ),
         censored=np.select([~fit.data.censored, np.isinf(ranges[0]), np.isinf(ranges[1])], [0, -1, 1], 2),
     )
 

@@ -21,7 +21,7 @@ from ..results.design import Design
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import along
-from .fitting import cross_check_fit
+from .fitting import cross_check_fit, suit_tolerances
 from .job import Execution, set_up
 from .resuming import restored
 from .summary import job_summary
@@ -58,9 +58,9 @@ def design(
     check_count("count", count, 1, _MOST_MEASUREMENTS)
     settings = replace(settings, methods=("profile",), states=tuple(targets), inner_levels=())
     with set_up(problem, settings, execution, Design.KIND, Design.FILES, (measurable, dict(earlier.data.sizes))) as job:
-        objective = job.runner.context
         optima, stored = restored(job.runner, settings, earlier)
         assert optima is not None  # the problem is the result's own
+        optima, objective = suit_tolerances(job.runner, optima), job.runner.context
         fit = linearise(objective, objective.data, optima, settings, DRAWING)
         analysis, trust = analyse(job.runner, fit, settings, (settings.seed,), None, stored)
         fit, values = analysis.fit, objective.curves(analysis.fit.point.x, THINNED)
@@ -83,7 +83,7 @@ def design(
             experiment=np.array([e.id for e in problem.experiments])[points.experiment],
             variable=np.array(problem.output_ids)[points.output],
             time=points.time,
-            sigma=branches[0].truths[0].sigma,
+            sigma=branches[0].truths[0].stated_sigma,
             width_ratio=found.first_ratios,
         )
         arrays |= along("rank", rank_candidate=found.chosen, rank_wrong_branch=found.survival)

@@ -10,7 +10,7 @@ from ..diagnostics.search import search_cut_short
 from ..errors import InputError, listing
 from ..estimation.linear import LinearFit
 from ..estimation.objective import Objective
-from ..estimation.search import Optima, refined, search
+from ..estimation.search import Optima, moved_to, refined, search
 from ..estimation.settings import Settings
 from ..parallel.runner import Runner
 from ..problem.problem import Floats, Problem
@@ -86,11 +86,28 @@ def find_optima(runner: Runner[Objective], settings: Settings, starts: Starts) -
     return runner.once("optima", Optima, compute)
 
 
+def suit_tolerances(runner: Runner[Objective], optima: Optima) -> Optima:
+    """Give the runner tighter tolerances if the best fit needs them, as near a blow-up or in an oscillation."""
+    old, theta = runner.context, runner.context.space.natural(optima.x[0])
+    if not old.simulator.is_too_coarse(old.rows, theta):
+        return optima
+    new = Objective(old.problem, old.backend, theta)
+    if not np.isfinite(shift := new.cost(optima.x[0], new.data) - optima.costs[0]):
+        return optima
+    runner.use(new)
+    return moved_to(
+        runner,
+        new.data,
+        optima._replace(costs=optima.costs + shift, start_costs=optima.start_costs + shift),
+        optima.x[0],
+    )
+
+
 def fit(problem: Problem, settings: Settings, execution: Execution, starts: Starts) -> Fit:
     require_fittable(problem)
     with set_up(problem, settings, execution, "fit", (), None) as job:
+        optima = suit_tolerances(job.runner, find_optima(job.runner, settings, starts))
         objective = job.runner.context
-        optima = find_optima(job.runner, settings, starts)
         point = objective.at(optima.x[0], objective.data, Accuracy.FINAL, False)
         point = point or objective.at(optima.x[0], objective.data, Accuracy.SEARCH, False)
         assert point is not None  # the search simulated it

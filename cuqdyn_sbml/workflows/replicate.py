@@ -153,7 +153,9 @@ def _simulate(objective: Objective, replicate: Replicate) -> tuple[Floats, _Trut
     x, true = _truth(objective, replicate, random)
     centre, bases = noise.transform(true.value[:n]), log_bases(objective.problem, outputs)
     measured, fresh = (centre + true.sigma[:n] * noise.draw(random, replicate.heavy_tails) for _ in range(2))
-    errors = true.sigma[n:] * draw_noise(random, laplace_at(objective.problem, outputs), replicate.heavy_tails)
+    errors = noise.elsewhere(true, outputs) * draw_noise(
+        random, laplace_at(objective.problem, outputs), replicate.heavy_tails
+    )
     ahead = restore(transform(true.value[n:], bases) + errors, bases)
     return (
         x,

@@ -9,7 +9,7 @@ from ..estimation.objective import Objective
 from ..estimation.search import Optima, moved_to
 from ..estimation.settings import Settings, definitions
 from ..formats.packed import unpack
-from ..methods.registry import METHODS
+from ..methods.registry import FOR_MEASUREMENTS, METHODS
 from ..parallel.runner import Runner
 from ..problem.problem import Problem
 from ..region.region import Region
@@ -60,8 +60,15 @@ def stored_settings(result: Result, given: Mapping[str, Any]) -> Settings:
     }
     options["methods"] = [method for method in then["methods"] if method != "abc"] or "auto"
     options |= {name: value for name, value in given.items() if value is not None}
-    for option, mark in (("scenario", ":"), ("derive", "=")):
-        new = definitions(option, given.get(option) or ())
-        names = {text.partition(mark)[0].strip() for text in new}
-        options[option] = [*(text for text in then[option] if text.partition(mark)[0].strip() not in names), *new]
+    if set(options["methods"]) <= set(FOR_MEASUREMENTS):  # which give no band for a curve
+        options["methods"] = "auto"
+    scenarios, derived = (definitions(option, given.get(option) or ()) for option in ("scenario", "derive"))
+    names = {text.partition(":")[0].strip() for text in scenarios}
+    options["scenario"] = [
+        *(text for text in then["scenario"] if text.partition(":")[0].strip() not in names),
+        *scenarios,
+    ]
+    old = {text.partition("=")[0].strip(): text for text in then["derive"]}
+    anew = {name: text for text in derived if (name := text.partition("=")[0].strip()) in old}
+    options["derive"] = [*(old | anew).values(), *(text for text in derived if text not in anew.values())]
     return Settings.of(options, METHODS)

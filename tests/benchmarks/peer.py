@@ -1,4 +1,4 @@
-"""The same jobs as a pyPESTO user would script them: python tests/benchmarks/peer.py bands|profiles PROBLEM.yaml MODEL_DIR
+"""Our jobs as a pyPESTO user would script them: python tests/benchmarks/peer.py bands|profiles PROBLEM.yaml MODEL_DIR
 
 It uses the libraries' defaults (AMICI, Fides) and two processes, and prints one line of JSON. `bands` is 20 starts, the
 first at the nominal values, then a warm refit for each fold, and the FIM. `profiles` is every parameter's 95% interval.

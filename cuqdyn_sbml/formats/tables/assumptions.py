@@ -1,12 +1,14 @@
 """What was assumed in reading a table: notes, and warnings where the assumption is doubtful."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from ...errors import InputError, listing
 from ...problem.model import Model
 from . import units
-from .cells import Table, fold
+from .bars import are_erratic, are_smoothed
+from .cells import Table, fold, without_unit
 from .conditions import blocks_of, grouped
 from .labels import Layout
 from .readings import Reading, body
@@ -54,9 +56,18 @@ def about_values(readings: Sequence[Reading], model: Model, mapped: Mapping[str,
 
 
 def notes_on(
-    table: Table, layout: Layout, readings: Sequence[Reading], model: Model, option: str | None
+    table: Table,
+    layout: Layout,
+    readings: Sequence[Reading],
+    model: Model,
+    mapped: Mapping[str, str],
+    option: str | None,
 ) -> Iterator[str]:
-    loose = [(c.label, c.target) for c in dict.fromkeys(r.column for r in readings) if c.tag and c.tag in c.label]
+    loose = [
+        (c.label, c.target)
+        for c in dict.fromkeys(r.column for r in readings)
+        if c.tag and c.tag in c.label and c.target not in mapped
+    ]
     if option is not None:
         yield f"Times were converted from {option.partition(':')[0]}. All output is in the model's unit of time."
     elif fold(label := table.header[layout.time]) not in ("time", "t") and units.seconds_in(
@@ -67,7 +78,47 @@ def notes_on(
         yield f"Units are not converted: reading {listing(f'{label!r} as {what}' for label, what in loose)}."
     if count := sum(bool(r.side) for r in readings):
         yield f"{count} value(s) lie beyond a detection limit, and enter the fit as censored."
-    if layout.errors:
-        plain = "count" not in layout.aside and not all(is_sem for _, is_sem in layout.errors.values())
-        advice = " If a value is the mean of several samples, add a column n, or give its SEM." * plain
-        yield f"Unless --sigma is given, the error bars are taken as the known noise of each value.{advice}"
+
+
+def about_error_bars(readings: Sequence[Reading], name: str) -> tuple[list[str], list[Doubt]]:
+    notes, doubts = [], []
+    for own in grouped((r for r in readings if not r.gap), lambda r: r.column.target).values():
+        if are_smoothed(own):
+            notes.append(
+                "The error bars rest on few samples each, so their trend with the value is taken as the noise."
+            )
+        elif any(r.error > 0 for r in own):
+            advice = " If an SD is that of samples whose mean is given, add a column n." * all(
+                math.isnan(r.samples) for r in own
+            )
+            notes.append(f"The error bars are taken as the known noise of each value.{advice}")
+        if are_erratic(own):
+            message = (
+                f"The error bars of '{own[0].column.label}' in {name} scatter as those from a few samples do. Taken as "
+                "exact, they make the bands too narrow. Add a column n with the number of samples, or use "
+                "--sigma combined."
+            )
+            doubts.append(("erratic_error_bars", message))
+    return list(dict.fromkeys(notes)), doubts
+
+
+def about_conditions(
+    table: Table, layout: Layout, readings: Sequence[Reading], targets: Mapping[str, str], model: Model
+) -> Iterator[Doubt]:
+    """A dose in mg may well be what a model in mol means, so only units of one kind are compared."""
+    for i, (column, target) in enumerate(targets.items()):
+        label = table.header[layout.conditions[column]] if column in layout.conditions else ""
+        unit = (
+            label.removeprefix(without_unit(label)).strip(" ()[]/,")
+            or re.split(r"[\d.,]+", readings[-1].conditions[i])[-1].strip()
+        )
+        if (
+            target
+            and not math.isnan(factor := units.ratio(unit, model.units.get(target, "")))
+            and not math.isclose(factor, 1)
+        ):
+            yield (
+                "units",
+                f"The condition '{column}' of {table.name} is in {unit}, but the model has {target} in "
+                f"{model.units[target]}, and it was not converted. Divide those numbers by {factor:g} in the table.",
+            )

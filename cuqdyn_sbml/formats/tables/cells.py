@@ -17,6 +17,7 @@ from ..sources import Archive, Source, check_xml
 from .numbers import Ambiguous, NumberStyle
 
 _HEADER_WITHIN = 200  # lines
+_HINTS = 0.5  # a lower score comes from labels that only hint at a header
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 
@@ -131,7 +132,7 @@ def _sheets(source: Source) -> dict[str, list[Row]]:
     }
 
 
-def _best_header(rows: Iterable[Row], knows: Callable[[str], bool]) -> tuple[float, int]:
+def _best_header(rows: Iterable[Row], knows: Callable[[str], float]) -> tuple[float, int]:
     """The number of known labels in the row that has the most, and its position. A lone cell counts for less."""
 
     def score(cells: list[str]) -> float:
@@ -143,7 +144,7 @@ def _best_header(rows: Iterable[Row], knows: Callable[[str], bool]) -> tuple[flo
     return best, scores.index(best) if scores else 0
 
 
-def read_tables(source: Source, knows: Callable[[str], bool], expected: str) -> list[Table]:
+def read_tables(source: Source, knows: Callable[[str], float], expected: str) -> list[Table]:
     """A table, or one for each sheet that has one. The header is the row in which `knows` recognises most labels."""
     name, tables = source.name, []
     if source.content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -152,7 +153,7 @@ def read_tables(source: Source, knows: Callable[[str], bool], expected: str) -> 
         sheets = _sheets(source)
         found = {title: _best_header(sheet, knows) for title, sheet in sheets.items()}
         score = max((score for score, _ in found.values()), default=0)
-        titles = [title for title in found if score and found[title][0] >= min(score, 2)]
+        titles = [title for title in found if score > _HINTS and found[title][0] >= min(int(score) or score, 2)]
         for title in titles:
             table = _tidy(f"{name}, sheet '{title}'" if titles[1:] else name, iter(sheets[title]), found[title][1], "")
             tables.append(replace(table, sheet=title))
@@ -161,14 +162,14 @@ def read_tables(source: Source, knows: Callable[[str], bool], expected: str) -> 
         found = {s: _best_header(_text_rows(text, s, name), knows) for s in _SEPARATORS}
         # Spaces also stand inside labels, so they separate only where nothing else does.
         separator = max(found, key=lambda s: min(found[s][0], 1.5) if s == " " else found[s][0])
-        if found[separator][0]:
+        if found[separator][0] > _HINTS:
             tables.append(_tidy(name, _text_rows(text, separator, name), found[separator][1], separator))
     if not tables:
         raise InputError(f"{name}: no header row was found. The table needs one, with {expected}.")
     return tables
 
 
-def read_table(source: Source, knows: Callable[[str], bool], expected: str) -> Table:
+def read_table(source: Source, knows: Callable[[str], float], expected: str) -> Table:
     first, *others = tables = read_tables(source, knows, expected)
     if others:
         sheets = ", ".join(table.sheet for table in tables)

@@ -88,7 +88,7 @@ def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Gr
             if value and unit and units.setdefault(column, unit) != unit:
                 raise InputError(
                     f"{reading.table.place(reading.line)}: the condition '{text[:40]}' is in another unit than the "
-                    f"earlier ones ('{units[column]}'). Write them all in the model's unit."
+                    "earlier ones. Write them all in the model's unit."
                 )
             key.append(value)
         keys[reading.conditions] = tuple(key)
@@ -103,9 +103,9 @@ def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Gr
     return groups
 
 
-def blocks_of(readings: list[Reading]) -> list[list[Reading]]:
+def blocks_of(readings: list[Reading], *, side_by_side: bool = True) -> list[list[Reading]]:
     """The time courses that are stacked in these readings, or stand side by side; just one if there are none."""
-    blocks = list(grouped(readings, lambda r: r.block).values())
+    blocks = list(grouped(readings, lambda r: r.block if side_by_side else r.block[:-1]).values())
     return blocks if all(len({r.time for r in block}) >= _FEWEST_TIMES for block in blocks) else [readings]
 
 
@@ -124,11 +124,11 @@ def lone_targets(courses: list[list[Reading]]) -> set[str]:
 
 def by_first_rows(group: Group, initial_state: str | None) -> list[Group]:
     """Blocks are experiments of their own if they begin with different initial states."""
-    blocks = blocks_of(group.readings)
-    if len(blocks) == 1 or initial_state == "model":
+    blocks = blocks_of(group.readings, side_by_side=False)
+    starts = {min((r.time for r in block if not r.gap), default=None) for block in blocks}
+    if len(blocks) == 1 or len(starts) > 1 or initial_state == "model":
         return [group]
-    lone, starts = lone_targets(blocks), [min(r.time for r in block) for block in blocks]
-    first = [r for block, start in zip(blocks, starts, strict=True) for r in block if r.time == start and not r.gap]
+    lone, first = lone_targets(blocks), [r for r in group.readings if r.time in starts and not r.gap]
     ranges = {target: [abs(r.value) for r in own] for target, own in grouped(first, lambda r: r.column.target).items()}
     if initial_state == "first-row":
         differ = any(len(set(values)) > 1 for values in ranges.values())

@@ -71,9 +71,12 @@ class Labels:
             word in self._tiers[1] or word in self._tiers[2] or _NO_UNIT.fullmatch(word.lower()) for word in words
         )
 
-    def knows(self, label: str) -> bool:
+    def knows(self, label: str) -> float:
+        """The words of a long table also stand in lists of facts above a table, so they only break ties."""
         word = fold(without_unit(label))
-        return bool(_is_time(label) or self.find(label) or _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word))
+        return bool(_is_time(label) or self.find(label)) or 0.01 * bool(
+            _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word)
+        )
 
 
 def _is_time(label: str) -> bool:
@@ -126,7 +129,7 @@ def identify(label: str, labels: Labels, place: str) -> Column:
         raise InputError(
             f"{place}: '{label}' is not the id or name of anything in the model. {choices(label, labels.ids)} To "
             f"measure a formula, use --map '{label}=FORMULA'. If it tells experiments apart, use --condition "
-            f"'{label}=ID'."
+            f"'{label}=ID'. To pass it over, start its header with #."
         )
     if len(found) > 1:
         raise InputError(f"{place}: '{label}' could be {listing(sorted(found))}. Head it with the id.")
@@ -143,11 +146,14 @@ def _misleading(place: str, label: str, target: str) -> InputError:
     )
 
 
-def _error_bars(label: str) -> tuple[str, bool] | None:
+def _error_bars(label: str, labels: Labels) -> tuple[str, bool] | None:
     """What a label is the error of, and whether of its mean."""
     for text in (label[:500], without_unit(label)):
         if found := next(filter(None, (form.fullmatch(text) for form in _ERROR_FORMS)), None):
-            return found["of"], bool(re.fullmatch(_SEM, found["kind"], re.IGNORECASE))
+            of = (
+                found["of"] if text == without_unit(label) or labels.find(found["of"]) or found.start("of") == 0 else ""
+            )
+            return of, bool(re.fullmatch(_SEM, found["kind"], re.IGNORECASE))
     return None
 
 
@@ -168,6 +174,15 @@ def _attach_errors(table: Table, labels: Labels, layout: Layout, bars: Mapping[i
             )
         if is_sem or before[-1] not in layout.errors:
             layout.errors[before[-1]] = i, is_sem
+
+
+def _drop_summaries(table: Table, layout: Layout) -> None:
+    """A mean beside its own replicates is no further measurement, and its error bars are not theirs."""
+    means = {i for i in layout.values if re.search(r"(?<![a-z])(mean|average)(?![a-z])", table.header[i].lower())}
+    for i in means:
+        if any(layout.values[j][1:] == layout.values[i][1:] for j in layout.values.keys() - means):
+            del layout.values[i]
+            layout.errors.pop(i, None)
 
 
 def _check_repeats(table: Table, layout: Layout) -> None:
@@ -204,7 +219,13 @@ def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str]) -> 
         known = bool(labels.find(label)) and not labels.suffix(label)
         if (i == 0 and fold(label) in ("", "unnamed:0", "index")) or (not known and _REMARKS.fullmatch(fold(label))):
             continue
-        if not known and (found := _error_bars(label)):
+        if label.startswith("#") and not known:
+            continue
+        if not label and layout.values:
+            raise InputError(
+                f"{place}: it has no header. If it is a replicate, repeat '{header[max(layout.values)]}' there."
+            )
+        if not known and (found := _error_bars(label, labels)):
             bars[i] = found
         elif words[i] in _ASIDE and not (known and labels.find(label) <= labels.measurable):
             layout.aside[_ASIDE[words[i]]] = i
@@ -212,8 +233,11 @@ def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str]) -> 
             raise InputError(
                 f"{place}: '{label}' has no place in a long table. Remove it, or use --condition '{label}=ID'."
             )
+        elif words[i] in ("mean", "average") and len(layout.values) > 1 and not known:
+            layout.values[i] = layout.values[max(layout.values)]
         else:
             layout.values[i] = identify(label, labels, place)
     _attach_errors(table, labels, layout, bars)
+    _drop_summaries(table, layout)
     _check_repeats(table, layout)
     return layout

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, choices, listing
+from ...problem.error_bars import ERROR_BAR
 from ...problem.formulas import Expr, names_in, number, parse, symbol
 from ...problem.problem import Experiment, Observable, Period, Points, Problem, Setting
 from ..sources import read_file
 from . import assumptions, units
+from .bars import error_bars
 from .cells import Table, frame_table, read_tables
 from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
 from .labels import Labels, find_layout, identify
 from .readings import Reading, readings
 
 UNSET_NOISE = symbol("<unset>")  # stands in until the noise options are applied
-_ERROR_BAR = "<error bar>"  # the placeholder that each row fills
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class _Builder:
             self.rows.append((e, r, (family, self.stacked + number_of[id(r)])))
         self.stacked += len(blocks)
         for row in grouped(group.readings, lambda r: r.row).values():
-            if all(r.gap == "missing" for r in row) and row[0].time >= start:
+            if all(r.gap == "empty" for r in row) and row[0].time >= start:
                 self.asked += [(e, r.column.target, r.time) for r in row]
             else:
                 self.dropped += sum(bool(r.gap) and r.column.target not in lone for r in row)
@@ -130,7 +131,7 @@ class _Builder:
             )
         if all(math.isnan(r.error) for r in own):
             return o
-        return replace(o, noise=symbol(_ERROR_BAR), noise_placeholders=(_ERROR_BAR,), scale="lin", laplace=False)
+        return replace(o, noise=symbol(ERROR_BAR), noise_placeholders=(ERROR_BAR,), scale="lin", laplace=False)
 
     def problem_with_rows(self, needs_bars: bool) -> Problem:
         by_target = grouped((r for _, r, _ in self.rows), lambda r: r.column.target)
@@ -139,7 +140,7 @@ class _Builder:
         rows = sorted(self.rows, key=lambda row: (row[0], used.index(row[1].column.target)))
         settings, places = {Setting(): 0}, []
         bars = {
-            target: _error_bars(by_target[target], needs_bars)
+            target: error_bars(by_target[target], needs_bars)
             for target, o in zip(used, observables, strict=True)
             if o.noise_placeholders
         }
@@ -167,21 +168,6 @@ class _Builder:
             dropped_cells=self.dropped,
             cells=(),
         )
-
-
-def _error_bars(own: list[Reading], needed: bool) -> dict[int, float]:
-    """By the reading's id. A value beyond a limit has no error bar, and gets that of the nearest value."""
-    good = [r for r in own if 0 < r.error < math.inf]
-    for r in (r for r in own if needed and not 0 < r.error < math.inf and not (r.side and good)):
-        raise InputError(
-            f"{r.table.place(r.line)}: the error bar of '{r.column.label}' is "
-            f"{'missing' if math.isnan(r.error) else f'{r.error:g}'}. "
-            "Give a positive one, remove the row, or set the error bars aside with --sigma estimate."
-        )
-    return {
-        id(r): r.error if r.error > 0 or not good else min(good, key=lambda g: abs(g.value - r.value)).error
-        for r in own
-    }
 
 
 def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[list[str], list[assumptions.Doubt]]:
@@ -265,7 +251,14 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars
         f"Column '{observables[target].id}' of {name} is empty, so nothing is measured there."
         for target in sorted(empty)
     ]
-    notes += assumptions.notes_on(tables[0], layouts[0], found, model, options.time_unit)
+    notes += assumptions.notes_on(tables[0], layouts[0], found, model, options.mapped, options.time_unit)
+    notes += [
+        f"{len({(e, time) for e, _, time in builder.asked})} time(s) without a value ask for predictions."
+    ] * bool(len(changed.asked))
+    if needs_bars:
+        about_bars = assumptions.about_error_bars(found, name)
+        notes, doubts = notes + about_bars[0], doubts + about_bars[1]
+    doubts += assumptions.about_conditions(tables[0], layouts[0], found, targets, model)
     doubts += assumptions.about_time(tables[0], layouts[0], model, options.time_unit)
     doubts += assumptions.about_values(found, model, options.mapped, name)
     gone = (problem.names_used() - changed.names_used()) | set(targets.values())

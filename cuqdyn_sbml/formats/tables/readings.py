@@ -31,9 +31,10 @@ class Reading(NamedTuple):
     value: float
     side: int  # -1 below a limit, 1 above
     error: float  # the standard deviation of the value, or NaN
+    samples: float  # of which it is the mean, or NaN
     conditions: tuple[str, ...]
     block: tuple[object, ...]
-    gap: str  # "unclear" or "missing", where it has no value
+    gap: str  # "empty", "missing" or "unclear", where it has no value
 
 
 def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, float]) -> tuple[float, int]:
@@ -46,6 +47,10 @@ def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, 
             f"{table.place(line, label)}: '{cell}' lies beyond a detection limit that is not stated. Give it with "
             f"--limit {'VALUE' if side < 0 else 'LOW:HIGH'}, or write the cell like {'<0.1' if side < 0 else '>200'}."
         )
+    if "\u00b1" in cell or "+/-" in cell:
+        raise InputError(
+            f"{table.place(line, label)}: '{cell[:40]}' holds two numbers. Put the second in a column 'SD'."
+        )
     beyond = _BEYOND.fullmatch(cell)
     value = table.number(beyond[2] if beyond else cell, line, label, required=bool(beyond))
     if math.isinf(value):
@@ -53,16 +58,18 @@ def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, 
     return value, 0 if not beyond else -1 if beyond[1] in "<\u2264" else 1
 
 
-def _error(table: Table, layout: Layout, row: Row, column: int) -> float:
-    """An SD is that of single samples, so with a column `n` the value is their mean."""
+def _error(table: Table, layout: Layout, row: Row, column: int) -> tuple[float, float]:
+    """The value's standard deviation, and its number of samples. With a column `n`, the value is their mean."""
+    if column not in layout.errors:
+        return math.nan, math.nan
     (line, cells), (i, is_sem) = row, layout.errors[column]
     error = table.number(cells[i].removeprefix("\u00b1").strip(), line, table.header[i])
-    if is_sem or "count" not in layout.aside or math.isnan(error):
-        return error
+    if "count" not in layout.aside or math.isnan(error):
+        return error, math.nan
     label = table.header[layout.aside["count"]]
     if not (count := table.number(cells[layout.aside["count"]], line, label, required=True)) >= 1:
         raise InputError(f"{table.place(line, label)}: {count:g} is no number of replicates. Give 1 or more.")
-    return error / math.sqrt(count)
+    return error if is_sem else error / math.sqrt(count), count
 
 
 def body(table: Table, layout: Layout) -> tuple[list[Row], list[str]]:
@@ -96,6 +103,7 @@ def readings(
             f"{table.name}: columns such as {shown} measure one variable under different headers. If they are "
             "experiments, say what their numbers set, with --condition header=ID. If replicates, head them alike."
         )
+    title, previous = "", math.inf
     title_lines, named, latest = sorted(titles), dict[str, Column](), dict[str, str]()
     stacked, last, seen = Counter[object](), dict[object, float](), Counter[object]()
     twins = {i: sum(c[1:] == own[1:] for j, c in layout.values.items() if j < i) for i, own in layout.values.items()}
@@ -113,7 +121,9 @@ def readings(
         stacked[series] += time < last.get(series, time)
         last[series], seen[series, time] = time, seen[series, time] + 1
         replicate = cells[layout.aside["replicate"]] if "replicate" in layout.aside else stacked[series]
-        title = titles[title_lines[place - 1]] if (place := bisect.bisect(title_lines, line)) else ""
+        if time < previous and (place := bisect.bisect(title_lines, line)):  # elsewhere, a comment is only that
+            title = titles[title_lines[place - 1]]
+        previous = time
         for i, column in layout.values.items():
             label = column.tag if layout.side_by_side else table.sheet if several else title
             unit = (
@@ -135,8 +145,14 @@ def readings(
                 column,
                 value,
                 side,
-                _error(table, layout, (line, cells), i) if i in layout.errors else math.nan,
+                *_error(table, layout, (line, cells), i),
                 tuple(latest.get(word, label) for word in conditions),
                 (table.sheet, replicate, twins[i]),
-                "" if value == value else "unclear" if cells[i].lower() in _UNCLEAR else "missing",
+                ""
+                if value == value
+                else "unclear"
+                if cells[i].lower() in _UNCLEAR
+                else "missing"
+                if cells[i]
+                else "empty",
             )

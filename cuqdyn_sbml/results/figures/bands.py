@@ -33,7 +33,7 @@ def _draw_panel(
     if log:
         canvas.logarithmic(ax, "y")
     derived = painter.own(first, "kind") == "derived"
-    for trace, own in zip(traces, methods, strict=True):
+    for trace, own in zip(traces[::-1], methods[::-1], strict=True):  # scenarios lie under what they repeat
         if not inks:
             painter.draw_measurement_bands(ax, trace, steady)
         colour = inks.get(trace.experiment, colours.ORANGE if unseen or derived else colours.BLUE)
@@ -75,7 +75,7 @@ def band_figure(
         title = f"{summary['problem']}: {levels} {summary['settings']['scope']} bands"
         title += f", {shown[0]}" * (total > 1 == len(shown))
         title += f" ({len(shown)} of {total} experiments)" * (len(shown) < total and not experiment)
-        order = sorted(painter.legend, key=lambda label: (label not in inks, "%:" not in label))
+        order = sorted(painter.legend, key=lambda label: ([*inks, label].index(label), "%:" not in label))
         canvas.heading(figure, title, [painter.legend[label] for label in order])
     return figure
 

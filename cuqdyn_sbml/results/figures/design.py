@@ -15,6 +15,9 @@ def gain_figure(candidates: pd.DataFrame, chosen: pd.DataFrame, summary: Mapping
     """Experiments with a chosen measurement come first, as only so many get a colour of their own."""
     candidates = candidates.assign(gain=100 * (1 - candidates["width_ratio"]))
     experiments = list(dict.fromkeys([*chosen["experiment"], *candidates["experiment"]]))
+    experiments = (
+        experiments if len(experiments) > len(canvas.SERIES) else list(dict.fromkeys(candidates["experiment"]))
+    )
     inks = dict(zip(experiments, canvas.SERIES, strict=False))
     handles = [Line2D([], [], color=ink, label=name) for name, ink in inks.items()] * (len(experiments) > 1)
     handles += [Line2D([], [], color=canvas.FAINT, label="other experiments")] * (len(experiments) > len(inks))

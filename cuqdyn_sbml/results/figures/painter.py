@@ -151,6 +151,10 @@ class Painter:
                 when = np.minimum(a["time"][a["measurement_point"][own]], steady)
                 ax.plot(when, a["measurement_value"][own], color=colour, markersize=size, **style)
                 self._note(label, Line2D, color=colours.GREY, markersize=4, **style)
+                if not side and np.isfinite(bars := a["measurement_error_bar"][own]).any():
+                    ends = np.maximum(a["measurement_value"][own] + [-bars, bars], self._floor(trace))
+                    ax.plot([when, when], ends, color=colour, linewidth=0.6)
+                    self._note("error bar", Line2D, color=colours.GREY, marker="|", linestyle="")
         if time[0] <= end < time[np.isfinite(time)].max():
             ax.axvline(end, color=colours.GREY, linewidth=0.8, linestyle="-.")
             self._note("the data end", Line2D, color=colours.GREY, linewidth=0.8, linestyle="-.")

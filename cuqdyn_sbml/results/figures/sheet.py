@@ -32,7 +32,7 @@ class Sheet:
         self._count = 0
 
     def _text(self, place: np.ndarray, text: str, size: int = 8, **style: Any) -> None:
-        self._ax.text(*place, text, fontsize=size, parse_math=False, **style)
+        self._ax.text(place[0], place[1], text, fontsize=size, parse_math=False, **style)
 
     def cell(self, title: str, x: tuple[float, float], y: tuple[float, float]) -> None:
         row, column = divmod(self._count, self._columns)
