@@ -15,6 +15,7 @@ from support import cuqdyn
 
 import cuqdyn_sbml as cq
 
+STORED = Path(__file__).parent / "stored"
 NAMES = {"x1": "<b>$x_{", "x2": "=1+1"}
 
 
@@ -102,16 +103,29 @@ def test_a_stored_result_is_whole(cascade3_result, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["run", "calibrate"])
-def test_format_version_1_still_opens(name, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_version_still_opens(name, version, tmp_path):
     """These files stay as they are, whatever later formats hold."""
-    shutil.copy(Path(__file__).parent / "stored" / f"{name}_v1.nc", tmp_path / "result.nc")
+    shutil.copy(STORED / f"{name}_v{version}.nc", tmp_path / "result.nc")
     assert cuqdyn("report", tmp_path).status == 0
     stored = cq.read(tmp_path)
-    if name == "run":
-        assert set(stored.bands["method"]) == {"conformal", "fim", "hybridcov", "profile"}
-        np.testing.assert_allclose(sorted(stored.parameters["estimate"]), [0.055009, 0.142266, 0.591269], rtol=1e-5)
-    else:
+    assert stored.summary["verdict"] == "quote"
+    if name == "calibrate":
         assert set(stored.coverage["replicates"]) == {4}
+        return
+    assert set(stored.bands["method"]) >= {"conformal", "fim", "hybridcov", "profile"}
+    if version == 1:
+        np.testing.assert_allclose(sorted(stored.parameters["estimate"]), [0.055009, 0.142266, 0.591269], rtol=1e-5)
+        stored.save(tmp_path / "again")
+        assert cq.read(tmp_path / "again").bands.equals(stored.bands)
+
+
+def test_format_version_2_still_predicts():
+    stored = cq.read(STORED / "run_v2.nc")
+    again = cq.predict(stored)
+    assert again.summary["nllh"] == pytest.approx(stored.summary["nllh"], abs=1e-6)
+    np.testing.assert_allclose(again.derived[["lower", "upper"]], stored.derived[["lower", "upper"]], rtol=0.01)
+    assert list(cq.read(STORED / "design_v2.nc").table["rank"]) == [1, 2]
 
 
 def test_files_that_are_not_results(cascade3_result, tmp_path):

@@ -21,7 +21,9 @@ _OF_NOISE = 0.05  # and, for a measurement, at most this share of its noise leve
 _DIGITS = 1e-5  # unless that is beyond this share of its value, which two solvers need not agree on
 _ROUNDING = 1e-13  # of the terms of an initial value, which may cancel
 _SLOPES = 2e-2  # of a variable's largest sensitivity to the parameter,
-_SLOPE_FLOOR = 2e-3  # plus this share of its largest value: differences cannot resolve less
+_SLOPE_FLOOR = (
+    2e-3  # plus this share of its largest value: differences cannot resolve less, even where errors are not magnified
+)
 
 
 class Claim(NamedTuple):
@@ -59,7 +61,9 @@ def _differing_measurements(problem: Problem, ours: Prediction, theirs: Floats, 
     return [problem.output_ids[i] for i in np.unique(output[wrong])]
 
 
-def _differences(problem: Problem, claim: Claim, theirs: Prediction, noise: float) -> tuple[list[str], str]:
+def _differences(
+    problem: Problem, claim: Claim, theirs: Prediction, noise: float, magnification: float = 1.0
+) -> tuple[list[str], str]:
     """The variables whose values differ; and in words, the sensitivities that do."""
     values, slopes, parameters = [], [], np.zeros(len(problem.parameters), dtype=bool)
     # What is derived follows from the curves, and the time of a flat peak need not agree.
@@ -71,7 +75,11 @@ def _differences(problem: Problem, claim: Claim, theirs: Prediction, noise: floa
             values.append(problem.output_ids[output])
         elif claim.slopes is not None:
             a, b = claim.slopes[rows], theirs.dvalue[rows] * claim.step
-            allowed = _SLOPES * np.maximum(np.abs(a), np.abs(b)).max(axis=0) + _SLOPE_FLOOR * size + noise
+            allowed = (
+                _SLOPES * np.maximum(np.abs(a), np.abs(b)).max(axis=0)
+                + _SLOPE_FLOOR * magnification**0.5 * size
+                + noise
+            )
             wrong = (np.abs(a - b) > allowed).any(axis=0)
             slopes += [problem.output_ids[output]] * bool(wrong.any())
             parameters |= wrong
@@ -100,7 +108,9 @@ def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str
         if claim is not None:
             wanted = claim.slopes is not None and first.backend == "amici"
             theirs = second.evaluate(first.prepare(claim.points), theta, sensitivities=wanted, accuracy=Accuracy.REFIT)
-            curves, slopes = _differences(problem, claim if wanted else claim._replace(slopes=None), theirs, noise)
+            curves, slopes = _differences(
+                problem, claim if wanted else claim._replace(slopes=None), theirs, noise, first.magnification
+            )
             values += curves
     except (SolveFailed, BackendUnable) as error:
         return f"A second solver cannot simulate the model here ({error}), so the result is unchecked"

@@ -77,7 +77,7 @@ class Simulator:
         rows = problem.rows if len(problem.rows) or points is None else points
         spans = rows.time - np.array([e.start for e in problem.experiments])[rows.experiment]
         self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
-        self._smallest, self._nonstiff, self._tightening = 1e-6, False, 1.0
+        self._smallest, self._nonstiff, self.magnification = 1e-6, False, 1.0
         with contextlib.suppress(SolveFailed), np.errstate(all="ignore"):
             self._tune(rows, typical_parameters(problem) if near is None else near)
 
@@ -110,7 +110,7 @@ class Simulator:
             if len(reach) == len(starts):
                 paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
                 reach = np.vstack([reach, *(np.abs(path.values[:, :count]) for path in paths)])
-        self._tightening = 1 / self._magnification(query, theta)
+        self.magnification = self._magnification(query, theta)
         refit = self.tolerance(Accuracy.REFIT)
         self._nonstiff = self.integrator.tune(
             lambda nonstiff: self._paths(query, theta, False, refit._replace(try_nonstiff=nonstiff))
@@ -128,7 +128,7 @@ class Simulator:
 
     def is_too_coarse(self, query: Query, theta: Floats) -> bool:
         """Whether the equations magnify errors much more here than where the tolerances were chosen."""
-        if not self.solvers[0].integrated or self._tightening <= 1 / _MOST_TIGHTENING:
+        if not self.solvers[0].integrated or self.magnification >= _MOST_TIGHTENING:
             return False
         try:
             return self._magnification(query, theta) > _TOO_COARSE
@@ -137,7 +137,7 @@ class Simulator:
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
         rough = accuracy is not Accuracy.FINAL
-        relative = accuracy.value * (self._tightening if rough else 1.0)
+        relative = accuracy.value / (self.magnification if rough else 1.0)
         return Tolerance(relative, relative * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff, rough)
 
     @functools.cached_property
