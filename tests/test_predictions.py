@@ -180,7 +180,7 @@ def turnover(tmp_path_factory):
         "m.xml",
         conditions="conditionId|u\nlow|1\nhigh|3\noff|0",
         parameters="parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate\nd|log10|0.01|10|0.5|1",
-        observables="observableId|observableFormula|noiseFormula\ny|A|0.1\ntwice|2*A|1",
+        observables="observableId|observableFormula|noiseFormula\ny|A|0.1\ntwice|2*A|1\nhalf|A/2|noiseParameter1_half",
         measurements="\n".join(
             [
                 "observableId|preequilibrationConditionId|simulationConditionId|time|measurement",
@@ -226,6 +226,7 @@ def test_rows_without_a_value_ask_for_predictions_and_survive(turnover, tmp_path
         for place, truth in {
             ("low:high", "y", 9): 5.956,
             ("low:off", "y", 2): 0.736,
+            ("low:off", "half", 2): 0.368,
             ("low:high", "twice", 3): 10.215,
         }.items():
             assert rows.loc[place, "lower"] < truth < rows.loc[place, "upper"]

@@ -72,6 +72,14 @@ def _nearest(measured: Floats, times: Floats) -> Ints:
     return first[np.searchsorted((distinct[1:] + distinct[:-1]) / 2, times)]
 
 
+def _without_noise(problem: Problem, output: int) -> int:
+    """A setting for an observable that no row names, and whose noise is therefore unknown."""
+    size = len(problem.observables[output].noise_placeholders)
+    return next(
+        (i for i, s in enumerate(problem.settings) if size and len(s.noise) == size and s.noise[0] != s.noise[0]), 0
+    )
+
+
 class Grid:
     """An observable takes, at each time, the parameters of its nearest measurement."""
 
@@ -82,6 +90,7 @@ class Grid:
         ids = problem.output_ids
         kinds = [*["observable"] * count, *["state"] * len(problem.model.variables)]
         kinds += ["number" if d.is_number else "derived" for d in problem.derived]
+        unnamed = {i: _without_noise(problem, i) for i in range(count) if i not in known.output}
         for e, experiment in enumerate(problem.experiments):
             own = np.flatnonzero(known.experiment == (e if experiment.like is None else experiment.like))
             span = _times(problem, known[own], e, density)
@@ -89,11 +98,16 @@ class Grid:
             for output in np.unique(known.output[own]).tolist():
                 series = _series(problem, known, own[known.output[own] == output])
                 found += [(output, ids[output] + f"#{k + 1}" * bool(k), group) for k, group in enumerate(series)]
+            found += [(output, ids[output], own[:0]) for output in unnamed]
             for output, name, group in found:
                 times = np.array([problem.end(e)]) if kinds[output] == "number" else span
                 rows = group[group < len(problem.rows)]
                 nearest = rows if len(rows) else group
-                setting = known.setting[nearest[_nearest(known.time[nearest], times)]] if len(group) else 0
+                setting = (
+                    known.setting[nearest[_nearest(known.time[nearest], times)]]
+                    if len(group)
+                    else unnamed.get(output, 0)
+                )
                 full = np.ones(len(times), dtype=np.int64)
                 parts.append(Points(e * full, output * full, times, setting * full))
                 repeats = output < count and name in problem.direct and name in problem.model.variables

@@ -122,7 +122,12 @@ class Noise:
         sigma = prediction.sigma[n:].copy()
         for i, o in enumerate(problem.observables):
             own = problem.rows.output == i
-            if o.noise_placeholders and not self.estimated[own].any() and len(set(prediction.sigma[:n][own])) > 1:
+            if (
+                o.noise_placeholders
+                and own.any()
+                and not self.estimated[own].any()
+                and len(set(prediction.sigma[:n][own])) > 1
+            ):
                 values = prediction.value * (o.scale == "lin")
                 sigma[outputs == i] = trend(values[:n][own], prediction.sigma[:n][own])(values[n:][outputs == i])
         return sigma

@@ -83,7 +83,9 @@ def with_options(
     problem = with_noise(_with_estimates(problem, estimate, fix, bare=bare), sigma, weight)
     problem = with_fixed(problem, fix) if fix else problem
     stated = [*problem.parameter_ids, *problem.fixed]
-    observed = names_in(e for o in problem.observables for e in (o.formula, o.noise))
+    observed = names_in(
+        e for i, o in enumerate(problem.observables) if i in problem.rows.output for e in (o.formula, o.noise)
+    )
     for experiment in problem.experiments:  # finds values that are missing or defined by each other
         first, *later = experiment.periods
         needed = observed | names_in(e for period in later for e in period.changes.values())

@@ -136,7 +136,8 @@ def _with_observables(problem: Problem, observables: list[Observable], added: di
         return replace(points, setting=np.array(codes, dtype=np.int64))
 
     changed = replace(problem, observables=tuple(observables), rows=recoded(problem.rows), asked=recoded(problem.asked))
-    changed = replace(changed, settings=tuple(index) or problem.settings)
+    unknown = [s for s in problem.settings if s not in index and any(v != v for v in s.noise)]
+    changed = replace(changed, settings=(*index, *unknown) or problem.settings)
     dropped = problem.names_used() - changed.names_used()
     kept = [p for p in problem.parameters if p.id not in dropped and p.id not in added]
     return replace(changed, parameters=(*kept, *added.values()))

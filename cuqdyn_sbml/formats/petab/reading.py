@@ -246,6 +246,9 @@ def _with_measurements(
     notes += [
         f"Left out {len(unreadable)} row(s) without a value that cannot be predicted: {e}" for e in unreadable[:1]
     ]
+    for o in (o for o in observables.values() if o.id not in outputs and not o.placeholders):  # it gets bands too
+        outputs[o.id] = len(outputs)
+        settings.setdefault(Setting((), (math.nan,) * len(o.noise_placeholders)), len(settings))
     named = {v for setting in settings for v in (*setting.observable, *setting.noise)}
     return replace(
         problem,

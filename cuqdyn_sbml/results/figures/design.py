@@ -34,7 +34,14 @@ def gain_figure(candidates: pd.DataFrame, chosen: pd.DataFrame, summary: Mapping
         for place, ranks in chosen[chosen["variable"] == variable].groupby(["experiment", "time"])["rank"]:
             point = min(place[1], steady), rows[place]
             ax.plot(*point, "o", color="black", markersize=4, zorder=4, clip_on=False)
-            ax.annotate(", ".join(map(str, ranks)), point, xytext=(0, 4 if min(ranks) % 2 else -11), ha="center", textcoords="offset points", fontsize=8)
+            ax.annotate(
+                ", ".join(map(str, ranks)),
+                point,
+                xytext=(0, 4 if min(ranks) % 2 else -11),
+                ha="center",
+                textcoords="offset points",
+                fontsize=8,
+            )
         ax.set_ylim(0, max(1.15 * candidates["gain"].max(), 5))
         canvas.label(ax, canvas.short(variable, 40), canvas.time_label(summary["time_unit"]), "narrower by (%)")
     if given is None:
