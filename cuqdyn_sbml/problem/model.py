@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -90,6 +91,11 @@ class Model:
     def values(self) -> tuple[str, ...]:
         """The vector that a simulation carries: states, then constants."""
         return self.states + self.constants
+
+    @cached_property
+    def positions(self) -> dict[Expr, int]:
+        """Of each value's symbol in that vector."""
+        return {symbol(name): i for i, name in enumerate(self.values)}
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -46,11 +46,16 @@ def as_code(expressions: Sequence[Expr], arguments: Sequence[Expr], library: Any
 class Function:
     """A vector of expressions. Takes NumPy scalars or equally long arrays, in the order of `arguments`.
 
-    There are no derivatives by `fixed` arguments.
+    There are no derivatives by `fixed` arguments. If `fused`, `derivatives` gives the values first, at little cost.
     """
 
     def __init__(
-        self, expressions: Sequence[Expr], *, differentiate: bool = True, fixed: Collection[Expr] = (TIME,)
+        self,
+        expressions: Sequence[Expr],
+        *,
+        differentiate: bool = True,
+        fixed: Collection[Expr] = (TIME,),
+        fused: bool = False,
     ) -> None:
         self.size = len(expressions)
         self.arguments = sorted({s for e in expressions for s in e.free_symbols}, key=lambda s: s.name)
@@ -63,7 +68,7 @@ class Function:
         ]
         self.pattern = [(i, j) for i, j, _ in found]  # expression and argument of each derivative
         self.values = as_code(expressions, self.arguments)
-        self.derivatives = as_code([d for _, _, d in found], self.arguments)
+        self.derivatives = as_code([*expressions[: self.size * fused], *(d for _, _, d in found)], self.arguments)
 
 
 class VectorFunction:

@@ -49,7 +49,7 @@ def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> l
     pairs += [(curve, number(1)) for curve in problem.operands]
     fixed = {symbol(name) for name in set(problem.model.values).difference(*(solver.moving for solver in solvers))}
     fixed -= {symbol(name) for o in problem.observables for name in (*o.placeholders, *o.noise_placeholders)}
-    return [Function(list(map(without_rounding, pair)), fixed={TIME, *fixed}) for pair in pairs]
+    return [Function(list(map(without_rounding, pair)), fixed={TIME, *fixed}, fused=True) for pair in pairs]
 
 
 def _selector(indices: Ints) -> Ints | slice:
@@ -68,7 +68,7 @@ class _Block:
         alike = isinstance(self.rows, slice) and (columns == columns[0]).all()
         self.scatter = (self.rows, _selector(columns[0])) if alike else (rows[:, None], columns)
         self.times = points.time
-        position = {symbol(name): i for i, name in enumerate(problem.model.values)}
+        position = problem.model.positions
         estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
         slots = {}
         if points.output[0] < len(problem.observables):
@@ -104,6 +104,28 @@ class _Block:
         self.sigma_columns = np.column_stack(
             [*(self.parameter[j][0] for j in self.slots), *through_model, columns[:, :0]]
         )
+
+        # Which derivatives go through the model's values: for the output, and for its noise level.
+        through = [
+            [k for k, (i, j) in enumerate(function.pattern) if i == own and j in self.model_value] for own in (0, 1)
+        ]
+        self.through = [
+            (ks, _selector(np.array([self.model_value[function.pattern[k][1]] for k in ks], dtype=int)))
+            for ks in through
+        ]
+        self.direct = [(k, i, j) for k, (i, j) in enumerate(function.pattern) if j in self.parameter]
+
+    def chained(self, which: int, slopes: Sequence[Floats], tangents: Floats) -> Floats:
+        """[point, direction]: the slopes by the model's values, times their tangents."""
+        own, values = self.through[which]
+        weights = np.empty((len(self.times), len(own), 1))
+        for place, k in enumerate(own):
+            weights[:, place, 0] = slopes[k]
+        if isinstance(values, slice) or isinstance(self.samples, slice):
+            gathered = tangents[self.samples, :, values]
+        else:
+            gathered = tangents[self.samples[:, None], :, values].mT
+        return np.asarray(gathered[:, :, 0] * weights[:, 0] if len(own) == 1 else (gathered @ weights)[:, :, 0])
 
     def arguments(self, values: Floats, theta_or_zero: Floats) -> list[Floats]:
         found = [self.times] * len(self.function.arguments)
@@ -168,28 +190,25 @@ class Query:
         theta_or_zero = np.append(theta, 0.0)
         outputs = np.empty((2, self.size))
         dvalue = np.zeros((self.size, 0 if tangents is None else self.parameters + 1))
-        dsigma, check = np.zeros(self.sigma_columns.shape if tangents is not None else (self.size, 0)), 0.0
+        dsigma = np.zeros(self.sigma_columns.shape if tangents is not None else (self.size, 0))
         for block in self.blocks:
             arguments = block.arguments(values, theta_or_zero)
-            outputs[0, block.rows], outputs[1, block.rows] = block.function.values(*arguments)
+            found = (block.function.values if tangents is None else block.function.derivatives)(*arguments)
+            outputs[0, block.rows], outputs[1, block.rows], *slopes = found
             if tangents is None:
                 continue
-            through_model: dict[int, Floats] = {}
-            for (i, j), slope in zip(block.function.pattern, block.function.derivatives(*arguments), strict=True):
-                slope = finite(slope) if careful else slope
-                if j not in block.parameter:
-                    term = tangents[block.samples, :, block.model_value[j]].T * slope
-                    through_model[i] = through_model[i] + term if i in through_model else term
-                elif i:
-                    dsigma[block.rows, block.slots[j]] = slope
+            slopes = list(map(finite, slopes)) if careful else slopes
+            for k, of_noise, j in block.direct:
+                if of_noise:
+                    dsigma[block.rows, block.slots[j]] = slopes[k]
                 else:
-                    dvalue[block.cells[j]] += slope
-                    check += np.sum(slope)
-            if 0 in through_model:
-                dvalue[block.scatter] += through_model[0].T
-                check += through_model[0].sum()
-            if 1 in through_model:
-                dsigma[block.rows, len(block.slots) : len(block.slots) + self.width] = through_model[1].T
-        if tangents is not None and not careful and not np.isfinite(check + dsigma.sum()):
+                    dvalue[block.cells[j]] += slopes[k]
+            if block.through[0][0]:
+                dvalue[block.scatter] += block.chained(0, slopes, tangents)
+            if block.through[1][0]:
+                dsigma[block.rows, len(block.slots) : len(block.slots) + self.width] = block.chained(
+                    1, slopes, tangents
+                )
+        if tangents is not None and not careful and not np.isfinite(dvalue.sum() + dsigma.sum()):
             return self.evaluate(paths, theta, careful=True)
         return Prediction(outputs[0], outputs[1], dvalue[:, :-1], dsigma, self.sigma_columns)
