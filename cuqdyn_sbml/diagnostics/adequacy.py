@@ -15,7 +15,8 @@ from ..simulators.integrator import Accuracy
 from .diagnostic import Diagnostic
 from .residuals import STREAKS, Residuals, Test
 
-_SLIGHT_SCATTER, _SLIGHT_CORRELATION = 1.3, 0.35  # certain only in a large data set, and the bands are then not far off
+# Below these sizes, a misfit is certain only in a large data set, and the bands are not far off.
+_SLIGHT_CORRELATION, _SLIGHT_SCATTER, _SLIGHT_REPLICATES = 0.4, 1.4, 2.0
 _LARGE = 100  # measurements
 _EXACT = 1e-5  # of the values: smaller residuals are the solver's, as when data were simulated without noise
 
@@ -29,15 +30,17 @@ def _poor_fit(streaks: Test, scatter: Test, replicates: Test, count: int) -> Ite
     signs = [f"run in streaks above and below the curve (p = {streaks.p:.1g})"] * streaks.fails
     signs += [f"are {scatter.size:.3g} times the stated noise"] * scatter.fails
     signs += [f"are {replicates.size:.3g} times what the replicates' scatter explains"] * replicates.fails
-    sizes = [streaks.size / _SLIGHT_CORRELATION, scatter.size / _SLIGHT_SCATTER, replicates.size / _SLIGHT_SCATTER]
+    sizes = [streaks.size / _SLIGHT_CORRELATION, scatter.size / _SLIGHT_SCATTER, replicates.size / _SLIGHT_REPLICATES]
     slight = count >= _LARGE and all(
         size < 1 for size, test in zip(sizes, (streaks, scatter, replicates), strict=True) if test.fails
     )
     if signs:
         yield Diagnostic(
             "poor_fit",
-            f"The model does not fit: the residuals {' and '.join(signs)}. The bands assume that it does, and may miss "
-            "by far. Check the equations, the initial values, the bounds and the noise. Data in other units than the "
+            f"The model does not {'quite ' * slight}fit: the residuals {' and '.join(signs)}. The bands assume "
+            "that it does, and may miss"
+            f"{' by far' * (not slight)}. Check the equations, the initial values, the bounds and the noise. "
+            "Data in other units than the "
             "model's, such as a blot, need --map 'COLUMN=scale*STATE' --estimate scale=LOW:HIGH.",
             "caution" if slight else "withhold",
         )

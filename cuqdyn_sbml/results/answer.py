@@ -42,7 +42,7 @@ def _about_fit(summary: Mapping[str, Any]) -> str:
     outcome = "poor" if "held_fixed" in codes else summary["fit"]["outcome"]
     words = {
         "good": f"The model fits: no test finds a pattern in what it leaves of the {count} measurements.",
-        "poor": "The model does not fit the data.",
+        "poor": f"The model does not {'quite ' * (summary['verdict'] != 'withhold')}fit the data.",
         "unknown": f"{count} measurement(s) are too few to tell whether the model fits.",
     }
     return f"{words[outcome]} AIC {summary['aic']:.1f}, BIC {summary['bic']:.1f}."
