@@ -176,7 +176,7 @@ def test_every_run_says_what_was_held_and_dropped_within_80_columns(tmp_path):
     data = pd.DataFrame({"time": TIMES, "plasma": VALUES[10], "urine": [0.1, 0.4, np.nan, np.nan, 5, 6.6]})
     data.to_csv(path := tmp_path / "data.csv", index=False)
     done = cuqdyn("run", MODEL, "--data", path, "--fix", "excretion", "--out", tmp_path / "out")
-    said = " ".join(done.errors.split())
+    said = " ".join(done.output.split())
     assert "Held fixed: excretion = 0.1" in said
     assert "2 cells were dropped" in said
     assert all(len(line) <= 80 for line in (done.output + done.errors).splitlines() if str(tmp_path) not in line)

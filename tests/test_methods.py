@@ -157,7 +157,7 @@ def test_weak_direction_names_parameters_and_states(cascade_model, cascade_data)
     )
     (message,) = [w.message for w in result.warnings if w.code == "weak_direction"]
     assert "of k2 no better" in message
-    assert "widths of x2." in message
+    assert "bands of x2 depend" in message
     assert "ill_conditioned" in codes(result)
     quoted = band(result, "x2").loc[data["time"]]
     for edge, k2 in (("upper", 0.05), ("lower", 0.5)):

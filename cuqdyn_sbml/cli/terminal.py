@@ -93,7 +93,7 @@ def bands(result: Any, out: object) -> None:
     table(result.parameters[["parameter", "estimate", "lower", "upper", "confined"]])
     if len(numbers := result.derived.query("recommended")):
         table(numbers[["experiment", "quantity", "level", "estimate", "lower", "upper"]])
-    say(f"\nnllh {summary['nllh']:.4f}, chi2 {summary['chi2']:.4f}\n")
+    say(f"\nnllh {summary['nllh']:.4f}, chi2 {summary['chi2']:.4f}")
     closing(result, out, found.next_steps)
 
 
@@ -123,7 +123,8 @@ def coverage(result: Any, out: object) -> None:
 def closing(stored: Any, out: object, steps: Sequence[str] = ()) -> None:
     summary = stored.summary
     resumed = [f"Went on from {summary['resumed_tasks']} stored task(s) of a run that was stopped."]
-    cautions(summary["notes"] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
+    say(summary["assumed"])
+    cautions([note for note in summary["notes"] if note != summary["assumed"]] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
     if steps:
         say("\n".join(["\nNext", *(f"  {step}" for step in steps)]))
     where = f"Open report.html in {out}." if Path(str(out), "report.html").exists() else f"Written to {out}."

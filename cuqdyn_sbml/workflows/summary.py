@@ -72,7 +72,7 @@ def job_summary(
     }
     return (
         provenance(problem, kind)
-        | {"notes": [*problem.notes, said.pop("assumed"), *runner.context.simulator.notes]}
+        | {"notes": [*problem.notes, said["assumed"], *runner.context.simulator.notes]}
         | said
         | spent
         | {"seed": settings.seed, "settings": asdict(settings), "time_unit": problem.model.time_unit}

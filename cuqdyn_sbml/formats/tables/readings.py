@@ -75,7 +75,8 @@ def _error(table: Table, layout: Layout, row: Row, column: int) -> tuple[float, 
 def body(table: Table, layout: Layout) -> tuple[list[Row], list[str]]:
     """The rows, without the row of units that may stand under the header; and that row."""
     rows = table.rows
-    if rows and all(not re.search(r"^[-+.,\d]", cell) for cell in rows[0][1]) and rows[0][1][layout.time]:
+    numbers = rows and any(re.fullmatch(r"[-+<.,]*\d[-+.,\deE]*", cell) for cell in rows[0][1])
+    if rows and not numbers and re.match(r"[^-+.,\d]", rows[0][1][layout.time]):
         return rows[1:], [cell.strip("()[]") for cell in rows[0][1]]
     return rows, [""] * len(table.header)
 
