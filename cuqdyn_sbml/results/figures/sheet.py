@@ -22,7 +22,7 @@ class Sheet:
     """Call `cell` for each plot in turn, then `draw` and `ticks` within it, and at last `figure`."""
 
     def __init__(self, count: int) -> None:
-        self._columns = min(count, _COLUMNS)
+        self._columns = min(max(count, 2), _COLUMNS)
         self._rows = math.ceil(count / self._columns)
         size = _CELL * (self._columns, self._rows)
         self._figure = canvas.blank(*size)
