@@ -6,6 +6,7 @@ import pytest
 from support import TUTORIAL, oral_dose
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.results.answer import answer
 
 TRUE = [0.8, 0.15]
 EIGHT, TWELVE = np.array([0.5, 1, 2, 4, 6, 8, 12, 24]), np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24])
@@ -82,6 +83,13 @@ def test_a_bound_that_holds_the_fit_back_is_more_than_a_remark():
     assert "at_bound" in grave(
         run(TWELVE, oral_dose(TRUE, TWELVE), estimate={"absorption": (0.05, 0.7), "excretion": None})
     )
+
+
+def test_a_rate_that_differs_between_branches_is_not_called_determined(cascade3_result):
+    """Swapping k1 and k2 leaves x3's shape as it is, so only k3 has one value."""
+    found = answer(cascade3_result.data, cascade3_result.summary).parameters
+    assert found["Determined"] == ["k3"]
+    assert [entry.split()[0] for entry in found["Two or more separate ranges fit"]] == ["k1", "k2"]
 
 
 def test_what_the_profile_has_mended_is_a_remark(cascade3_result):

@@ -124,7 +124,10 @@ def closing(stored: Any, out: object, steps: Sequence[str] = ()) -> None:
     summary = stored.summary
     resumed = [f"Went on from {summary['resumed_tasks']} stored task(s) of a run that was stopped."]
     say(summary["assumed"])
-    cautions([note for note in summary["notes"] if note != summary["assumed"]] + resumed * bool(summary["resumed_tasks"]), stored.warnings)
+    cautions(
+        [note for note in summary["notes"] if note != summary["assumed"]] + resumed * bool(summary["resumed_tasks"]),
+        stored.warnings,
+    )
     if steps:
         say("\n".join(["\nNext", *(f"  {step}" for step in steps)]))
     where = f"Open report.html in {out}." if Path(str(out), "report.html").exists() else f"Written to {out}."

@@ -19,6 +19,7 @@ _HEADLINES = {
 }
 _SIDES = {
     "both": "Determined",
+    "split": "Two or more separate ranges fit",
     "wide": f"Known only within a factor of over {_WIDE_INTERVAL}",
     "below": "Only a lower limit",
     "above": "Only an upper limit",
@@ -77,10 +78,10 @@ def _about_states(table: pd.DataFrame) -> dict[str, list[str]]:
 
 def _about_parameters(data: xr.Dataset) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {words: [] for words in _SIDES.values()}
-    for row in tables.parameters(data).itertuples():
+    for row, split in zip(tables.parameters(data).itertuples(), tables.split_parameters(data), strict=True):
         wide = row.confined == "both" and row.upper > _WIDE_INTERVAL * row.lower > 0
         limit = {"below": f" > {row.lower:.3g}", "above": f" < {row.upper:.3g}"}.get(row.confined, "")
-        found[_SIDES["wide" if wide else row.confined]].append(row.parameter + limit)
+        found[_SIDES["split" if split else "wide" if wide else row.confined]].append(row.parameter + limit)
     return {words: names for words, names in found.items() if names}
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..region.region import OVERSHOOT
 from .stored import columns
 
 PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound", "method", "confined"]
@@ -52,6 +53,17 @@ def parameters(data: xr.Dataset) -> pd.DataFrame:
     table = columns(data, "parameter_", "parameter")
     table.insert(0, "parameter", data["parameter"].values)
     return table
+
+
+def split_parameters(data: xr.Dataset) -> np.ndarray:
+    """Whether each parameter's profile interval has a gap: values between two branches that neither takes."""
+    profiled = data["parameter_method"].values == "profile"
+    if "region_estimate" not in data or not profiled.any():
+        return np.zeros_like(profiled)
+    inside = data["region_cost"].values <= (1 + 2 * OVERSHOOT) * float(data["parameter_threshold"])
+    branches = pd.DataFrame(data["region_estimate"].values[inside]).groupby(data["region_branch"].values[inside])
+    starts, ends = np.sort(branches.min(), axis=0), np.sort(branches.max(), axis=0)
+    return profiled & (starts[1:] > ends[:-1]).any(axis=0)
 
 
 def measurements(data: xr.Dataset) -> pd.DataFrame:

@@ -43,11 +43,14 @@ def profile_figure(data: xr.Dataset) -> Figure | None:
     threshold, costs = float(data["parameter_threshold"]), np.maximum(data["region_cost"].values, 0.0)
     sheet, inside = Sheet(len(table)), costs <= (1 + 2 * OVERSHOOT) * threshold
     branches, costs = data["region_branch"].values[inside], costs[inside]
+    table["split"] = tables.split_parameters(data) & (table["confined"] == "both")
     for row, natural in zip(table.itertuples(), data["region_estimate"].values[inside].T, strict=True):
         log = bool(row.log or (natural.min() > 0 and np.ptp(np.log10(natural)) > 1))
         marks = np.array([natural.min(), natural.max(), row.estimate])
         values, places = (np.log(a) if log else a for a in (natural, marks))
-        state = _WORDS[row.confined] if row.method == "profile" else "not finished"
+        state = (
+            ("separate ranges" if row.split else _WORDS[row.confined]) if row.method == "profile" else "not finished"
+        )
         sheet.cell(
             f"{canvas.short(row.parameter, 26)}\n{state}", (places[0], places[1]), (-0.08 * threshold, 1.15 * threshold)
         )
