@@ -31,9 +31,12 @@ class Design(Stored):
     @cached_property
     def table(self) -> pd.DataFrame:
         """As in design.csv."""
-        rows = columns(self.data, "candidate_", "candidate").iloc[self.data["rank_candidate"].values]
+        rows = self._candidates().iloc[self.data["rank_candidate"].values]
         rows = rows.assign(rank=np.arange(len(rows)) + 1, width_ratio=self.data["width_ratio"].values.mean(axis=1))
         return rows[["rank", "experiment", "variable", "time", "sigma", "width_ratio"]].reset_index(drop=True)
+
+    def _candidates(self) -> pd.DataFrame:
+        return columns(self.data, "candidate_", "candidate")
 
     def _what_to_measure(self) -> str:
         table, targets, unit = self.table, listing(self.summary["targets"]), self.summary["time_unit"]
@@ -69,14 +72,14 @@ class Design(Stored):
         """The gain from one measurement over time, a panel per variable. Draws on `ax` if given."""
         from .figures.design import gain_figure
 
-        return gain_figure(columns(self.data, "candidate_", "candidate"), self.table, self.summary, ax)
+        return gain_figure(self._candidates(), self.table, self.summary, ax)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         by_target = self.data["width_ratio"].to_pandas().set_axis(self.table["rank"]).reset_index()
         return {
             "design": self.table,
             "by target": by_target,
-            "candidates": columns(self.data, "candidate_", "candidate"),
+            "candidates": self._candidates(),
         }
 
     def _exports(self) -> dict[str, str | bytes]:

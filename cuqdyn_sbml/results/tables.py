@@ -55,12 +55,17 @@ def parameters(data: xr.Dataset) -> pd.DataFrame:
     return table
 
 
+def in_profiles(data: xr.Dataset) -> np.ndarray:
+    """Which of the region's vectors the parameters' profiles are made of."""
+    return np.asarray(data["region_cost"] <= (1 + 2 * OVERSHOOT) * data["parameter_threshold"])
+
+
 def split_parameters(data: xr.Dataset) -> np.ndarray:
     """Whether each parameter's profile interval has a gap: values between two branches that neither takes."""
     profiled = data["parameter_method"].values == "profile"
     if "region_estimate" not in data or not profiled.any():
         return np.zeros_like(profiled)
-    inside = data["region_cost"].values <= (1 + 2 * OVERSHOOT) * float(data["parameter_threshold"])
+    inside = in_profiles(data)
     branches = pd.DataFrame(data["region_estimate"].values[inside]).groupby(data["region_branch"].values[inside])
     starts, ends = np.sort(branches.min(), axis=0), np.sort(branches.max(), axis=0)
     return profiled & (starts[1:] > ends[:-1]).any(axis=0)

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...methods import colours
-from ...region.region import OVERSHOOT, WAYPOINTS
+from ...region.region import WAYPOINTS
 from .. import tables
 from . import canvas
 from .sheet import Sheet
@@ -41,7 +41,7 @@ def profile_figure(data: xr.Dataset) -> Figure | None:
     if "region_estimate" not in data or not (table["method"] == "profile").any():
         return None
     threshold, costs = float(data["parameter_threshold"]), np.maximum(data["region_cost"].values, 0.0)
-    sheet, inside = Sheet(len(table)), costs <= (1 + 2 * OVERSHOOT) * threshold
+    sheet, inside = Sheet(len(table)), tables.in_profiles(data)
     branches, costs = data["region_branch"].values[inside], costs[inside]
     table["split"] = tables.split_parameters(data) & (table["confined"] == "both")
     for row, natural in zip(table.itertuples(), data["region_estimate"].values[inside].T, strict=True):
