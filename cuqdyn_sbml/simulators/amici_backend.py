@@ -12,7 +12,7 @@ from amici.sim.sundials import amici as sundials
 
 from ..problem.problem import Floats
 from .amici_cache import compiled_model, stepper_library
-from .amici_stepper import Stepper
+from .amici_stepper import Layout, Stepper
 from .canonical import Equations
 from .integrator import FORCED_STEPS, Accuracy, Crossing, SolveFailed, Start, State, Tolerance
 from .usage import in_solver, usage
@@ -20,7 +20,7 @@ from .usage import in_solver, usage
 _MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
 _NONSTIFF_STEPS = 5000
 _DENSE_UP_TO = 4  # states
-_STEPPER_UP_TO = 200  # states: its matrices are dense
+_STEPPER_UP_TO = 200  # states: beyond this, elimination in a fixed order may fill in too much
 _PATIENCE = 30  # a solve of the search is given up at this many times the steps of a typical one
 _NONSTIFF_PATIENCE = 4  # and at this many, the equations have turned stiff
 _AMICI_COST = 5  # of one of AMICI's own steps, in the stepper's
@@ -95,36 +95,34 @@ class AmiciIntegrator:
             raise RuntimeError("AMICI reordered the parameters of the model")
         self._settings = np.array(_numbers(compiled.get_fixed_parameter_ids()), dtype=int)
         self._order = np.array(_numbers(compiled.get_state_ids()))
-        self._back, self._shuffled = np.argsort(self._order), bool((np.diff(self._order) < 0).any())
+        self._back = np.argsort(self._order)
         self._local = threading.local()
         self._library = stepper_library() if len(self._order) <= _STEPPER_UP_TO else None
         self._typical_steps = _MAX_STEPS
 
+    def _new_stepper(self) -> Stepper | None:
+        if self._library is None:
+            return None
+        equations = self._equations
+        modes = np.append(equations.modes, -1)[np.minimum(self._settings, len(equations.modes))]
+        layout = Layout(self._order, equations.constants, modes, self._back[: equations.size])
+        stepper = Stepper(self._library, self._factory(), equations.values, layout)
+        return stepper if stepper.handle else None
+
     @property
     def _stepper(self) -> Stepper | None:
-        if self._library is not None and not hasattr(self._local, "stepper"):
-            self._local.stepper = Stepper(self._library, self._factory())
-        return self._local.stepper if self._library is not None and self._local.stepper.handle else None
+        if not hasattr(self._local, "stepper"):
+            self._local.stepper = self._new_stepper()
+        stepper: Stepper | None = self._local.stepper
+        return stepper
 
     def _step(self, stepper: Stepper, start: Start, times: Floats, tolerance: Tolerance) -> State:
-        equations, tangents, directions = self._equations, start.state.tangents, None
-        states, constants, settings = equations.inputs(start, None)
-        if tangents is not None:
-            directions = np.zeros((len(states), len(tangents))), np.zeros((len(constants) + 1, len(tangents)))
-            directions[0][self._back[: equations.size]] = tangents[:, : equations.size].T
-            directions[1][:-1] = tangents[:, equations.constants].T
         most = _most_steps(tolerance)
-        if tolerance.try_nonstiff or tolerance.relative >= Accuracy.SEARCH.value:
+        if tolerance.try_nonstiff or tolerance.accuracy is Accuracy.SEARCH:
             patience = _NONSTIFF_PATIENCE if tolerance.try_nonstiff else _PATIENCE
             most = min(most, patience * self._typical_steps)
-        inputs = states[self._order], np.append(constants, 1.0), settings[self._settings]
-        longest = float(times[-1] - start.time) / FORCED_STEPS * equations.forced
-        try:
-            path = stepper.solve(start.time, inputs, directions, times, tolerance, longest, most)
-        finally:
-            usage.count(stepper.steps, len(states), 0 if tangents is None else len(tangents), len(times))
-        back = self._back[: equations.size] if self._shuffled else slice(equations.size)
-        return State(path.values[:, back], None if path.tangents is None else path.tangents[:, :, back])
+        longest = float(times[-1] - start.time) / FORCED_STEPS if self._equations.forced else 0.0
+        return stepper.solve(start, times, tolerance, longest, most)
 
     def _columns(self, tangents: Floats) -> tuple[list[int], Floats | None, Floats]:
         """AMICI differentiates by single parameters. Split each direction into those.
@@ -185,7 +183,7 @@ class AmiciIntegrator:
         return result
 
     def _integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
-        if tolerance.rough and (stepper := self._stepper):
+        if tolerance.accuracy is not Accuracy.FINAL and (stepper := self._stepper):
             return self._step(stepper, start, times, tolerance)
         tangents, size, back = start.state.tangents, len(self._order), self._back[: self._equations.size]
         columns, initial, weights = ([], None, None) if tangents is None else self._columns(tangents)
@@ -199,7 +197,8 @@ class AmiciIntegrator:
         if tolerance.try_nonstiff:
             with contextlib.suppress(SolveFailed):
                 return self._integrate(start, times, tolerance)
-        return self._integrate(start, times, tolerance._replace(try_nonstiff=False))
+            tolerance = tolerance._replace(try_nonstiff=False)
+        return self._integrate(start, times, tolerance)
 
     def first_crossing(self, start: Start, windows: Floats, end: float, tolerance: Tolerance) -> Crossing | None:
         result = self._run(start, np.array([end]), tolerance._replace(try_nonstiff=False), [], None, windows)

@@ -26,7 +26,7 @@ from . import amici_generate
 from .amici_stepper import declare
 from .integrator import BackendUnable
 
-_RECIPE = 2  # raise this when the way of building changes
+_RECIPE = 3  # raise this when the way of building changes
 _NEEDED_LATER = ("roadrunner", "matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2", "h5netcdf")
 _MANIFEST = "manifest.json"
 _loaded: dict[Path, Callable[[], Any]] = {}
@@ -156,7 +156,8 @@ def compiled_model(equations: str, source: str) -> Callable[[], Any]:
 
 @functools.cache
 def _stepper_in(folder: Path) -> Any:
-    name = _module_name(amici_generate.STEPPER.read_text()).replace("model", "stepper")
+    sources = "".join(file.read_text() for file in sorted(amici_generate.STEPPER.parent.iterdir()))
+    name = _module_name(sources).replace("model", "stepper")
     library, seal = folder / f"{name}.so", folder / f"{name}.sha256"
 
     def is_whole() -> bool:
@@ -176,6 +177,6 @@ def _stepper_in(folder: Path) -> Any:
 
 
 def stepper_library() -> Any:
-    """The compiled stepper.cpp, which all models share; None if it cannot be built here."""
+    """The compiled stepper, which all models share; None if it cannot be built here."""
     with _loading:
         return None if os.environ.get("CUQDYN_PLAIN_BUILD") else _stepper_in(cache_folder())

@@ -18,10 +18,15 @@ from typing import Any
 
 UNSUPPORTED = 3  # exit status: AMICI cannot turn these equations into code
 LIBRARY = "_model_library.so"  # what the quick build leaves, with the one function make_model
-STEPPER = Path(__file__).with_name("stepper.cpp")
+STEPPER = Path(__file__).parent / "stepper" / "stepper.cpp"
 
 _FLAGS = ["-std=c++20", "-O2", "-ftree-vectorize", "-fPIC", "-DNDEBUG", "-fno-math-errno", "-w"]
 _HEADER = "".join(f"#include <{name}>\n" for name in ("amici/model_ode.h", "amici/symbolic_functions.h", "algorithm"))
+# A small whole exponent is multiplied out, which takes a tenth of the time of pow.
+_POWER = """[[gnu::always_inline]] inline double power(double x, double n) {
+    return __builtin_constant_p(n) && n > -9 && n < 9 && n == int(n) ? __builtin_powi(x, int(n)) : std::pow(x, n);
+}
+"""
 _ENTRY = (
     'extern "C" void make_model(std::unique_ptr<amici::Model>* out) { *out = amici::generic_model::get_model(); }\n'
 )
@@ -76,10 +81,17 @@ def _compile(source: Path, library: Path, cache: Path) -> bool:
     return True
 
 
+def _quickened(code: str) -> str:
+    """Told that a function's output overlaps no input, the compiler works out each repeated term only once."""
+    code = re.sub(r"^(void \w+\(realtype \*)", r"\1 __restrict ", code, flags=re.MULTILINE)
+    return code.replace("std::pow(", "power(")
+
+
 def _build_quickly(folder: Path, name: str) -> bool:
     # The wrapper goes first, as the other files define macros that its headers would trip over.
     sources = ["wrapfunctions.cpp", *sorted({f.name for f in folder.glob("*.cpp")} - {"main.cpp", "wrapfunctions.cpp"})]
-    (folder / "all.cxx").write_text("".join(f'#include "{source}"\n' for source in sources) + _ENTRY)
+    code = "\n".join(_quickened((folder / source).read_text()) for source in sources)
+    (folder / "all.cxx").write_text(_POWER + code + _ENTRY)
     if not _compile(folder / "all.cxx", folder / "all.so", folder.parent):
         return False
     package = folder / name

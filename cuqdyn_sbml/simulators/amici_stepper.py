@@ -1,15 +1,16 @@
-"""The quick way through an AMICI model, for searches and refits. stepper.cpp says how it works."""
+"""The quick way through an AMICI model, for searches and refits. The C++ in `stepper/` says how it works."""
 
 import ctypes
 import weakref
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Floats
-from .integrator import SolveFailed, State, Tolerance
-from .usage import in_solver
+from ..problem.problem import Floats, Ints
+from .integrator import Accuracy, SolveFailed, Start, State, Tolerance
+from .usage import in_solver, usage
 
+_REFIT_STRIDE = 2  # a refit's states take about this many steps for one of the search, whose tangents are good enough
 _FAILURES = {
     -1: "too many steps",
     -2: "too tight a tolerance",
@@ -19,46 +20,51 @@ _FAILURES = {
 }
 
 
+class _Request(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_double) for name in ("start", "relative", "absolute", "longest_step")),
+        *((name, ctypes.c_long) for name in ("most_steps", "adams", "stride", "times", "directions", "steps")),
+    )
+
+
+class Layout(NamedTuple):
+    """Where to find what AMICI's model reads, in its order."""
+
+    states: Ints  # among the states of the equations
+    constants: Ints  # among the values
+    settings: Ints  # among the modes; -1 for what is none
+    back: Ints  # and by state of the model, its place in AMICI's order
+
+
 def declare(library: Any) -> Any:
-    pointer, number = ctypes.c_void_p, ctypes.c_int
-    library.stepper_new.argtypes, library.stepper_new.restype = [pointer], pointer
+    pointer, numbers = ctypes.c_void_p, ctypes.POINTER(ctypes.c_double)
+    library.stepper_new.argtypes, library.stepper_new.restype = [pointer, pointer], pointer
     library.stepper_free.argtypes = [pointer]
-    library.stepper_run.argtypes = [pointer, pointer, pointer, number, number, number, ctypes.c_long]
-    library.stepper_run.restype = ctypes.c_long
-    library.stepper_steps.argtypes, library.stepper_steps.restype = [pointer], ctypes.c_long
+    library.stepper_run.argtypes = [pointer, ctypes.POINTER(_Request), numbers, ctypes.c_int, numbers]
     return library
 
 
 class Stepper:
     """For one thread. `handle` is None if it cannot serve this model."""
 
-    def __init__(self, library: Any, model: Any) -> None:
-        self._model, self._run, self._steps = model, library.stepper_run, library.stepper_steps
-        self.handle = library.stepper_new(int(model.get().this))
-        self.steps = 0  # of the latest solve
+    def __init__(self, library: Any, model: Any, values: int, layout: Layout) -> None:
+        self._model, self._run, self._layout = model, library.stepper_run, layout
+        packed = np.array([values, *(i for part in layout for i in (len(part), *part))], dtype=np.intc)
+        self.handle = library.stepper_new(int(model.get().this), packed.ctypes.data)
         weakref.finalize(self, library.stepper_free, self.handle).atexit = False
 
-    def solve(
-        self,
-        start: float,
-        inputs: tuple[Floats, Floats, Floats],
-        tangents: tuple[Floats, Floats] | None,
-        times: Floats,
-        tolerance: Tolerance,
-        longest_step: float,
-        most_steps: int,
-    ) -> State:
-        """`inputs` are the states, constants and settings, and `tangents` [value, direction] of the first two."""
-        head = (start, tolerance.relative, tolerance.absolute, longest_step)
-        packed = np.concatenate([head, *inputs, times, *(t.ravel() for t in tangents or ())])
-        count, size, width = len(times), len(inputs[0]), tangents[0].shape[1] if tangents else 0
-        output = np.empty(count * size * (1 + width))
+    def solve(self, start: Start, times: Floats, tolerance: Tolerance, longest_step: float, most_steps: int) -> State:
+        (values, tangents), count, size = start.state, len(times), len(self._layout.back)
+        width = 0 if tangents is None else len(tangents)
+        stride = _REFIT_STRIDE if tolerance.accuracy is Accuracy.REFIT else 1
+        limits = tolerance.relative, tolerance.absolute, longest_step, most_steps
+        request = _Request(start.time, *limits, tolerance.try_nonstiff, stride, count, width)
+        packed = np.concatenate((times, values, start.modes, () if tangents is None else tangents.ravel()))
+        output, first = np.empty(count * size * (1 + width)), ctypes.c_double.from_buffer
         with in_solver():
-            status = self._run(
-                self.handle, packed.ctypes.data, output.ctypes.data, count, width, tolerance.try_nonstiff, most_steps
-            )
-        self.steps = status if status >= 0 else self._steps(self.handle)
+            status = self._run(self.handle, request, first(packed), len(start.modes), first(output))
+        usage.count(request.steps, len(self._layout.states), width, count)
         if status < 0:
             raise SolveFailed(f"the solver stopped with {_FAILURES.get(status, 'a rate that is not a number')}")
-        slopes = output[count * size :].reshape(count, size, width).transpose(0, 2, 1) if tangents else None
+        slopes = None if tangents is None else output[count * size :].reshape(count, width, size)
         return State(output[: count * size].reshape(count, size), slopes)

@@ -28,7 +28,7 @@ class Equations:
     def __init__(self, model: Model, switches: Switches) -> None:
         rates, roots = list(model.dynamics.rates.values()), [switches.all[i].root for i in switches.watched]
         used = names_in([*rates, *roots])
-        self.source, self.size, self.watched = model.source, len(rates), len(roots)
+        self.source, self.size, self.watched, self.values = model.source, len(rates), len(roots), len(model.values)
         self.forced = any(e.has(TIME, *map(symbol, clocks(model.dynamics.rates))) for e in (*rates, *roots))
         self.constants = np.array([model.values.index(n) for n in model.constants if n in used], dtype=int)
         self.modes = np.array([i for i, switch in enumerate(switches.all) if switch.mode in used], dtype=int)

@@ -21,9 +21,7 @@ _OF_NOISE = 0.05  # and, for a measurement, at most this share of its noise leve
 _DIGITS = 1e-5  # unless that is beyond this share of its value, which two solvers need not agree on
 _ROUNDING = 1e-13  # of the terms of an initial value, which may cancel
 _SLOPES = 2e-2  # of a variable's largest sensitivity to the parameter,
-_SLOPE_FLOOR = (
-    2e-3  # plus this share of its largest value: differences cannot resolve less, even where errors are not magnified
-)
+_SLOPE_FLOOR = 2e-3  # plus this share of its largest value: differences cannot resolve less
 
 
 class Claim(NamedTuple):

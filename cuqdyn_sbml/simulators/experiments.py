@@ -92,11 +92,8 @@ class ExperimentSolver:
         own = [problem.parameter_ids[i] for i in self.columns]
         self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
         self.adjustments = dict(zip(adjusted, self.steps[len(self.starts) :], strict=True))  # by period
-        self.recipe = (
-            *self.starts,
-            *adjusted,
-            *((readable, *step.items()) for step, readable in steps),
-        )  # equal ones solve alike
+        # Experiments with equal recipes solve alike.
+        self.recipe = (*self.starts, *adjusted, *((readable, *step.items()) for step, readable in steps))
 
     def begin(self, integrator: Integrator, theta: Floats, tangents: bool, tolerance: Tolerance) -> Trajectory:
         size, time = len(self.model.values), self.starts[0] if self.starts[0] > -math.inf else 0.0

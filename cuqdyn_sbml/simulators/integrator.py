@@ -29,7 +29,7 @@ class Tolerance(NamedTuple):
     relative: float
     absolute: float
     try_nonstiff: bool = False
-    rough: bool = False  # whether tangents may do without an error control of their own
+    accuracy: Accuracy = Accuracy.FINAL  # what it is for; at any other, tangents need no error control of their own
 
 
 class State(NamedTuple):

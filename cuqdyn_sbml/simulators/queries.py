@@ -152,9 +152,8 @@ class Query:
         columns = np.full((len(solvers), self.width), -1)  # -1 is a spare column, which is dropped
         count = 0
         first: dict[object, int] = {}  # experiments that differ only in what is measured are solved once
-        solved_as = np.array([first.setdefault(solver.recipe, e) for e, solver in enumerate(solvers)])[
-            points.experiment
-        ]
+        twins = np.array([first.setdefault(solver.recipe, e) for e, solver in enumerate(solvers)])
+        solved_as = twins[points.experiment]
         for e in np.unique(solved_as).tolist():
             rows = solved_as == e
             self.times[e], position = np.unique(points.time[rows], return_inverse=True)

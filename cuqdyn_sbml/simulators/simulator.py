@@ -20,11 +20,7 @@ from .trajectory import Trajectory
 from .usage import usage
 
 SIMULATORS = ("amici", "roadrunner")
-_ABSOLUTE = {
-    Accuracy.SEARCH: 1e-2,
-    Accuracy.REFIT: 1e-2,
-    Accuracy.FINAL: 1e-4,
-}  # of relative * smallest state
+_ABSOLUTE = {Accuracy.SEARCH: 1e-2, Accuracy.REFIT: 1e-2, Accuracy.FINAL: 1e-4}  # of relative * smallest state
 _NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does not set the tolerance
 _USUAL_ERROR = 300  # times the tolerance, by the end of a solve
 _MOST_TIGHTENING = 100
@@ -121,7 +117,7 @@ class Simulator:
         refit = self.tolerance(Accuracy.REFIT)
         rough, fine = (
             np.vstack([path.values for path in self._paths(query, theta, False, tolerance)])
-            for tolerance in (refit, Tolerance(refit.relative / 100, refit.absolute / 100, rough=True))
+            for tolerance in (refit, Tolerance(refit.relative / 100, refit.absolute / 100, False, Accuracy.REFIT))
         )
         error = np.nan_to_num(np.abs(rough - fine) / (np.abs(fine).max(axis=0) + self._smallest)).max()
         return float(np.clip(error / (_USUAL_ERROR * refit.relative), 1.0, _MOST_TIGHTENING))
@@ -136,9 +132,8 @@ class Simulator:
             return True
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
-        rough = accuracy is not Accuracy.FINAL
-        relative = accuracy.value / (self.magnification if rough else 1.0)
-        return Tolerance(relative, relative * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff, rough)
+        relative = accuracy.value / (1.0 if accuracy is Accuracy.FINAL else self.magnification)
+        return Tolerance(relative, relative * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff, accuracy)
 
     @functools.cached_property
     def work(self) -> float:

@@ -33,8 +33,8 @@ class Trajectory:
 
     def _integrate(self, times: Floats) -> State:
         """Go to the last of these times with the modes as they are."""
-        values = np.repeat(self.state.values[None], len(times), axis=0)
-        tangents = None if self.state.tangents is None else np.repeat(self.state.tangents[None], len(times), axis=0)
+        values = self.state.values[None].repeat(len(times), 0)
+        tangents = None if self.state.tangents is None else self.state.tangents[None].repeat(len(times), 0)
         skip = self._present(times)
         if self.moving and len(times) > skip:
             path = self.integrator.integrate(self.start, times[skip:], self.tolerance)
