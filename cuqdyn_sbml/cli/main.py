@@ -64,6 +64,14 @@ def _load(source: str, options: dict[str, Any], *, quiet: bool = False) -> tuple
     return api, problem
 
 
+def _executor(options: dict[str, Any], replicates: int = 0) -> Any:
+    """Takes --scheduler out of the options."""
+    from ..parallel.executors import PROCESSES
+    from ..parallel.processes import CAN_FORK, WORTHWHILE_REPLICATES
+
+    return options.pop("scheduler") or (PROCESSES if CAN_FORK or replicates >= WORTHWHILE_REPLICATES else None)
+
+
 def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
     from ..files import unused_folder
 
@@ -77,7 +85,7 @@ def run(source: Source, out: Out = None, page: Page = True, **options: Any) -> N
     api, problem = _load(source, options, quiet=True)
     out = _folder(out, problem, "bands")
     with terminal.progress_bars() as progress:
-        result = api.run(problem, out=out, page=page, executor=options.pop("scheduler"), progress=progress, **options)
+        result = api.run(problem, out=out, page=page, executor=_executor(options), progress=progress, **options)
     terminal.bands(result, out)
 
 
@@ -93,9 +101,7 @@ def predict(folder: Run, out: Out = None, page: Page = True, **options: Any) -> 
     """Bands for later times, other conditions and derived quantities, from a stored run."""
     api, out = _api(), _beside(out, folder, "prediction")
     with terminal.progress_bars() as progress:
-        result = api.predict(
-            folder, out=out, page=page, executor=options.pop("scheduler"), progress=progress, **options
-        )
+        result = api.predict(folder, out=out, page=page, executor=_executor(options), progress=progress, **options)
     terminal.bands(result, out)
 
 
@@ -122,7 +128,7 @@ def design(
     """Rank the measurements that would narrow the targets most."""
     api, out = _api(), _beside(out, folder, "design")
     with terminal.progress_bars() as progress:
-        options |= {"measure": measure, "count": count, "executor": options.pop("scheduler"), "progress": progress}
+        options |= {"measure": measure, "count": count, "executor": _executor(options), "progress": progress}
         result = api.design(folder, [*(target or ()), *context.args], out=out, page=page, **options)
     terminal.say(result.summary["advice"])
     terminal.table(result.table)
@@ -144,16 +150,7 @@ def calibrate(
 ) -> None:
     """Measure how often the bands hold a known truth."""
     api, problem = _load(source, options, quiet=True)
-    from ..parallel.executors import worker_count
-    from .processes import WORTHWHILE_REPLICATES, worker_pool
-
-    out, executor, workers = (
-        _folder(out, problem, "calibration"),
-        options.pop("scheduler"),
-        worker_count(options["workers"]),
-    )
-    if executor is None and workers > 1 and replicates >= WORTHWHILE_REPLICATES:
-        executor = worker_pool(workers)
+    out, executor = _folder(out, problem, "calibration"), _executor(options, replicates)
     with terminal.progress_bars() as progress:
         study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails}
         result = api.calibrate(problem, out=out, page=page, executor=executor, progress=progress, **study, **options)

@@ -1,4 +1,4 @@
-"""Where tasks run: in turn, on threads, on the caller's executor, or on a Dask cluster."""
+"""Where tasks run: in turn, on threads or processes, on the caller's executor, or on a Dask cluster."""
 
 import contextlib
 import functools
@@ -12,7 +12,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, check_count, import_extra
+from .processes import CAN_FORK, worker_pool
 
+PROCESSES = object()  # what the command asks for; a library must not fork its caller unasked
+_inherited: dict[int, object] = {}  # the contexts that forked workers have already
 _arriving = threading.Lock()
 
 
@@ -23,17 +26,23 @@ def worker_count(workers: int | None) -> int:
 
 
 @contextlib.contextmanager
-def open_executor(executor: Any, workers: int | None) -> Iterator[Executor | None]:
-    """`executor` is an Executor, a Dask client, a Dask scheduler's address, or None for threads."""
+def open_executor(executor: Any, workers: int | None, context: object) -> Iterator[Executor | None]:
+    """`executor` is an Executor, a Dask client, a Dask scheduler's address, PROCESSES, or None for threads."""
     count = worker_count(workers)
     with contextlib.ExitStack() as stack:
         if isinstance(executor, str):
             executor = stack.enter_context(_connect(executor))
-        if hasattr(executor, "get_executor"):
+        if executor is PROCESSES and count > 1:
+            if CAN_FORK:
+                _inherited[id(context)] = context
+                stack.callback(_inherited.pop, id(context))
+            stack.callback((pool := worker_pool(count)).shutdown, wait=False, cancel_futures=True)
+            yield pool
+        elif hasattr(executor, "get_executor"):
             yield executor.get_executor(pure=False)
         elif hasattr(executor, "submit"):
             yield executor
-        elif executor is not None:
+        elif executor is not None and executor is not PROCESSES:
             raise InputError("executor must be a concurrent.futures.Executor, a Dask client or its address.")
         elif count == 1:
             yield None
@@ -66,6 +75,10 @@ def _unpack(payload: bytes) -> Any:
     return context
 
 
+def _from_parent(key: int) -> "SharedContext":
+    return SharedContext(_inherited[key])
+
+
 class SharedContext:
     """The context on its way to a task. It is pickled once, and another process unpickles it once."""
 
@@ -76,7 +89,9 @@ class SharedContext:
     def _payload(self) -> bytes:
         return self._content if isinstance(self._content, bytes) else pickle.dumps(self._content)
 
-    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+    def __reduce__(self) -> tuple[Any, tuple[bytes | int]]:
+        if id(self._content) in _inherited:
+            return _from_parent, (id(self._content),)
         return SharedContext, (self._payload,)
 
     def open(self) -> Any:

@@ -69,7 +69,7 @@ def set_up(
     if execution.progress:
         execution.progress("compile", 1, 1)
     with contextlib.ExitStack() as stack:
-        executor = stack.enter_context(open_executor(execution.executor, execution.workers))
+        executor = stack.enter_context(open_executor(execution.executor, execution.workers, objective))
         folder = None if execution.out is None else stack.enter_context(claim(execution.out, kind, files))
         name = hashlib.sha256(repr((__version__, problem.digest, settings, identity)).encode()).hexdigest()[:24]
         journal = None if folder is None else Journal(folder.private / f"{name}.tasks")

@@ -2,15 +2,19 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial"
 COMMAND = [sys.executable, "-m", "cuqdyn_sbml"]
+MEMORY_INTERVAL = 5.0  # seconds; a look takes some milliseconds from the command
 LEVELS = {"cascade2": 0.95, "cascade3": 0.95, "lotka_volterra": 0.95, "sir": 0.9, "alpha_pinene": 0.9, "nfkb": 0.9}
 
 
@@ -30,17 +34,37 @@ def collection(name):
     return reference("benchmark_collection", name, f"{name}.yaml")
 
 
+def _kilobytes(pid):
+    """Of a process and its descendants, with shared pages counted once. Linux only; 0 if it has ended."""
+    try:
+        own = int(re.search(r"Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())[1])
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except (OSError, TypeError):
+        return 0
+    return own + sum(map(_kilobytes, children))
+
+
+def _watch(pid, ended):
+    peak = 0
+    while not ended.wait(MEMORY_INTERVAL):
+        peak = max(peak, _kilobytes(pid))
+    return peak
+
+
 def process(*words):
-    """Run a command to its end, and measure its wall time and peak memory."""
+    """Run a command to its end, and measure its wall time and its peak memory, with its workers'."""
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         child = subprocess.Popen(list(map(str, words)), stdout=output, stderr=errors)
-        _, status, usage = os.wait4(child.pid, 0)
+        with ThreadPoolExecutor(1) as watcher:
+            together = watcher.submit(_watch, child.pid, ended := threading.Event())
+            _, status, usage = os.wait4(child.pid, 0)
+            ended.set()
         output.seek(0)
         errors.seek(0)
         if status:
             raise RuntimeError(f"{words} failed:\n{errors.read()}")
-        return Process(output.read(), time.perf_counter() - began, usage.ru_maxrss / 1024)
+        return Process(output.read(), time.perf_counter() - began, max(usage.ru_maxrss, together.result()) / 1024)
 
 
 def job(*words, out=None):
