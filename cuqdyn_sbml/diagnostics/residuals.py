@@ -141,9 +141,8 @@ class Residuals:
 
         def left(labels: Ints) -> tuple[float, float]:
             total = rank = 0.0
-            group = np.unique(np.column_stack([labels, self.problem.rows.output]), axis=0, return_inverse=True)[
-                1
-            ].ravel()
+            pairs = np.column_stack([labels, self.problem.rows.output])
+            group = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
             for own in (group == g for g in range(group.max() + 1)):
                 design = (
                     np.column_stack([self.fitted[own] / (np.abs(self.fitted[own]).max() or 1), np.ones(own.sum())])

@@ -8,6 +8,7 @@ from ..errors import listing
 from ..estimation.steps import descent_step
 from ..methods.analysis import Analysis
 from ..methods.conformal import highest_level
+from ..methods.delta import normal_multiplier
 from . import measures
 from .diagnostic import Diagnostic, Severity
 from .search import about_search
@@ -95,9 +96,8 @@ def _about_sample_size(analysis: Analysis, trust: Trust) -> Iterator[tuple[str, 
     fit, settings, ensemble = analysis.fit, analysis.settings, analysis.ensemble
     problem, groups = fit.objective.problem, fit.information.groups
     spare = len(problem.rows) - fit.information.leverage.sum()
-    if (freedom := groups.freedom.min()) < 1 and groups.leverages[
-        groups.freedom < 1
-    ].sum() > groups.leverages.sum() / 2:
+    freedom = groups.freedom.min()
+    if groups.leverages[groups.freedom < 1].sum() > groups.leverages.sum() / 2:
         yield (
             f"{len(problem.rows)} measurement(s) are too few for {len(problem.parameters)} unknowns: the curve passes "
             "through them, which leaves nothing to estimate the noise from, so the widths mean nothing. Measure more, "
@@ -120,7 +120,8 @@ def _about_sample_size(analysis: Analysis, trust: Trust) -> Iterator[tuple[str, 
             yield (
                 f"With as few as {counts.min()} held-out residuals, the band for a new measurement of "
                 f"{listing(problem.output_ids[i] for i in short)} has a level of at most {levels.min():.3f}, not "
-                f"{settings.level:g}. The bands for the curves do not depend on that.",
+                f"{settings.level:g}. The bands for the curves do not depend on that. For this one, quote "
+                "the lower level, or measure more.",
                 "remark" if levels.min() > settings.level - _LEVEL_SLACK else "caution",
             )
         if ensemble.orphans.any():
@@ -143,7 +144,7 @@ def _about_sample_size(analysis: Analysis, trust: Trust) -> Iterator[tuple[str, 
                 "caution" if "bootstrap" in trust.recommended.values() else "remark",
             )
     unmended = [v for v in trust.flagged("small_sample") if trust.recommended.get(v, "profile") != "profile"]
-    if unmended and (widening := groups.widening(1.96)) > _WIDENING:
+    if unmended and (widening := groups.widening(normal_multiplier(settings.level))) > _WIDENING:
         remedy, severity = _mended(analysis, trust, unmended, "caution")
         yield (
             "The noise is estimated from few measurements, which makes the FIM bands about "

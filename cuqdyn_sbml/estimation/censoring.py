@@ -69,11 +69,8 @@ def detection_limits(rows: Points, values: Floats, ranges: Floats) -> Floats:
         for output in np.unique(rows.output[np.isinf(ranges[side])]):
             own = np.flatnonzero(rows.output == output)
             marked = own[np.isinf(ranges[side, own])]
-            marked = marked[
-                np.unique(
-                    np.column_stack([rows.experiment, times, ranges[1 - side]])[marked], axis=0, return_index=True
-                )[1]
-            ]
+            kinds = np.column_stack([rows.experiment, times, ranges[1 - side]])[marked]
+            marked = marked[np.unique(kinds, axis=0, return_index=True)[1]]
             for row in own.tolist():
                 near = np.lexsort((np.abs(times[marked] - times[row]), rows.experiment[marked] != rows.experiment[row]))
                 limit = ranges[1 - side, row if np.isinf(ranges[side, row]) else marked[near[0]]]

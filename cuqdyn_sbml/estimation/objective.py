@@ -4,7 +4,7 @@ cost = sum over measurements of loss(r) + log(sigma), plus the priors, with r = 
 on the noise's own scale. It differs from PEtab's objective by a constant.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from .priors import Priors
 from .space import Space
 
 _SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much the cheaper
+_REMEMBERED_ROWS, _QUERY_ROWS = 300_000, 500  # of the queries that are kept; each weighs this many beside its own
 _LAPLACE_CORE = 1e-3  # below this residual, the kink of a Laplace loss is stepped over as if it were round
 
 
@@ -66,6 +67,7 @@ class Objective:
         self._solved_noise = np.unique(self.factors.noise[self.factors.noise >= 0])
         self._counts = self._count_rows(self.data)
         self._grids: dict[int, tuple[Grid, Query]] = {}
+        self.query_with_point = lru_cache(_REMEMBERED_ROWS // (self.size + _QUERY_ROWS))(self._query_with_point)
 
     def __reduce__(self) -> tuple[type, tuple[Problem, str, Floats | None]]:
         """Another process gets the problem, and compiles it or finds it in the cache."""
@@ -77,6 +79,10 @@ class Objective:
             grid = Grid(self.problem, density)
             self._grids[density] = grid, self.simulator.prepare(Points.join([self.problem.rows, grid.points]))
         return self._grids[density]
+
+    def _query_with_point(self, density: int, point: int) -> Query:
+        """Of the measurements, followed by one point of a grid."""
+        return self.simulator.prepare(Points.join([self.problem.rows, self.grid(density)[0].points[point : point + 1]]))
 
     @cached_property
     def can_rescale(self) -> bool:
@@ -175,10 +181,8 @@ class Objective:
                     sigma=np.concatenate([sigma, prediction.sigma[n:]]), dsigma=relative * sigma[:, None]
                 )
             losses = noise.losses(residuals) + np.log(sigma)
-            jacobian = (
-                dvalue
-                / (sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma)[:, None]
-            )
+            unit = sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma
+            jacobian = dvalue / unit[:, None]
             laplace, weights = noise.laplace, None
             pull = np.where(laplace, np.sign(residuals), residuals) if noise.any_laplace else residuals
             by_noise = np.array([1 - pull * residuals, 1 + pull * residuals])  # its gradient, and its curvature

@@ -24,52 +24,10 @@ _TYPES = {
 }  # fmt: skip
 _NOT_KEPT = ("model", "cells", "until", "derived", "base", "stored_digest")
 _CONSTANTS = {"True": sp.true, "False": sp.false, "oo": sp.oo, "-oo": -sp.oo, "pi": sp.pi, "E": sp.E, "nan": sp.nan}
-_OPERATORS = {  # all that a formula can hold; nothing else in a file is ever called
-    name: getattr(sp, name)
-    for name in [
-        "Add",
-        "Mul",
-        "Pow",
-        "exp",
-        "log",
-        "Abs",
-        "sign",
-        "Min",
-        "Max",
-        "floor",
-        "ceiling",
-        "factorial",
-        "Piecewise",
-        "And",
-        "Or",
-        "Not",
-        "ITE",
-        "Equality",
-        "Unequality",
-        "StrictLessThan",
-        "StrictGreaterThan",
-        "LessThan",
-        "GreaterThan",
-        "sin",
-        "cos",
-        "tan",
-        "cot",
-        "sinh",
-        "cosh",
-        "tanh",
-        "coth",
-        "asin",
-        "acos",
-        "atan",
-        "asinh",
-        "acosh",
-        "atanh",
-        "re",
-        "im",
-        "arg",
-        "atan2",
-    ]
-} | {"ExprCondPair": lambda *pair: pair}
+_OPERATOR_NAMES = """Add Mul Pow exp log Abs sign Min Max floor ceiling factorial Piecewise And Or Not ITE Equality
+Unequality StrictLessThan StrictGreaterThan LessThan GreaterThan sin cos tan cot sinh cosh tanh coth asin acos atan
+asinh acosh atanh re im arg atan2"""  # all that a formula can hold; nothing else in a file is ever called
+_OPERATORS = {name: getattr(sp, name) for name in _OPERATOR_NAMES.split()} | {"ExprCondPair": lambda *pair: pair}
 
 
 def _formula_tree(e: Expr) -> Any:

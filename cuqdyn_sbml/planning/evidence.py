@@ -87,9 +87,8 @@ def _linearise(objective: Objective, task: _Linearise) -> Tangent:
     laplace = laplace_at(objective.problem, outputs)
     noise = candidates.absolute + candidates.relative * np.abs(own / stretch)
     noise = np.where(np.isnan(noise), sigma[candidates.points] * np.sqrt(task.inflation * (1 + laplace)), noise)
-    peaks = np.array([np.fmax.reduce(np.abs(own[outputs == i])) for i in np.unique(outputs)])[
-        np.unique(outputs, return_inverse=True)[1]
-    ]
+    distinct, which = np.unique(outputs, return_inverse=True)
+    peaks = np.array([np.fmax.reduce(np.abs(own[outputs == i])) for i in distinct])[which]
     visible = objective.noise.chance_to_see(transform(own, bases), noise, outputs) * (noise * stretch > _FINEST * peaks)
     stated, noise = noise, noise / np.sqrt(visible)
     return Tangent(

@@ -110,10 +110,8 @@ class Explorer:
 
     def _survey(self, envelope: Envelope, vectors: Sequence[int]) -> None:
         for start in range(0, len(vectors), _PARAMETER_ROUND):
-            part, records = (
-                vectors[start : start + _PARAMETER_ROUND],
-                (envelope.edges.copy(), envelope.reach[RIVAL].copy()),
-            )
+            part = vectors[start : start + _PARAMETER_ROUND]
+            records = envelope.edges.copy(), envelope.reach[RIVAL].copy()
             found = self.mapper.map("profile", _visit, [_Visit(self.search, self.region.x[v], *records) for v in part])
             for vector, news in zip(part, found, strict=True):
                 envelope.add(vector, news)

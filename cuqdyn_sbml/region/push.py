@@ -18,7 +18,7 @@ import numpy as np
 from ..estimation.local import Effort, corrected_step, descend, newton_step
 from ..estimation.objective import Evaluation, Objective
 from ..estimation.steps import Step, reaching_step
-from ..problem.problem import Floats, Ints, Points
+from ..problem.problem import Floats, Ints
 from ..simulators.integrator import Accuracy
 from ..simulators.usage import usage
 from .region import OVERSHOOT
@@ -74,8 +74,8 @@ class _Pusher:
             self.direction = np.eye(targets.parameters)[push.target]
         self.query, self.last_solve = None, usage.solves + push.solves
         if self.direction is None:
-            point = objective.grid(targets.density)[0].points[targets.points[[push.target - targets.parameters]]]
-            self.query = objective.simulator.prepare(Points.join([objective.problem.rows, point]))
+            point = int(targets.points[push.target - targets.parameters])
+            self.query = objective.query_with_point(targets.density, point)
         # A noise level that is being pushed must not be put back at its best value.
         self.solve_noise = push.direction is not None or push.target not in objective.factors.noise
         self.damping = self.needed = max(push.search.threshold, push.damping)

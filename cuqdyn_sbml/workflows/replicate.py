@@ -41,9 +41,7 @@ class Replicate(NamedTuple):
 
 
 class Score(NamedTuple):
-    covered: (
-        Floats  # [level, method, point and then parameter]: the share that the band held; NaN where nothing is scored
-    )
+    covered: Floats  # [level, method, point and then parameter]: the share that the band held; NaN if not scored
     widths: Floats
     blamed: Floats  # [cause, curve and then parameter]: the share of its times that the recommended band missed
     codes: str  # of the warnings

@@ -106,9 +106,7 @@ class Layout:
 
     time: int
     values: dict[int, Column] = field(default_factory=dict)
-    errors: dict[int, tuple[int, bool]] = field(
-        default_factory=dict
-    )  # by value: its column, and whether that is an SEM
+    errors: dict[int, tuple[int, bool]] = field(default_factory=dict)  # by value: its column, and if that is an SEM
     aside: dict[str, int] = field(default_factory=dict)  # variable, replicate, count and unit
     conditions: dict[str, int] = field(default_factory=dict)  # by the option's word
 

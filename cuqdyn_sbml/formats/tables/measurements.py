@@ -75,12 +75,8 @@ class _Builder:
     def __init__(
         self, problem: Problem, name: str, observables: Mapping[str, Observable], options: TableOptions
     ) -> None:
-        self.problem, self.name, self.observables, self.initial_state = (
-            problem,
-            name,
-            observables,
-            options.initial_state,
-        )
+        self.problem, self.name, self.observables = problem, name, observables
+        self.initial_state = options.initial_state
         self.experiments: list[Experiment] = []
         self.rows: list[tuple[int, Reading, tuple[int, int]]] = []  # with the experiment, and the block
         self.asked: list[tuple[int, str, float]] = []

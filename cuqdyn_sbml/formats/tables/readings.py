@@ -58,6 +58,13 @@ def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, 
     return value, 0 if not beyond else -1 if beyond[1] in "<\u2264" else 1
 
 
+def _gap(cell: str) -> str:
+    """Why a cell has no value."""
+    if cell.lower() in _UNCLEAR:
+        return "unclear"
+    return "missing" if cell else "empty"
+
+
 def _error(table: Table, layout: Layout, row: Row, column: int) -> tuple[float, float]:
     """The value's standard deviation, and its number of samples. With a column `n`, the value is their mean."""
     if column not in layout.errors:
@@ -127,13 +134,8 @@ def readings(
         previous = time
         for i, column in layout.values.items():
             label = column.tag if layout.side_by_side else table.sheet if several else title
-            unit = (
-                ""
-                if layout.side_by_side
-                else cells[layout.aside["unit"]]
-                if "unit" in layout.aside
-                else column.tag or units[i]
-            )
+            unit = cells[layout.aside["unit"]] if "unit" in layout.aside else column.tag or units[i]
+            unit = "" if layout.side_by_side else unit
             column = column if long is None else named[cells[long]]
             column = column._replace(tag=unit if long is None else unit or column.tag)
             own = limits.get(column.target, limits.get("", (math.nan, math.nan)))
@@ -149,11 +151,5 @@ def readings(
                 *_error(table, layout, (line, cells), i),
                 tuple(latest.get(word, label) for word in conditions),
                 (table.sheet, replicate, twins[i]),
-                ""
-                if value == value
-                else "unclear"
-                if cells[i].lower() in _UNCLEAR
-                else "missing"
-                if cells[i]
-                else "empty",
+                _gap(cells[i]) if math.isnan(value) else "",
             )

@@ -122,13 +122,12 @@ def logarithmic(ax: Any, which: str, most: int = 6) -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(
-        LogLocator(numticks=most)
-        if high > 30 * low
-        else LogLocator(subs=(1, 2, 5) if most > 3 else (1, 3))
-        if high > 5 * low
-        else MaxNLocator(min(most - 1, 3))
-    )
+    if high > 30 * low:
+        axis.set_major_locator(LogLocator(numticks=most))
+    elif high > 5 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if most > 3 else (1, 3)))
+    else:
+        axis.set_major_locator(MaxNLocator(min(most - 1, 3)))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _NUMBERS(value)))
 

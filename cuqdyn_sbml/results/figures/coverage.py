@@ -44,13 +44,8 @@ def coverage_figure(data: xr.Dataset, summary: Mapping[str, Any], experiment: st
                 lowest = lowest if method == "loo_only" else min(lowest, shares[scored].min(initial=1.0) - 0.02)
         ax.set_ylim(max(lowest, 0.0), 1.01)
         kind, name = (data[f"curve_{column}"].values[trace.curves[0]] for column in ("kind", "name"))
-        role = (
-            "hidden"
-            if data["curve_hidden"].values[trace.curves[0]]
-            else "derived"
-            if kind in ("derived", "number")
-            else "measured"
-        )
+        role = "derived" if kind in ("derived", "number") else "measured"
+        role = "hidden" if data["curve_hidden"].values[trace.curves[0]] else role
         where = f", {canvas.short(trace.experiment, 26)}" * several
         canvas.label(
             ax, f"{canvas.short(name, 36)}\n{role}{where}", canvas.time_label(summary["time_unit"]), "coverage"
