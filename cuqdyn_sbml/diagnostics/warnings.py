@@ -28,7 +28,7 @@ def _mended(analysis: Analysis, trust: Trust, variables: list[str], otherwise: S
     left = [v for v in variables if trust.recommended.get(v) != "profile"]
     if not left:
         return "The recommended profile bands allow for that.", "remark"
-    if analysis.exploration.finished:
+    if analysis.exploration.request.profiled:
         remedy = "name them in --states" if analysis.settings.states else "finish them, as `not_converged` says"
         return (
             f"No finished profile band stands in for {listing(left)}, so do not quote those as they are: {remedy}.",
@@ -182,6 +182,11 @@ def _about_convergence(analysis: Analysis, trust: Trust) -> Iterator[str]:
             f"The cap on work ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
             "narrow. To go on from here, run the same command with --start DIR added, for this result's folder"
             f"{', and a higher --profile-solves' * (analysis.settings.profile_solves is not None)}."
+        )
+    if lost := [v for v in found.request.variables if v not in found.finished]:
+        yield (
+            f"The solver fails near the best fit, so there is no profile band for {listing(lost, 20)}. Narrow the "
+            "bounds of the fastest rates, or try the other --simulator."
         )
     if unprobed := [v for v in trust.flagged("unprobed") if v not in found.finished]:
         yield (

@@ -10,7 +10,9 @@ import pytest
 from support import codes, gradient_error
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.simulators.amici_cache import _build_environment
+from cuqdyn_sbml.simulators.integrator import Accuracy
 
 pytestmark = pytest.mark.conformance
 
@@ -56,6 +58,17 @@ def test_the_control_of_liu_gets_no_virus(reference):
     assert (cq.simulate(problem, times=[0, 4]).states.query("experiment == 'ctrl'")["V"] == 0).all()
     ignored = replace(problem, experiments=(treated, replace(control, periods=treated.periods)))
     assert cq.simulate(ignored).summary["nllh"] == pytest.approx(918.7366, abs=1e-3)
+
+
+@pytest.mark.parametrize("accuracy", [Accuracy.SEARCH, Accuracy.REFIT])
+def test_an_oscillator_with_very_fast_states_is_solved(reference, accuracy):
+    """Near one of Elowitz's best fits, the transcripts turn over a million times as fast as the proteins."""
+    objective = Objective(load(reference, "Elowitz_Nature2000"), "amici")
+    theta = [3e-4, 1e-5, 2e-5, 9.5, 2e-3, 690, 4e-3, 0.86, 590, 1e3, 0.035, 26, 1.9, 2e-5, 0.07, 1e-5, 0.03, 11, 110]
+    theta += [680, 1e-5]
+    for x in objective.space.scaled(theta * np.random.default_rng(0).uniform(1, 1.001, (10, len(theta)))):
+        quick, exact = (objective.predict(x, own, False).value for own in (accuracy, Accuracy.FINAL))
+        np.testing.assert_allclose(quick, exact, rtol=2000 * accuracy.value)
 
 
 @pytest.mark.parametrize("name", [*list(NOMINAL_NLLH)[:10], "Giordano_Nature2020", "Zheng_PNAS2012"])

@@ -20,6 +20,7 @@ constexpr double kOfSpan = 1e-3;       // or at first, than this share of the wh
 constexpr double kOfAdams = 0.51;      // the share of a step of a high Adams formula that a backward one can match
 constexpr double kStandstill = 1e-11;  // of the time gone: with this many shorter steps in a row, a state is blowing up
 constexpr int kMostStanding = 30;
+constexpr int kMostRetries = 30;  // of one step: CVODES's 7 cannot get from a long one down to a very fast state's time
 constexpr int kBlowUp = -100;
 
 // One solve. amici_stepper.py has the same fields.
@@ -88,6 +89,7 @@ struct Stepper {
         for (void* solver : {stiff, nonstiff}) {
             CVodeInit(solver, rates, 0, x);
             CVodeSetUserData(solver, this);
+            CVodeSetMaxErrTestFails(solver, kMostRetries);
         }
         CVodeSetLinearSolver(stiff, linear, matrix);
         CVodeSetLinSysFn(stiff, factor);
