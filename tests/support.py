@@ -167,13 +167,13 @@ def complex_step(function, theta):
     return np.stack([function(theta + 1e-8j * step).imag / (1e-8 * step.sum()) for step in np.diag(theta)], axis=-1)
 
 
-def simulated(simulator, theta, times, variables, experiment=0):
+def simulated(simulator, theta, times, variables, experiment=0, accuracy=Accuracy.FINAL):
     """Values [time, variable] and their derivatives [time, variable, parameter], from a Simulator."""
     ids = simulator.problem.output_ids
     outputs = [len(ids) - 1 - ids[::-1].index(name) for name in variables]
     points = Points.from_rows((experiment, output, time, 0) for time in times for output in outputs)
     found = simulator.evaluate(
-        simulator.prepare(points), np.array(theta, dtype=float), sensitivities=True, accuracy=Accuracy.FINAL
+        simulator.prepare(points), np.array(theta, dtype=float), sensitivities=True, accuracy=accuracy
     )
     return found.value.reshape(len(times), -1), found.dvalue.reshape(len(times), len(variables), -1)
 

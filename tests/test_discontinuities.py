@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
-from support import central_differences, codes, sbml, simulated
+from support import central_differences, codes, complex_step, sbml, simulated
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.problem.formulas import number, symbol
@@ -312,3 +312,15 @@ def test_a_shared_pre_equilibration_keeps_the_sensitivity_to_a_switch(tmp_path):
     simulator, points = Simulator(problem, "roadrunner"), Points.from_rows([(0, 0, 3, 0), (1, 0, 3, 0)])
     found = simulator.evaluate(simulator.prepare(points), problem.nominal, sensitivities=True, accuracy=Accuracy.FINAL)
     np.testing.assert_allclose(found.dvalue[:, 0], [0, -np.exp(-1)], atol=1e-5)
+
+
+def test_a_state_that_has_died_away_does_not_spoil_roadrunners_differences(tmp_path):
+    """At the switch, x and its tangents are the solver's noise, which must not set the step of the differences."""
+    rules = {"x'": "-decay * x * y", "y'": "piecewise(growth * y * (1 - y), time > lag, 0)"}
+    rates = {"decay": 2000.0, "growth": 0.004, "lag": 150.0}
+    model = sbml(tmp_path / "lag.xml", species={"x": 10, "y": 0.02}, parameters=rates, rules=rules)
+    times, theta = np.linspace(200, 3000, 15), np.array([*rates.values()])
+    problem = cq.load(model, data=pd.DataFrame({"time": times, "y": 1.0}), sigma=0.1)
+    slopes = simulated(Simulator(problem, "roadrunner"), theta, times, ["y"], accuracy=Accuracy.REFIT)[1][:, 0]
+    exact = complex_step(lambda p: 1 / (1 + 49 * np.exp(-p[1] * (times - p[2]))), theta)
+    np.testing.assert_allclose(slopes * theta, exact * theta, atol=1e-4)

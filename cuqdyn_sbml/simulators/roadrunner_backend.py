@@ -176,6 +176,7 @@ class RoadRunnerIntegrator:
         sizes = np.nan_to_num(np.abs(values))
         sizes[:count] = np.maximum(sizes[:count], np.abs(states).max(axis=0))
         sizes[sizes == 0] = 1e-3
+        sizes[:count] = np.maximum(sizes[:count], tolerance.absolute / relative)  # one that has died away is only noise
         slopes = np.zeros((len(times), len(tangents), count))
         for k in np.flatnonzero(tangents.any(axis=1)):
             step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
