@@ -13,7 +13,7 @@ from cuqdyn_sbml.estimation.information import fisher_information
 from cuqdyn_sbml.estimation.local import Effort, descend
 from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.estimation.priors import Priors
-from cuqdyn_sbml.estimation.steps import reaching_step
+from cuqdyn_sbml.estimation.steps import descent_step, reaching_step
 from cuqdyn_sbml.methods.conformal import jackknife_plus
 from cuqdyn_sbml.methods.hybridcov import correlation
 from cuqdyn_sbml.problem.problem import Parameter, Prior
@@ -244,3 +244,10 @@ def test_the_threshold_allows_for_estimating_the_weights():
     samples, means = np.random.default_rng(0).normal(size=(4, 8, 20_000)), np.linspace(-1, 1, 201)[:, None, None]
     costs = 4 * np.log(samples.var(axis=1) + (samples.mean(axis=1) - means) ** 2).sum(axis=1)
     assert np.mean(costs[100] - costs.min(axis=0) <= threshold) == pytest.approx(0.9, abs=0.008)
+
+
+@pytest.mark.parametrize("size", [1.0, 1e120, 1e290])
+def test_a_step_keeps_to_its_radius_however_poor_the_fit(size):
+    wide = np.full(2, 1e9)
+    step = descent_step(size * np.array([30.0, 40.0]), size * np.eye(2), -wide, wide, 1.0)
+    np.testing.assert_allclose(step.d, [-0.6, -0.8], rtol=0.1)

@@ -1,5 +1,6 @@
 """Steps on the quadratic model q(d) = g.d + d.H.d / 2, within the box low <= d <= high."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +34,14 @@ def _damped_inverse(g: Floats, hessian: Floats, radius: float) -> Floats:
     """(H + damping)^-1, with the least damping that keeps the step within the radius."""
     values, vectors = np.linalg.eigh(hessian)
     values = np.maximum(values, 0) + max(1e-15 * values[-1], _LEAST_CURVATURE)
-    squares = (g @ vectors) ** 2
-    damping = 0.0
+    slopes, damping = g @ vectors, 0.0
     for _ in range(30):  # Newton's method on 1 / |d|, which is nearly linear in the damping
         shifted = values + damping
-        terms = squares / shifted / shifted
-        length = float(terms.sum()) ** 0.5
+        d = slopes / shifted
+        length = math.hypot(*d.tolist())  # which cannot overflow, however poor the fit
         if length <= 1.1 * radius:
             break
-        damping += (length / radius - 1) * length**2 / float((terms / shifted).sum())
+        damping += (length / radius - 1) / ((d / length) ** 2 / shifted).sum()
     return (vectors / (values + damping)) @ vectors.T
 
 

@@ -16,7 +16,7 @@ import sympy as sp
 
 from ..problem.formulas import TIME, Expr, names_in, number, symbol
 from ..problem.problem import Experiment, Floats, Problem
-from .functions import VectorFunction
+from .functions import VectorFunction, selector
 from .integrator import Integrator, SolveFailed, State, Tolerance
 from .steady import settle
 from .switched import SwitchedTrajectory
@@ -38,8 +38,8 @@ class _Assignment:
         position = {name: i for i, name in enumerate(values)}
         sources = {symbol(name): len(values) + i for i, name in enumerate(parameters)} | {TIME: -1}
         sources |= {symbol(name): i for name, i in position.items() if readable}
-        self.targets = np.array([position[name] for name in assignments], dtype=int)
-        self.defined = np.array([e is not sp.nan for e in assignments.values()], dtype=bool)
+        self.targets = selector(np.array([position[name] for name in assignments], dtype=int))
+        self.defined = selector(np.flatnonzero([e is not sp.nan for e in assignments.values()]))
         self.function = VectorFunction(list(assignments.values()), sources, fixed=[TIME])
         self.readable = readable
 
@@ -52,7 +52,8 @@ class _Assignment:
         if state.tangents is None:
             return State(values, None)
         jacobian, tangents = self.function.jacobian(vector), state.tangents.copy()
-        tangents[:, self.targets] = jacobian[size:-1] + (state.tangents @ jacobian[:size] if self.readable else 0.0)
+        direct = jacobian[size:-1]
+        tangents[:, self.targets] = direct + state.tangents @ jacobian[:size] if self.readable else direct
         return State(values, tangents)
 
 

@@ -1,5 +1,6 @@
 """Expressions as NumPy functions, with their derivatives."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import sympy as sp
 from scipy import special
 
 from ..problem.formulas import TIME, Expr
-from ..problem.problem import Floats
+from ..problem.problem import Floats, Ints
 from .trajectory import SAME_INSTANT
 
 _SPECIAL = {"factorial": lambda x: special.gamma(x + 1.0), "gamma": special.gamma, "polygamma": special.polygamma}
@@ -72,7 +73,10 @@ class Function:
 
 
 class VectorFunction:
-    """Expressions as a function of one flat vector, in which `position` finds each symbol."""
+    """Expressions as a function of one flat vector, in which `position` finds each symbol.
+
+    Most initial values are numbers or bare symbols, which are filled in without a call.
+    """
 
     def __init__(
         self,
@@ -82,19 +86,37 @@ class VectorFunction:
         differentiate: bool = True,
         fixed: Collection[Expr] = (),
     ) -> None:
-        self._function = Function(expressions, differentiate=differentiate, fixed=fixed)
+        numbers = {i: float(e) for i, e in enumerate(expressions) if e.is_Number}
+        bare = {i: position[e] for i, e in enumerate(expressions) if e.is_Symbol and e not in fixed}
+        self._numbers = np.array([numbers.get(i, 0.0) for i in range(len(expressions))])
+        self._copies, self._originals = np.array([*bare.items()], dtype=int).reshape(-1, 2).T
+        self._others = np.setdiff1d(np.arange(len(expressions)), [*numbers, *bare])
+        self._function = Function([expressions[i] for i in self._others], differentiate=differentiate, fixed=fixed)
         self._sources = np.array([position[a] for a in self._function.arguments], dtype=int)
         expression, argument = np.array(self._function.pattern, dtype=int).reshape(-1, 2).T
-        self._entries = self._sources[argument], expression
+        self._entries = self._sources[argument], self._others[expression]
 
     def __call__(self, vector: Floats) -> Floats:
-        return np.array(self._function.values(*vector[self._sources]), dtype=float)
+        found = self._numbers.copy()
+        found[self._copies] = vector[self._originals]
+        if len(self._others):
+            found[self._others] = self._function.values(*vector[self._sources])
+        return found
 
     def jacobian(self, vector: Floats) -> Floats:
         """As [entry of the vector, expression]."""
-        found = np.zeros((len(vector), self._function.size))
-        found[self._entries] = self._function.derivatives(*vector[self._sources])
-        return found if np.isfinite(found).all() else finite(found)
+        found = np.zeros((len(vector), len(self._numbers)))
+        found[self._originals, self._copies] = 1.0
+        if self._function.pattern:
+            slopes = np.array(self._function.derivatives(*vector[self._sources]), dtype=float)
+            found[self._entries] = slopes if math.isfinite(slopes.sum()) else finite(slopes)
+        return found
+
+
+def selector(indices: Ints) -> Ints | slice:
+    """A slice where that does the same, as NumPy takes one many times faster than an array of indices."""
+    regular = len(indices) > 0 and indices[0] >= 0 and (np.diff(indices) == 1).all()
+    return slice(int(indices[0]), int(indices[-1]) + 1) if regular else indices
 
 
 def finite(slope: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem.formulas import TIME, number, symbol
 from ..problem.problem import Flags, Floats, Ints, Points, Problem
 from .experiments import ExperimentSolver
-from .functions import Function, finite, without_rounding
+from .functions import Function, finite, selector, without_rounding
 from .integrator import State
 
 
@@ -52,21 +52,15 @@ def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> l
     return [Function(list(map(without_rounding, pair)), fixed={TIME, *fixed}, fused=True) for pair in pairs]
 
 
-def _selector(indices: Ints) -> Ints | slice:
-    """A slice where that does the same, as NumPy takes one many times faster than an array of indices."""
-    regular = len(indices) > 0 and indices[0] >= 0 and (np.diff(indices) == 1).all()
-    return slice(int(indices[0]), int(indices[-1]) + 1) if regular else indices
-
-
 class _Block:
     """The points of one output, and where each argument of its function comes from."""
 
     def __init__(
         self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints, columns: Ints
     ) -> None:
-        self.function, self.rows, self.samples = function, _selector(rows), _selector(samples)
+        self.function, self.rows, self.samples = function, selector(rows), selector(samples)
         alike = isinstance(self.rows, slice) and (columns == columns[0]).all()
-        self.scatter = (self.rows, _selector(columns[0])) if alike else (rows[:, None], columns)
+        self.scatter = (self.rows, selector(columns[0])) if alike else (rows[:, None], columns)
         self.times = points.time
         position = problem.model.positions
         estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
@@ -110,7 +104,7 @@ class _Block:
             [k for k, (i, j) in enumerate(function.pattern) if i == own and j in self.model_value] for own in (0, 1)
         ]
         self.through = [
-            (ks, _selector(np.array([self.model_value[function.pattern[k][1]] for k in ks], dtype=int)))
+            (ks, selector(np.array([self.model_value[function.pattern[k][1]] for k in ks], dtype=int)))
             for ks in through
         ]
         self.direct = [(k, i, j) for k, (i, j) in enumerate(function.pattern) if j in self.parameter]
