@@ -18,7 +18,7 @@ class Budget(NamedTuple):
         return int(np.clip(self.work / objective.simulator.work, self.least, self.most))
 
 
-SEARCH_WORK = 4e7  # the cap on the default search, in the units of `usage.work`: half a minute of one core
+SEARCH_WORK = 4e7  # the cap on the default search, in the units of `usage.work`: under a minute of one core
 FIRST_STARTS = Budget(2e4, 2, 8)  # in its first round, before it knows a cost to beat
 POLISHED_OPTIMA = Budget(2e3, 2, 8)  # that are refitted at the tighter tolerance
 POLISH_STEPS = Budget(2e5, 30, 200)  # for each of those
@@ -31,4 +31,4 @@ WAYPOINTS = Budget(1e3, 1, 2)  # on each side of a parameter's profile
 QUIET_ROUNDS = Budget(4e3, 1, 2)  # of scouts in a row that find nothing new, after which the bands are finished,
 QUIET_WORK = 5e6  # though a region with many corners gets more, up to this much work
 PROBED_VARIABLES = Budget(3e3, 4, 30)  # of those that get no profile band
-REGION_WORK = 1.2e9  # the cap on one exploration: some 15 minutes of one core
+REGION_WORK = 1.2e9  # the cap on one exploration: 15 to 30 minutes of one core

@@ -14,7 +14,7 @@ class _Usage(threading.local):
     solves = 0  # simulations of the whole problem at one parameter vector
     seconds = 0.0
     import_seconds = 0.0  # since the last job reported them
-    work = 0  # what budgets count: it repeats, unlike a time, and a unit takes a little under a microsecond
+    work = 0  # what budgets count: it repeats, unlike a time, and a unit takes about a microsecond
     longest = 0  # the most steps of any integration
 
     def count_solve(self, entries: int) -> None:
