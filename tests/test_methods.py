@@ -12,8 +12,10 @@ import cuqdyn_sbml as cq
 from cuqdyn_sbml.estimation.information import fisher_information
 from cuqdyn_sbml.estimation.local import Effort, descend
 from cuqdyn_sbml.estimation.objective import Objective
+from cuqdyn_sbml.estimation.optima import End
 from cuqdyn_sbml.estimation.priors import Priors
 from cuqdyn_sbml.estimation.steps import descent_step, reaching_step
+from cuqdyn_sbml.estimation.stopping import Pace
 from cuqdyn_sbml.methods.conformal import jackknife_plus
 from cuqdyn_sbml.methods.hybridcov import correlation
 from cuqdyn_sbml.problem.problem import Parameter, Prior
@@ -251,3 +253,13 @@ def test_a_step_keeps_to_its_radius_however_poor_the_fit(size):
     wide = np.full(2, 1e9)
     step = descent_step(size * np.array([30.0, 40.0]), size * np.eye(2), -wide, wide, 1.0)
     np.testing.assert_allclose(step.d, [-0.6, -0.8], rtol=0.1)
+
+
+def test_it_takes_two_fresh_starts_or_three_populations_to_confirm_a_fit():
+    objective = Objective(cq.load("cascade2"), "amici")
+    ends = [End(np.zeros(2), cost, np.eye(2), True, 0) for cost in (50, 0, 50, 0, 50, 0)]
+    pace = Pace(objective, objective.data, 0, None, Effort(Accuracy.SEARCH, 1e-3, 10))
+    assert not pace.in_doubt(ends[:4])
+    pace.derived, pace.populations = {1, 3, 5}, [0, 2, 4]
+    assert pace.in_doubt(ends[:4])
+    assert not pace.in_doubt(ends)

@@ -12,7 +12,7 @@ def search_cut_short(optima: Optima) -> Iterator[Diagnostic]:
     if optima.cut_short:
         yield Diagnostic(
             "not_converged",
-            f"After {len(optima.start_costs)} start(s), the search had not found its best fit twice over, or that fits "
+            f"After {len(optima.start_costs)} start(s), the search had not confirmed its best fit, or that fits "
             "badly. A better optimum, or an equal one with other hidden states, may exist. Give --max-time to look on.",
         )
 

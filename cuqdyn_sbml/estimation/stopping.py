@@ -18,7 +18,8 @@ NEARLY_BEST = 1.0  # of the cost
 _CONTENDS = 15.0  # an optimum within this cost of the best is a rival worth reaching
 _SAME_LEVEL = 0.2  # costs that differ by less are one level
 _FLAT, _MOST_BY_RULE, _POOR, _MOST = 8, 12, 20, 60  # starts per parameter
-_MORE = 16  # starts, while the best has not been found twice
+_POPULATIONS = 3  # that must agree where fresh starts do not: on an oscillator, two often share a wrong optimum
+_MORE = 16  # starts, while the best has not been confirmed
 _WITHOUT_ANY = 200  # starts, before giving up on a model that cannot be simulated
 
 
@@ -49,10 +50,10 @@ class Pace:
     def _confirmed(self, ends: list[End]) -> bool:
         best = min(end.cost for end in ends)
         hits = {i for i, end in enumerate(ends) if end.cost < best + NEARLY_BEST}
-        return len(hits - self.derived) > 1 or len({bisect.bisect(self.populations, i) for i in hits}) > 1
+        return len(hits - self.derived) > 1 or len({bisect.bisect(self.populations, i) for i in hits}) >= _POPULATIONS
 
     def in_doubt(self, ends: list[End]) -> bool:
-        """Until the best has been found twice over; and in a model of some size, while that fits badly."""
+        """Until the best has been confirmed; and in a model of some size, while that fits badly."""
         return (
             not ends
             or not self._confirmed(ends)
@@ -62,7 +63,7 @@ class Pace:
     def _needed(self, ends: list[End]) -> int:
         """Boender and Rinnooy Kan's rule on the number of rival optima, and more if the best is flat or fits badly.
 
-        Then the search goes on for as long again as its last gain took, and until two fresh starts have found the best.
+        Then the search goes on for as long again as its last gain took, and until the best is confirmed.
         A given start that nothing else matches is no reason to stop.
         """
         space, optima = self._objective.space, distinct(ends)
