@@ -1,13 +1,16 @@
 """Executors, checkpoints, output folders and the model cache."""
 
 import errno
+import math
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from typing import NamedTuple
 
 import pandas as pd
 import pytest
@@ -15,6 +18,7 @@ from support import COMMAND, QUICK, cuqdyn
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.files import claim, unused_folder
+from cuqdyn_sbml.parallel.runner import Runner
 
 JOB = ["run", "cascade3", "--methods", "auto,bootstrap", "--bootstrap", "300"]
 
@@ -195,3 +199,19 @@ def test_two_runs_without_a_named_folder_get_one_each(tmp_path):
     with claim(tmp_path / "bands", "run", ()):
         assert unused_folder(str(tmp_path / "bands")).name == "bands_2"
     assert unused_folder(str(tmp_path / "bands")).name == "bands"
+
+
+class Square(NamedTuple):
+    value: int
+    in_caller: bool
+
+
+def square(caller, task) -> Square:
+    return Square(task**2, threading.get_ident() == caller)
+
+
+@pytest.mark.parametrize("seconds_alone", [0.0, math.inf])
+def test_tasks_go_to_the_workers_only_after_the_time_alone(seconds_alone):
+    with ThreadPoolExecutor(2) as executor:
+        found = Runner(threading.get_ident(), executor, None, None, seconds_alone).map("squares", square, range(5))
+    assert found == [Square(i**2, seconds_alone > 0) for i in range(5)]

@@ -30,9 +30,7 @@ def _follow_parent() -> None:
 
 
 def worker_pool(workers: int) -> ProcessPoolExecutor:
-    """Forked workers start at once, and have all that this process has loaded."""
+    """The workers start with the first task. Forked ones have all that this process has loaded by then."""
     gc.freeze()  # a collection in a worker would write to every object, and so copy all memory
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork" if CAN_FORK else "spawn"), _follow_parent)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads, which are all idle
-        pool.submit(int)
-    return pool
+    warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)  # of other threads, which hold nothing of ours
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("fork" if CAN_FORK else "spawn"), _follow_parent)

@@ -51,8 +51,11 @@ class Runner(Generic[Context]):
         executor: Executor | None,
         journal: Journal | None,
         progress: Progress | None,
+        seconds_alone: float = 0.0,
     ) -> None:
+        """For the first `seconds_alone`, tasks run in turn, and not on the executor."""
         self.context, self._executor, self._journal = context, executor, journal
+        self._seconds_alone = seconds_alone
         self._progress = progress or (lambda *_: None)
         self._shared = SharedContext(context)
         self._counts: Counter[str] = Counter()
@@ -78,8 +81,9 @@ class Runner(Generic[Context]):
         return (self._solver_seconds + usage.seconds - self._began[1]) / (self.seconds + self._extra_seconds)
 
     def _finished(self, calls: dict[int, _Call]) -> Iterator[tuple[int, list[Any]]]:
+        while calls and (self._executor is None or self.seconds < self._seconds_alone):
+            yield (i := next(iter(calls))), calls.pop(i)()
         if self._executor is None:
-            yield from ((i, call()) for i, call in calls.items())
             return
         futures = {}
         try:

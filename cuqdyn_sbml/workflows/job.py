@@ -15,13 +15,16 @@ from ..errors import InputError
 from ..estimation.objective import Objective
 from ..estimation.settings import Settings
 from ..files import OutputFolder, claim
-from ..parallel.executors import open_executor
+from ..parallel.executors import PROCESSES, open_executor
 from ..parallel.journal import Journal
 from ..parallel.runner import Progress, Runner
 from ..problem.problem import Problem
 from ..simulators.simulator import import_backend
 from ..simulators.usage import importing, usage
 from ..version import __version__
+
+_TINY_SOLVE = 30  # in the units of `Simulator.work`: a job on such a problem may be over
+_WARM_UP = 0.3  # within these seconds, which workers of our own would take to pay off
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ def set_up(
         journal = None if folder is None else Journal(folder.private / f"{name}.tasks")
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(np.errstate(all="ignore"))  # values that are not finite are dealt with where they matter
-        yield Job(Runner(objective, executor, journal, execution.progress), folder, seconds)
+        brief = objective.simulator.work < _TINY_SOLVE and execution.executor in (None, PROCESSES)
+        yield Job(Runner(objective, executor, journal, execution.progress, _WARM_UP * brief), folder, seconds)
         if journal is not None:
             journal.discard()
