@@ -9,8 +9,6 @@ import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
-from threadpoolctl import threadpool_limits
-
 CAN_FORK = sys.platform == "linux"  # elsewhere, system libraries may not survive it
 WORTHWHILE_REPLICATES = 40  # without forking, starting the processes takes longer than fewer would save
 
@@ -26,7 +24,6 @@ def _follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=wait, daemon=True).start()
-    threadpool_limits(1)
 
 
 def worker_pool(workers: int) -> ProcessPoolExecutor:
