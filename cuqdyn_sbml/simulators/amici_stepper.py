@@ -62,7 +62,7 @@ class Stepper:
         packed = np.concatenate((times, values, start.modes, () if tangents is None else tangents.ravel()))
         output, first = np.empty(count * size * (1 + width)), ctypes.c_double.from_buffer
         with in_solver():
-            status = self._run(self.handle, request, first(packed), len(start.modes), first(output))
+            status = self._run(self.handle, request, first(packed.data), len(start.modes), first(output.data))
         usage.count(request.steps, len(self._layout.states), width, count)
         if status < 0:
             raise SolveFailed(f"the solver stopped with {_FAILURES.get(status, 'a rate that is not a number')}")
