@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Flags, Floats, Ints, Points, Problem
+from ..problem.problem import Flags, Floats, Ints, Problem
 from ..simulators.integrator import Accuracy, SolveFailed
 from ..simulators.queries import Prediction, Query
 from ..simulators.simulator import Simulator
@@ -48,6 +48,11 @@ class _Rows(NamedTuple):
     laplace: Flags
 
 
+def _padded(by_parameter: Floats, spare: float) -> Floats:
+    """With a last entry, for the rows that refer to no parameter."""
+    return np.concatenate((by_parameter, (spare,)))
+
+
 class Objective:
     """A problem, compiled and ready to be evaluated from any thread. Every task is given one."""
 
@@ -77,12 +82,12 @@ class Objective:
         """The curves to give bands for, and a query of the measurements followed by the grid's points."""
         if density not in self._grids:
             grid = Grid(self.problem, density)
-            self._grids[density] = grid, self.simulator.prepare(Points.join([self.problem.rows, grid.points]))
+            self._grids[density] = grid, self.simulator.extended(self.rows, grid.points)
         return self._grids[density]
 
     def _query_with_point(self, density: int, point: int) -> Query:
         """Of the measurements, followed by one point of a grid."""
-        return self.simulator.prepare(Points.join([self.problem.rows, self.grid(density)[0].points[point : point + 1]]))
+        return self.simulator.extended(self.rows, self.grid(density)[0].points[point : point + 1])
 
     @cached_property
     def can_rescale(self) -> bool:
@@ -100,7 +105,7 @@ class Objective:
         if derivatives:
             slope = self.space.slope(theta)
             found.dvalue[:] *= slope
-            by_slot = np.append(slope, 0.0)[found.sigma_columns[: self.size]]
+            by_slot = _padded(slope, 0.0)[found.sigma_columns[: self.size]]
             found = found._replace(dsigma=found.dsigma[: self.size] * by_slot)  # a grid needs none
         return found
 
@@ -135,11 +140,11 @@ class Objective:
         space = self.space
         if space.all_log:
             moved = space.clip(x + np.where((counted[1:] > 0) & ~np.isnan(best[1:]), best[1:], 0.0))
-            return moved, np.exp(np.append(moved - x, 0.0))[by_row]
+            return moved, np.exp(_padded(moved - x, 0.0))[by_row]
         theta = space.natural(x)
         solved = (counted[1:] > 0) & ~np.isnan(best[1:]) & (theta > 0)
         moved = np.where(solved, space.scaled(theta * np.exp(best[1:])), x)
-        return moved, np.append(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
+        return moved, _padded(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
 
     def _sums(self, by_row: Ints, values: Floats, data: Measurements) -> Floats:
         return np.bincount(by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1)

@@ -71,7 +71,7 @@ def reaching_step(aim: Floats, g: Floats, hessian: Floats, low: Floats, high: Fl
         goal = np.where(free, 0.0, d)
         push = hessian @ goal
         slope = (g + push)[free]
-        inverse = np.linalg.inv(hessian[free][:, free])
+        inverse = np.linalg.inv(hessian.compress(free, 0).compress(free, 1))
         centre, along = -inverse @ slope, inverse @ aim[free]
         room = slack - (g + push / 2) @ goal - slope @ centre / 2
         weight = (2 * max(room, 0.0) / max(aim[free] @ along, 1e-30 * (aim @ aim), 1e-300)) ** 0.5

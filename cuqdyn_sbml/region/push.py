@@ -11,11 +11,12 @@ then 2 error / |d|^2 would have foreseen it. So the damping rises to that, and f
 step may end somewhat outside the region, as the next one returns to it; only vectors inside are kept.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.local import Effort, corrected_step, descend, newton_step
+from ..estimation.local import Effort, corrected_step, descend, moved, newton_step
 from ..estimation.objective import Evaluation, Objective
 from ..estimation.steps import Step, reaching_step
 from ..problem.problem import Floats, Ints
@@ -130,7 +131,7 @@ class _Pusher:
                     step, promise = self.step(point, limit)
             if promise < enough or usage.solves >= self.last_solve:
                 return best, promise < enough
-            trial = corrected_step(self.objective, point, step, self.search.data, self.attempt, passes)
+            trial = self.take(point, step, passes)
             curvature, square = float(step.d @ point.hessian @ step.d), max(float(step.d @ step.d), 1e-300)
             error = (
                 np.inf if trial is None else trial.cost - point.cost - float(point.gradient @ step.d) - curvature / 2
@@ -155,6 +156,12 @@ class _Pusher:
 
     def attempt(self, x: Floats) -> Evaluation | None:
         return self.evaluate(x, not self.objective.split)
+
+    def take(self, point: Evaluation, step: Step, passes: Callable[[Evaluation], bool]) -> Evaluation | None:
+        """Bending a step pays only where its solves need no derivatives. Elsewhere the next step does that better."""
+        if self.objective.split:
+            return corrected_step(self.objective, point, step, self.search.data, self.attempt, passes)
+        return self.attempt(moved(self.objective, point, step.d))
 
     def improves(self, point: Evaluation, trial: Evaluation, limit: float, inside: bool) -> bool:
         """From inside the region, a step must gain. From outside, it must not lead much further out."""

@@ -115,7 +115,7 @@ class VectorFunction:
 
 def selector(indices: Ints) -> Ints | slice:
     """A slice where that does the same, as NumPy takes one many times faster than an array of indices."""
-    regular = len(indices) > 0 and indices[0] >= 0 and (np.diff(indices) == 1).all()
+    regular = len(indices) > 0 and indices[0] >= 0 and (indices[1:] - indices[:-1] == 1).all()
     return slice(int(indices[0]), int(indices[-1]) + 1) if regular else indices
 
 

@@ -11,6 +11,8 @@ from .experiments import ExperimentSolver
 from .functions import Function, finite, selector, without_rounding
 from .integrator import State
 
+_ZERO = np.zeros(1)
+
 
 class Prediction(NamedTuple):
     """By point: the output and its noise level; and their derivatives by the parameters, if asked for.
@@ -52,67 +54,95 @@ def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> l
     return [Function(list(map(without_rounding, pair)), fixed={TIME, *fixed}, fused=True) for pair in pairs]
 
 
-class _Block:
-    """The points of one output, and where each argument of its function comes from."""
+def _parameters(problem: Problem, function: Function, points: Points) -> dict[int, tuple[Ints, Floats]]:
+    """By argument that is a parameter or a placeholder, and by point: the estimated parameter, or -1 and a number."""
+    slots = {}
+    if points.output[0] < len(problem.observables):
+        o = problem.observables[points.output[0]]
+        slots = {symbol(p): (0, k) for k, p in enumerate(o.placeholders)}
+        slots |= {symbol(p): (1, k) for k, p in enumerate(o.noise_placeholders)}
+    own = {
+        j: a for j, a in enumerate(function.arguments) if a in slots or not (a == TIME or a in problem.model.positions)
+    }
+    if not own:
+        return {}
+    estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
+    codes, code_of_row = np.unique(points.setting, return_inverse=True)
+    found = {}
+    for j, argument in own.items():
+        if argument in slots:
+            kind, k = slots[argument]
+            given = [problem.settings[code][kind][k] for code in codes]
+        else:
+            given = [argument.name] * len(codes)
+        index = np.array([estimated.get(v, -1) if isinstance(v, str) else -1 for v in given])
+        constant = [problem.fixed.get(v, 0.0) if isinstance(v, str) else v for v in given]
+        found[j] = index[code_of_row], np.where(index < 0, constant, 0)[code_of_row]
+    return found
 
-    def __init__(
-        self, problem: Problem, function: Function, rows: Ints, points: Points, samples: Ints, columns: Ints
-    ) -> None:
-        self.function, self.rows, self.samples = function, selector(rows), selector(samples)
+
+class _Block:
+    """The points of one output, and where each argument of its function comes from.
+
+    An argument is a number plus an entry of the *pool*, which holds zero, the parameters, and then the model's values
+    at each sample. `placed` says which samples are its own.
+    """
+
+    def __init__(self, problem: Problem, function: Function, rows: Ints, points: Points, columns: Ints) -> None:
+        self.function, self.rows = function, selector(rows)
         alike = isinstance(self.rows, slice) and (columns == columns[0]).all()
         self.scatter = (self.rows, selector(columns[0])) if alike else (rows[:, None], columns)
-        self.times = points.time
-        position = problem.model.positions
-        estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
-        slots = {}
-        if points.output[0] < len(problem.observables):
-            o = problem.observables[points.output[0]]
-            slots = {symbol(p): (0, k) for k, p in enumerate(o.placeholders)}
-            slots |= {symbol(p): (1, k) for k, p in enumerate(o.noise_placeholders)}
-        codes, code_of_row = np.unique(points.setting, return_inverse=True)
-        self.model_value: dict[int, int] = {}
-        self.parameter: dict[int, tuple[Ints, Floats]] = {}  # by row: the estimated one, or -1 and a number
-        self.cells: dict[int, tuple[Ints | slice, Ints | int]] = {}  # of the Jacobian, for each of those
+        position, self._width = problem.model.positions, len(problem.model.values)
+        self._sources = np.zeros((len(function.arguments), len(rows)), dtype=np.int64)
+        self._numbers = np.zeros(self._sources.shape)
+        parameters = _parameters(problem, function, points)
+        model_value = {
+            j: position[a] for j, a in enumerate(function.arguments) if a in position and j not in parameters
+        }
+        self._sampled = np.array(list(model_value), dtype=int)
         for j, argument in enumerate(function.arguments):
-            if argument in slots:
-                kind, k = slots[argument]
-                given = [problem.settings[code][kind][k] for code in codes]
-            elif argument in position:
-                self.model_value[j] = position[argument]
-                continue
+            if j in parameters:
+                self._sources[j], self._numbers[j] = parameters[j][0] + 1, parameters[j][1]
             elif argument == TIME:
-                continue
+                self._numbers[j] = points.time
             else:
-                given = [argument.name] * len(codes)
-            index = [estimated.get(v, -1) if isinstance(v, str) else -1 for v in given]
-            constant = [problem.fixed.get(v, 0.0) if isinstance(v, str) else v for v in given]
-            self.parameter[j] = (
-                np.array(index)[code_of_row],
-                np.where(np.array(index) < 0, constant, 0)[code_of_row],
-            )
-            self.cells[j] = (self.rows, index[0]) if len(set(index)) == 1 else (rows, self.parameter[j][0])
+                self._sources[j] = 1 + len(problem.parameters) + model_value[j]
+        self.cells = {  # of the Jacobian
+            j: (self.rows, int(index[0])) if (index == index[0]).all() else (rows, index)
+            for j, (index, _) in parameters.items()
+        }
         # The slots of dsigma: one for each parameter that the noise level names, then those of the experiment.
         of_noise = [j for i, j in function.pattern if i == 1]
-        self.slots = {j: k for k, j in enumerate(j for j in of_noise if j in self.parameter)}
+        self.slots = {j: k for k, j in enumerate(j for j in of_noise if j in parameters)}
         through_model = [columns] * (len(self.slots) < len(of_noise))
-        self.sigma_columns = np.column_stack(
-            [*(self.parameter[j][0] for j in self.slots), *through_model, columns[:, :0]]
-        )
+        self.sigma_columns = np.column_stack([*(parameters[j][0] for j in self.slots), *through_model, columns[:, :0]])
 
         # Which derivatives go through the model's values: for the output, and for its noise level.
-        through = [
-            [k for k, (i, j) in enumerate(function.pattern) if i == own and j in self.model_value] for own in (0, 1)
-        ]
+        through = [[k for k, (i, j) in enumerate(function.pattern) if i == own and j in model_value] for own in (0, 1)]
         self.through = [
-            (ks, selector(np.array([self.model_value[function.pattern[k][1]] for k in ks], dtype=int)))
-            for ks in through
+            (ks, selector(np.array([model_value[function.pattern[k][1]] for k in ks], dtype=int))) for ks in through
         ]
-        self.direct = [(k, i, j) for k, (i, j) in enumerate(function.pattern) if j in self.parameter]
+        self.direct = [(k, i, j) for k, (i, j) in enumerate(function.pattern) if j in parameters]
+
+    def placed(self, samples: Ints) -> "_Placed":
+        """`samples` are by point of the whole query."""
+        own, sources = samples[self.rows], self._sources.copy()
+        sources[self._sampled] += own * self._width
+        return _Placed(self, selector(own), sources, self._numbers)
+
+
+class _Placed(NamedTuple):
+    """A block within one query."""
+
+    block: _Block
+    samples: Ints | slice
+    sources: Ints  # [argument, point], in the pool
+    numbers: Floats
 
     def chained(self, which: int, slopes: Sequence[Floats], tangents: Floats) -> Floats:
         """[point, direction]: the slopes by the model's values, times their tangents."""
-        own, values = self.through[which]
-        weights = np.empty((len(self.times), len(own), 1))
+        own, values = self.block.through[which]
+        weights = np.empty((self.sources.shape[1], len(own), 1))
         for place, k in enumerate(own):
             weights[:, place, 0] = slopes[k]
         if isinstance(values, slice) or isinstance(self.samples, slice):
@@ -121,21 +151,25 @@ class _Block:
             gathered = tangents[self.samples[:, None], :, values].mT
         return np.asarray(gathered[:, :, 0] * weights[:, 0] if len(own) == 1 else (gathered @ weights)[:, :, 0])
 
-    def arguments(self, values: Floats, theta_or_zero: Floats) -> list[Floats]:
-        found = [self.times] * len(self.function.arguments)
-        for j, i in self.model_value.items():
-            found[j] = values[self.samples, i]
-        for j, (index, constant) in self.parameter.items():
-            found[j] = theta_or_zero[index] + constant
-        return found
+
+def _twins(solvers: Sequence[ExperimentSolver]) -> Ints:
+    """By experiment: the first that differs from it only in what is measured, and so is solved in its place."""
+    first: dict[object, int] = {}
+    return np.array([first.setdefault(solver.recipe, e) for e, solver in enumerate(solvers)])
 
 
 class Query:
     """A set of points, prepared so that evaluating it again and again costs little."""
 
     def __init__(
-        self, problem: Problem, solvers: Sequence[ExperimentSolver], functions: Sequence[Function], points: Points
+        self,
+        problem: Problem,
+        solvers: Sequence[ExperimentSolver],
+        functions: Sequence[Function],
+        points: Points,
+        head: "Query | None",
     ) -> None:
+        """`head` is a query of the first of these points, whose work is used again."""
         self.points, self.size, self.parameters = points, len(points), len(problem.parameters)
         self.derives = bool(problem.operands) and bool(
             (points.output >= len(problem.output_ids) - len(problem.derived)).any()
@@ -145,22 +179,22 @@ class Query:
         samples = np.empty(len(points), dtype=np.int64)
         columns = np.full((len(solvers), self.width), -1)  # -1 is a spare column, which is dropped
         count = 0
-        first: dict[object, int] = {}  # experiments that differ only in what is measured are solved once
-        twins = np.array([first.setdefault(solver.recipe, e) for e, solver in enumerate(solvers)])
-        solved_as = twins[points.experiment]
+        self._twins: Ints = _twins(solvers) if head is None else head._twins
+        solved_as = self._twins[points.experiment]
         for e in np.unique(solved_as).tolist():
             rows = solved_as == e
             self.times[e], position = np.unique(points.time[rows], return_inverse=True)
             samples[rows] = count + position
             count += len(self.times[e])
             columns[e, : len(solvers[e].columns)] = solvers[e].columns
-        self.blocks = []
-        for output in np.unique(points.output):
+        self._blocks: dict[int, _Block] = {} if head is None else head._blocks.copy()
+        for output in np.unique(points.output[0 if head is None else head.size :]).tolist():
             own = np.flatnonzero(points.output == output)
-            own_columns = columns[solved_as[own]]
-            self.blocks.append(_Block(problem, functions[output], own, points[own], samples[own], own_columns))
-        self.sigma_columns = np.full((self.size, max((b.sigma_columns.shape[1] for b in self.blocks), default=0)), -1)
-        for block in self.blocks:
+            self._blocks[output] = _Block(problem, functions[output], own, points[own], columns[solved_as[own]])
+        blocks = self._blocks.values()
+        self._placed = [block.placed(samples) for block in blocks]
+        self.sigma_columns = np.full((self.size, max((b.sigma_columns.shape[1] for b in blocks), default=0)), -1)
+        for block in blocks:
             self.sigma_columns[block.rows, : block.sigma_columns.shape[1]] = block.sigma_columns
         self.sigma_columns %= self.parameters + 1
 
@@ -180,12 +214,12 @@ class Query:
     def evaluate(self, paths: list[State], theta: Floats, *, careful: bool = False) -> Prediction:
         """The outputs, from one path for each experiment of `times`."""
         values, tangents = self._joined(paths)
-        theta_or_zero = np.append(theta, 0.0)
+        pool = np.concatenate((_ZERO, theta, values.ravel()))
         outputs = np.empty((2, self.size))
         dvalue = np.zeros((self.size, 0 if tangents is None else self.parameters + 1))
         dsigma = np.zeros(self.sigma_columns.shape if tangents is not None else (self.size, 0))
-        for block in self.blocks:
-            arguments = block.arguments(values, theta_or_zero)
+        for placed in self._placed:
+            block, arguments = placed.block, pool.take(placed.sources) + placed.numbers
             found = (block.function.values if tangents is None else block.function.derivatives)(*arguments)
             outputs[0, block.rows], outputs[1, block.rows], *slopes = found
             if tangents is None:
@@ -197,9 +231,9 @@ class Query:
                 else:
                     dvalue[block.cells[j]] += slopes[k]
             if block.through[0][0]:
-                dvalue[block.scatter] += block.chained(0, slopes, tangents)
+                dvalue[block.scatter] += placed.chained(0, slopes, tangents)
             if block.through[1][0]:
-                dsigma[block.rows, len(block.slots) : len(block.slots) + self.width] = block.chained(
+                dsigma[block.rows, len(block.slots) : len(block.slots) + self.width] = placed.chained(
                     1, slopes, tangents
                 )
         if tangents is not None and not careful and not np.isfinite(dvalue.sum() + dsigma.sum()):

@@ -144,7 +144,11 @@ class Simulator:
         return equations + len(self.problem.rows) / 10
 
     def prepare(self, points: Points) -> Query:
-        return Query(self.problem, self.solvers, self._functions, points)
+        return Query(self.problem, self.solvers, self._functions, points, None)
+
+    def extended(self, query: Query, points: Points) -> Query:
+        """A query of another's points, followed by these."""
+        return Query(self.problem, self.solvers, self._functions, Points.join([query.points, points]), query)
 
     def _paths(self, query: Query, theta: Floats, sensitivities: bool, tolerance: Tolerance) -> list[State]:
         settled: dict[object, Trajectory] = {}
@@ -178,12 +182,12 @@ class Simulator:
             return Prediction(*np.empty((2, 0)), *np.empty((3, 0, len(theta))))
         tolerance = self.tolerance(accuracy)
         # Rounding can put tight tolerances out of reach, so the final solve steps back before it gives up.
-        retries = (1e2, 1e4) if accuracy is Accuracy.FINAL else ()
+        factors = (1e2, 1e4) if accuracy is Accuracy.FINAL else ()
+        retries = [
+            tolerance._replace(relative=tolerance.relative * f, absolute=tolerance.absolute * f**1.5) for f in factors
+        ]
         with np.errstate(all="ignore"):
-            for factor in (1.0, *retries):
-                eased = tolerance._replace(
-                    relative=tolerance.relative * factor, absolute=tolerance.absolute * factor**1.5
-                )
+            for eased in (tolerance, *retries):
                 try:
                     return query.evaluate(self._paths(query, theta, sensitivities, eased), theta)
                 except SolveFailed as error:
