@@ -1,7 +1,9 @@
 """Against real PyMC. The full-size comparison is in tests/benchmarks."""
 
+import subprocess
+
 import pytest
-from support import band, codes
+from support import COMMAND, band, codes
 
 import cuqdyn_sbml as cq
 
@@ -19,3 +21,10 @@ def test_abc_agrees_with_the_fim_on_a_nearly_linear_problem(tmp_path):
 
 def test_too_few_draws_do_not_converge():
     assert "not_converged" in codes(cq.run(cq.load("cascade2"), methods="abc", abc_draws=30, workers=1))
+
+
+def test_the_command_gives_the_same_chains_with_any_workers(tmp_path):
+    for workers in (1, 2):
+        options = "--methods", "abc", "--abc-draws", "30", "--no-page", "--workers", str(workers)
+        subprocess.run([*COMMAND, "run", "cascade2", *options, "--out", tmp_path / str(workers)], check=True)
+    assert (tmp_path / "1" / "bands.csv").read_text() == (tmp_path / "2" / "bands.csv").read_text()

@@ -80,17 +80,20 @@ def _from_parent(key: int) -> "SharedContext":
 
 
 class SharedContext:
-    """The context on its way to a task. It is pickled once, and another process unpickles it once."""
+    """The context on its way to a task. It is pickled once, and another process unpickles it once.
 
-    def __init__(self, content: Any) -> None:
-        self._content = content
+    One that goes `to_executor` need not be pickled at all, if `open_executor` forks the workers with it.
+    """
+
+    def __init__(self, content: Any, *, to_executor: bool = False) -> None:
+        self._content, self._to_executor = content, to_executor
 
     @functools.cached_property
     def _payload(self) -> bytes:
         return self._content if isinstance(self._content, bytes) else pickle.dumps(self._content)
 
     def __reduce__(self) -> tuple[Any, tuple[bytes | int]]:
-        if id(self._content) in _inherited:
+        if self._to_executor and id(self._content) in _inherited:
             return _from_parent, (id(self._content),)
         return SharedContext, (self._payload,)
 

@@ -57,7 +57,7 @@ class Runner(Generic[Context]):
         self.context, self._executor, self._journal = context, executor, journal
         self._seconds_alone = seconds_alone
         self._progress = progress or (lambda *_: None)
-        self._shared = SharedContext(context)
+        self._shared = SharedContext(context, to_executor=True)
         self._counts: Counter[str] = Counter()
         self._began = usage.solves, usage.seconds, time.perf_counter()
         self._solves, self._solver_seconds, self._extra_seconds = 0, 0.0, 0.0
