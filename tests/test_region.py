@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import band, cascade, codes, cuqdyn
+from support import band, cascade, codes, cuqdyn, sbml
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.estimation import budgets
+from cuqdyn_sbml.estimation.objective import Objective
 
 Z = stats.norm.ppf(0.975)
 TIMES = np.arange(1.0, 11.0)
@@ -134,3 +136,36 @@ def test_going_on_from_a_run_without_profiles_keeps_the_branches_apart(cascade3_
     result = cq.run(problem, start=cq.run(problem, methods="fim"))
     assert len(band(result, "x1")) == pytest.approx(len(band(cascade3_result, "x1")), abs=3)
     assert band(result, "x1")["branch"].max() == 1
+
+
+def test_the_region_holds_every_optimum_within_the_threshold(tmp_path):
+    """Sampled at whole times, a frequency has some 60 aliases within these bounds, which all fit alike."""
+    model = sbml(tmp_path / "wave.xml", species={}, parameters={"w": 1, "y": 0}, rules={"y": "cos(w * time)"})
+    data = pd.DataFrame({"time": TIMES[:3], "y": np.cos(TIMES[:3])})
+    result = cq.run(cq.load(model, data=data, sigma=0.1, estimate={"w": (10, 200)}), methods="profile", starts=200)
+    aliases = result.data["optimum_estimate"].values[result.data["optimum_cost"] < 0.1, 0]
+    np.testing.assert_allclose(np.cos(aliases), np.cos(1), atol=0.05)
+    assert len(aliases) > 30
+    assert np.isclose(aliases[:, None], result.data["region_estimate"].values[:, 0]).any(axis=1).all()
+
+
+@pytest.mark.parametrize(("count", "said"), [(2, False), (8, True)])
+def test_corners_that_the_scouts_did_not_get_to_are_mentioned(tmp_path, monkeypatch, count, said):
+    monkeypatch.setattr(budgets, "QUIET_WORK", 0)
+    rates = [f"k{i}" for i in range(count)]
+    rules = {"y": f"exp(-({' + '.join(rates)}) * time)"}
+    model = sbml(tmp_path / "sum.xml", species={}, parameters=dict.fromkeys([*rates, "y"], 0.1), rules=rules)
+    data = pd.DataFrame({"time": TIMES, "y": np.exp(-0.3 * TIMES)})
+    problem = cq.load(model, data=data, sigma=0.05, estimate=dict.fromkeys(rates, (1e-4, 1)))
+    (remark,) = (w for w in cq.run(problem, methods="profile", starts=1).warnings if w.code == "weak_direction")
+    assert ("far corners" in remark.message) == said
+
+
+def test_a_variable_that_cannot_be_explored_is_named(cascade_model, cascade_data, monkeypatch):
+    def failed(objective, _x, density):
+        return np.full(len(objective.grid(density)[0].points), np.nan)
+
+    monkeypatch.setattr(Objective, "curves", failed)
+    result = cq.run(cq.load(cascade_model, data=cascade_data, sigma=0.2))
+    assert any("no profile band for x1" in w.message for w in result.warnings if w.code == "not_converged")
+    assert result.summary["verdict"] != "quote"

@@ -21,6 +21,10 @@ _LEVEL_SLACK = 0.05  # a band that is short of its level by less is only remarke
 _FEW_FAILURES = 0.1  # likewise, for this share of the refits
 _HELD_BACK = 0.5  # a bound that keeps the cost up by this much shapes the fit
 _WIDENING = 1.05  # Student's t over the normal quantile
+_FAR_CORNERS = (
+    " With so many loose parameters, though, the data allow far corners that were not all visited, and some bands may "
+    "be wider there. Narrow the bounds, or look further with --start DIR --starts 200 and another --seed."
+)
 
 
 def _mended(analysis: Analysis, trust: Trust, variables: list[str], otherwise: Severity) -> tuple[str, Severity]:
@@ -56,7 +60,8 @@ def _about_delta_bands(analysis: Analysis, trust: Trust) -> Iterator[Diagnostic]
         message = (
             f"The data confine {len(fit.weak_directions)} combination(s) of {involved} no better than the bounds do."
         )
-        yield Diagnostic("weak_direction", f"{message} {effect}", severity)
+        further = _FAR_CORNERS * analysis.exploration.corners_left
+        yield Diagnostic("weak_direction", f"{message} {effect}{further}", severity)
     if fit.information.condition > measures.ILL_CONDITIONED:
         remedy = (
             "The profile intervals do not need it." if profiled else "Run with --methods auto, for profile intervals."

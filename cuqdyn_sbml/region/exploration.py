@@ -28,6 +28,7 @@ class Exploration(NamedTuple):
     intervals: Intervals | None
     closed: Flags  # [lower or upper, parameter]: where no vector has got to a bound
     plateau: Floats  # the vectors that are furthest out in the weak parameters
+    corners_left: bool  # whether the region has more far corners than were scouted
     unsolved: int  # vectors that the data allow, at which the predictions cannot be simulated
     better: Floats | None  # a fit that is slightly better than the one explored around
 
@@ -78,6 +79,7 @@ def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, se
         found,
         intervals(explorer).closed,
         explorer.holders(explorer.envelopes[0], weak),
+        explorer.corners_left,
         explorer.unsolved,
         explorer.better,
     )

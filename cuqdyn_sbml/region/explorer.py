@@ -23,7 +23,6 @@ from .survey import Search, Survey, survey
 from .targets import SIGNS, Targets
 
 MOST_BRANCHES = 4
-_MOST_OPTIMA = 24
 _ROUND = 8  # pushes at once: more would keep more workers busy, but more of them would do each other's work
 _PARAMETER_ROUND = 32
 WORTH_MOVING = 0.3  # a fit that is better by this ends the exploration, as its threshold is then far too high
@@ -96,6 +95,7 @@ class Explorer:
         self.blocked = np.zeros((2, targets.parameters), dtype=bool)
         self.dampings: dict[int, float] = {}  # by vector: what steps near it have needed
         self.scouted, self.work = False, 0
+        self.corners_left = False  # whether the scouts were called back before they had made all their rounds
         self.unsolved = 0  # vectors that fit the data, but at which not all targets can be simulated
         self.better: Floats | None = None  # a slightly better fit
 
@@ -189,12 +189,15 @@ class Explorer:
                 self._push(chosen[start : start + _PARAMETER_ROUND], from_optimum=targets[0] < self.targets.parameters)
 
     def begin(self, parameters: Sequence[int]) -> None:
-        """Survey the optima and the vectors from before, and push these parameters in each branch."""
+        """Survey the optima and the vectors from before, and push these parameters in each branch.
+
+        Every optimum within the threshold counts: on a plateau they lie in far corners that no push leads to.
+        """
         best, threshold, optima = self.search.best, self.search.threshold, self.fit.optima
         earlier, before = self.region.within(best, threshold), self.region
         explored = np.sum(before.costs[earlier] > best + _EXPLORED * threshold) >= self.targets.parameters
         costs = optima.costs - optima.costs[0] + best
-        rivals = [(self.fit.point.x, best), *zip(optima.x[1:], costs[1:], strict=True)][:_MOST_OPTIMA]
+        rivals = [(self.fit.point.x, best), *zip(optima.x[1:], costs[1:], strict=True)]
         waiting = {b: earlier[before.branches[earlier] == b] for b in np.unique(before.branches[earlier]).tolist()}
         for x, cost in [rival for rival in rivals if rival[1] <= best + threshold]:
             home = next((e for e in self.envelopes if e.meets(SIGNS * x)), None)
@@ -266,6 +269,7 @@ class Explorer:
             enough = quiet >= fewest and (quiet >= rounds or self.work - calm_since > budgets.QUIET_WORK)
             self.scouted = not any(loose.values()) or (enough if self.request.drawn else quiet > 0)
             if self.scouted or self.spent:
+                self.corners_left = quiet < rounds and any(loose.values())
                 return
             before = {e: e.edges.copy() for e, count in loose.items() if count}
             for envelope in before:
