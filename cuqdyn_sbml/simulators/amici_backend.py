@@ -105,7 +105,7 @@ class AmiciIntegrator:
             return None
         equations = self._equations
         modes = np.append(equations.modes, -1)[np.minimum(self._settings, len(equations.modes))]
-        layout = Layout(self._order, equations.constants, modes, self._back[: equations.size])
+        layout = Layout(self._order, equations.constants, modes, self._back[: equations.size], equations.watchers)
         stepper = Stepper(self._library, self._factory(), equations.values, layout)
         return stepper if stepper.handle else None
 

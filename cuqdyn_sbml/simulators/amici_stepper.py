@@ -34,6 +34,7 @@ class Layout(NamedTuple):
     constants: Ints  # among the values
     settings: Ints  # among the modes; -1 for what is none
     back: Ints  # and by state of the model, its place in AMICI's order
+    watchers: Ints  # the initial values of the states beyond the model's
 
 
 def declare(library: Any) -> Any:

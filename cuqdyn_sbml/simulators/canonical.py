@@ -29,6 +29,7 @@ class Equations:
         rates, roots = list(model.dynamics.rates.values()), [switches.all[i].root for i in switches.watched]
         used = names_in([*rates, *roots])
         self.source, self.size, self.watched, self.values = model.source, len(rates), len(roots), len(model.values)
+        self.watchers = np.array([1, 0, 0] if roots else [], dtype=int)  # the start of `running`, `clock` and `crossed`
         self.forced = any(e.has(TIME, *map(symbol, clocks(model.dynamics.rates))) for e in (*rates, *roots))
         self.constants = np.array([model.values.index(n) for n in model.constants if n in used], dtype=int)
         self.modes = np.array([i for i, switch in enumerate(switches.all) if switch.mode in used], dtype=int)
@@ -55,7 +56,7 @@ class Equations:
             return states, constants, settings
         windows = np.tile([-np.inf, np.inf], self.watched) if windows is None else windows.ravel()
         edges = np.clip(windows, -_WIDE_OPEN, _WIDE_OPEN)
-        return np.append(states, [1.0, 0.0, 0.0]), constants, np.concatenate([settings, [start.time], edges])
+        return np.append(states, self.watchers), constants, np.concatenate([settings, [start.time], edges])
 
     def crossing(self, start: Start, states: Floats) -> Crossing | None:
         """From the states at the end of a watched solve."""

@@ -130,7 +130,7 @@ class RoadRunnerIntegrator:
     def __init__(self, model: Model, equations: Equations, *, translated: bool = False) -> None:
         """With `translated`, or where RoadRunner is known to misread the user's SBML, it is given our equations."""
         self._equations, self._own = equations, None
-        states = [f"state_{i}" for i in range(equations.size + 3 * bool(equations.watched))]
+        states = [f"state_{i}" for i in range(equations.size + len(equations.watchers))]
         self._ours = _Solver(libsbml.readSBMLFromString(equations.sbml), states, equations.forced)
         self._selectors = [_selector(model, name) for name in model.values]
         self._modes = model.dynamics.modes

@@ -62,6 +62,7 @@ struct Stepper {
     Vector jacobian, placed;
     int values;                              // of the caller's, which are the model's states and constants
     Indices states, constants, modes, back;  // where the caller has each of AMICI's; and AMICI each of the caller's states
+    Indices watchers;                        // the initial values of the states beyond the caller's, which find roots
     N_Vector x = N_VNew_Serial(equations.n, context), between = N_VNew_Serial(equations.n, context);
     SUNMatrix matrix = SUNMatNewEmpty(context);  // CVODES asks for one, but `newton` holds the entries
     SUNLinearSolver linear = SUNLinSolNewEmpty(context);
@@ -75,7 +76,7 @@ struct Stepper {
           jacobian(equations.by_states.row.size()),
           placed(equations.n),
           values(*layout++) {
-        for (Indices* indices : {&states, &constants, &modes, &back}) {
+        for (Indices* indices : {&states, &constants, &modes, &back, &watchers}) {
             indices->assign(layout + 1, layout + 1 + *layout);
             layout += 1 + *layout;
         }
@@ -134,11 +135,11 @@ struct Stepper {
         return NV_DATA_S(between);
     }
 
-    // The states beyond the caller's serve to find roots: `running`, and two that start at zero. The settings beyond
-    // the modes are the roots' windows, on which no rate depends.
+    // The settings beyond the modes are the roots' windows, on which no rate depends.
     void* begin(Request const& request, double const* start, double const* mode, double const* along, double end) {
         int const own = back.size();
-        for (int i = 0; i < equations.n; ++i) NV_Ith_S(x, i) = states[i] < own ? start[states[i]] : states[i] == own;
+        for (int i = 0; i < equations.n; ++i)
+            NV_Ith_S(x, i) = states[i] < own ? start[states[i]] : watchers[states[i] - own];
         for (size_t i = 0; i < constants.size(); ++i) equations.constants[i] = start[constants[i]];
         for (size_t i = 0; i < modes.size(); ++i) equations.settings[i] = modes[i] < 0 ? 0 : mode[modes[i]];
         tangents.begin(
@@ -205,7 +206,7 @@ struct Stepper {
 
 extern "C" {
 
-// `layout` is the number of values, and then `states`, `constants`, `modes` and `back`, each after its length.
+// `layout` is the number of values, and then each of the Stepper's Indices after its length.
 // Null if the model has intermediate expressions, which this does not evaluate.
 void* stepper_new(amici::Model* model, int const* layout) {
     return model->ndxdotdw ? nullptr : new Stepper(dynamic_cast<amici::Model_ODE*>(model), layout);
