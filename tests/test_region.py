@@ -9,6 +9,7 @@ from support import band, cascade, codes, cuqdyn, sbml
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.estimation import budgets
 from cuqdyn_sbml.estimation.objective import Objective
+from cuqdyn_sbml.region import explorer
 
 Z = stats.norm.ppf(0.975)
 TIMES = np.arange(1.0, 11.0)
@@ -149,8 +150,10 @@ def test_the_region_holds_every_optimum_within_the_threshold(tmp_path):
     assert np.isclose(aliases[:, None], result.data["region_estimate"].values[:, 0]).any(axis=1).all()
 
 
-@pytest.mark.parametrize(("count", "said"), [(2, False), (8, True)])
-def test_corners_that_the_scouts_did_not_get_to_are_mentioned(tmp_path, monkeypatch, count, said):
+@pytest.mark.parametrize(("count", "rugged", "said"), [(2, np.inf, False), (8, np.inf, True), (2, -1, True)])
+def test_corners_that_the_scouts_did_not_get_to_are_mentioned(tmp_path, monkeypatch, count, rugged, said):
+    """Either their work runs out, with many loose parameters, or they find more than `rugged`."""
+    monkeypatch.setattr(explorer, "_RUGGED", rugged)
     monkeypatch.setattr(budgets, "QUIET_WORK", 0)
     rates = [f"k{i}" for i in range(count)]
     rules = {"y": f"exp(-({' + '.join(rates)}) * time)"}

@@ -28,6 +28,7 @@ _PARAMETER_ROUND = 32
 WORTH_MOVING = 0.3  # a fit that is better by this ends the exploration, as its threshold is then far too high
 _LOOSE = 2.0  # on the search scale: a parameter with a wider interval may bend the region far from an ellipsoid
 _GROWTH = 0.03  # of a quantity's mean width: a round of scouts that gains less is quiet
+_RUGGED = 0.25  # where the scouts add this much in all, they are unlikely to have found every corner
 _CORNERS_PER_ROUND, _MOST_QUIET_ROUNDS = 32, 16
 _FEWEST_SOLVES = 4  # for one push,
 _USEFUL_SOLVES = 16  # and what each gets before what is left is shared among more
@@ -95,7 +96,7 @@ class Explorer:
         self.blocked = np.zeros((2, targets.parameters), dtype=bool)
         self.dampings: dict[int, float] = {}  # by vector: what steps near it have needed
         self.scouted, self.work = False, 0
-        self.corners_left = False  # whether the scouts were called back before they had made all their rounds
+        self.corners_left = False  # whether the scouts found much, or were called back before their last round
         self.unsolved = 0  # vectors that fit the data, but at which not all targets can be simulated
         self.better: Floats | None = None  # a slightly better fit
 
@@ -263,21 +264,23 @@ class Explorer:
         """
         self._follow_promises(wanted)
         quiet, calm_since, fewest = 0, self.work, budgets.QUIET_ROUNDS.of(self.fit.objective)
+        scouted_in_all = np.zeros(wanted.sum())
         while True:
             loose = {e: int(np.sum(e.box().sum(axis=0) > _LOOSE)) for e in self.envelopes}
             rounds = min(2.0 ** max(loose.values()) / _CORNERS_PER_ROUND, _MOST_QUIET_ROUNDS)
             enough = quiet >= fewest and (quiet >= rounds or self.work - calm_since > budgets.QUIET_WORK)
             self.scouted = not any(loose.values()) or (enough if self.request.drawn else quiet > 0)
             if self.scouted or self.spent:
-                self.corners_left = quiet < rounds and any(loose.values())
+                self.corners_left = (quiet < rounds and any(loose.values())) or bool((scouted_in_all > _RUGGED).any())
                 return
             before = {e: e.edges.copy() for e, count in loose.items() if count}
             for envelope in before:
                 if envelope in self.envelopes:  # and not merged meanwhile
                     self._send_scouts(envelope, wanted, random)
             self._follow_promises(wanted)
-            growth = max(e.growth(edges)[wanted].max() for e, edges in before.items())
-            quiet, calm_since = (quiet + 1, calm_since) if growth < _GROWTH else (0, self.work)
+            growth = np.max([e.growth(edges)[wanted] for e, edges in before.items()], axis=0)
+            scouted_in_all += growth
+            quiet, calm_since = (quiet + 1, calm_since) if growth.max() < _GROWTH else (0, self.work)
 
     def finished(self) -> Flags:
         """By quantity. No variable is, before all parameters have been pushed and the scouts are back."""
