@@ -48,11 +48,6 @@ class _Rows(NamedTuple):
     laplace: Flags
 
 
-def _padded(by_parameter: Floats, spare: float) -> Floats:
-    """With a last entry, for the rows that refer to no parameter."""
-    return np.concatenate((by_parameter, (spare,)))
-
-
 class Objective:
     """A problem, compiled and ready to be evaluated from any thread. Every task is given one."""
 
@@ -105,7 +100,7 @@ class Objective:
         if derivatives:
             slope = self.space.slope(theta)
             found.dvalue[:] *= slope
-            by_slot = _padded(slope, 0.0)[found.sigma_columns[: self.size]]
+            by_slot = np.append(slope, 0.0)[found.sigma_columns[: self.size]]
             found = found._replace(dsigma=found.dsigma[: self.size] * by_slot)  # a grid needs none
         return found
 
@@ -140,11 +135,11 @@ class Objective:
         space = self.space
         if space.all_log:
             moved = space.clip(x + np.where((counted[1:] > 0) & ~np.isnan(best[1:]), best[1:], 0.0))
-            return moved, np.exp(_padded(moved - x, 0.0))[by_row]
+            return moved, np.exp(np.append(moved - x, 0.0))[by_row]
         theta = space.natural(x)
         solved = (counted[1:] > 0) & ~np.isnan(best[1:]) & (theta > 0)
         moved = np.where(solved, space.scaled(theta * np.exp(best[1:])), x)
-        return moved, _padded(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
+        return moved, np.append(np.where(solved, space.natural(moved) / theta, 1.0), 1.0)[by_row]
 
     def _sums(self, by_row: Ints, values: Floats, data: Measurements) -> Floats:
         return np.bincount(by_row + 1, values if data.keep is None else values * data.keep, self.space.size + 1)
