@@ -7,15 +7,17 @@ integral of the interpolants. At a peak inside a panel x'(t) = 0, so with s = dx
     d peak / dtheta = s(t),    d peak_time / dtheta = -s'(t) / x''(t).
 """
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..problem.problem import Flags, Floats, Functional, Points, Problem
 from .functions import Function, finite
-from .queries import Prediction
+from .integrator import Accuracy
+from .queries import Prediction, Query
 
 _DEGREE = 8
 _PANELS = 12  # at first
@@ -24,12 +26,17 @@ _CUTS = 8  # at most this many times, which pins a jump down to a millionth of t
 _MOST_PANELS = 500  # cut in one round
 _TAIL = 1e-5  # of a curve's peak: coefficients below this are negligible,
 _SOLVER_NOISE = 30  # as are those below this many times the solver's tolerance
+_REMEMBERED = 256  # queries, whose times mostly repeat from solve to solve
 _NODES = chebyshev.chebpts2(_DEGREE + 1) * (1 - 1e-8)  # just inside, so that a jump at an edge is not seen
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _AREAS = np.array([0.0 if n % 2 else 2 / (1 - n**2) for n in range(_DEGREE + 1)])  # of each polynomial, on -1 to 1
 
 # From an experiment, outputs and times to [output, time, the value and then its derivatives].
 Sample = Callable[[int, tuple[int, ...], Floats], Floats]
+
+
+class Solver(Protocol):
+    def solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction: ...
 
 
 class _Interpolant(NamedTuple):
@@ -92,7 +99,8 @@ def _interpolants(sample: Callable[[Floats], Floats], borders: Floats, tolerance
 class Functionals:
     """Evaluates the derived formulas that hold functionals."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, prepare: Callable[[Points], Query]) -> None:
+        self._prepare, self._query = prepare, functools.lru_cache(_REMEMBERED)(self._operand_query)
         self._problem, first = problem, len(problem.output_ids) - len(problem.derived)
         self._derived = {
             first + i: (d, Function([d.formula], fixed=())) for i, d in enumerate(problem.derived) if d.functionals
@@ -125,8 +133,19 @@ class Functionals:
                 found[f.symbol][0] += experiment.start * (f.kind == "peak_time")
         return found
 
-    def fill(self, prediction: Prediction, points: Points, sample: Sample, tolerance: float) -> None:
-        own = np.isin(points.output, self.outputs)
+    def _operand_query(self, experiment: int, outputs: tuple[int, ...], times: bytes) -> Query:
+        at = np.tile(np.frombuffer(times), len(outputs))
+        output = np.repeat(outputs, len(at) // len(outputs))
+        return self._prepare(Points(np.full_like(output, experiment), output, at, np.zeros_like(output)))
+
+    def fill(
+        self, solver: Solver, prediction: Prediction, points: Points, theta: Floats, slopes: bool, accuracy: Accuracy
+    ) -> None:
+        def sample(experiment: int, outputs: tuple[int, ...], times: Floats) -> Floats:
+            found = solver.solve(self._query(experiment, outputs, times.tobytes()), theta, slopes, accuracy)
+            return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
+
+        own, tolerance = np.isin(points.output, self.outputs), accuracy.value
         for e in np.unique(points.experiment[own]).tolist():
             outputs = np.unique(points.output[own & (points.experiment == e)]).tolist()
             numbers = self._numbers(sample, e, {f for o in outputs for f in self._derived[o][0].functionals}, tolerance)

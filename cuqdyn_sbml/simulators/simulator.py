@@ -25,7 +25,6 @@ _NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does no
 _USUAL_ERROR = 300  # times the tolerance, by the end of a solve
 _MOST_TIGHTENING = 100
 _TOO_COARSE = 3  # times the usual error
-_REMEMBERED = 256  # queries of functionals, whose times mostly repeat from solve to solve
 _LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
 
@@ -63,7 +62,7 @@ class Simulator:
         self._equations = Equations(problem.model, switches)
         self.solvers = [ExperimentSolver(problem, experiment, switches, tables) for experiment in problem.experiments]
         self._functions = output_functions(problem, self.solvers)
-        self.functionals, self._operands = Functionals(problem), functools.lru_cache(_REMEMBERED)(self._operand_query)
+        self.functionals = Functionals(problem, self.prepare)
         import_backend(backend)
         try:
             self._use(backend if self.solvers[0].integrated else "roadrunner")  # which needs no compile
@@ -104,19 +103,19 @@ class Simulator:
                 self._smallest = max(float(peaks[peaks > 0].min()), _NEGLIGIBLE * float(peaks.max()))
                 self._smallest *= _LOG_DEPTH if any(o.scale != "lin" for o in self.problem.observables) else 1
             if len(reach) == len(starts):
-                paths = self._paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
+                paths = self.paths(query, theta, False, self.tolerance(Accuracy.SEARCH))
                 reach = np.vstack([reach, *(np.abs(path.values[:, :count]) for path in paths)])
         self.magnification = self._magnification(query, theta)
         refit = self.tolerance(Accuracy.REFIT)
         self._nonstiff = self.integrator.tune(
-            lambda nonstiff: self._paths(query, theta, False, refit._replace(try_nonstiff=nonstiff))
+            lambda nonstiff: self.paths(query, theta, False, refit._replace(try_nonstiff=nonstiff))
         )
 
     def _magnification(self, query: Query, theta: Floats) -> float:
         """How many times more than usual the equations magnify the solver's errors, as they do near a blow-up."""
         refit = self.tolerance(Accuracy.REFIT)
         rough, fine = (
-            np.vstack([path.values for path in self._paths(query, theta, False, tolerance)])
+            np.vstack([path.values for path in self.paths(query, theta, False, tolerance)])
             for tolerance in (refit, Tolerance(refit.relative / 100, refit.absolute / 100, False, Accuracy.REFIT))
         )
         error = np.nan_to_num(np.abs(rough - fine) / (np.abs(fine).max(axis=0) + self._smallest)).max()
@@ -150,7 +149,7 @@ class Simulator:
         """A query of another's points, followed by these."""
         return Query(self.problem, self.solvers, self._functions, Points.join([query.points, points]), query)
 
-    def _paths(self, query: Query, theta: Floats, sensitivities: bool, tolerance: Tolerance) -> list[State]:
+    def paths(self, query: Query, theta: Floats, sensitivities: bool, tolerance: Tolerance) -> list[State]:
         settled: dict[object, Trajectory] = {}
         paths = []
         for e, times in query.times.items():
@@ -158,26 +157,17 @@ class Simulator:
             paths.append(self.solvers[e].run(trajectory, theta, times, self._horizon, settled))
         return paths
 
-    def _operand_query(self, experiment: int, outputs: tuple[int, ...], times: bytes) -> Query:
-        at = np.tile(np.frombuffer(times), len(outputs))
-        output = np.repeat(outputs, len(at) // len(outputs))
-        return self.prepare(Points(np.full_like(output, experiment), output, at, np.zeros_like(output)))
-
     def evaluate(self, query: Query, theta: Floats, *, sensitivities: bool, accuracy: Accuracy) -> Prediction:
         """Outputs at natural parameters `theta`. Raises SolveFailed."""
-
-        def sample(experiment: int, outputs: tuple[int, ...], times: Floats) -> Floats:
-            found = self._solve(self._operands(experiment, outputs, times.tobytes()), theta, sensitivities, accuracy)
-            return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
-
         usage.count_solve(query.size * (1 + sensitivities * len(theta)))
-        prediction = self._solve(query, theta, sensitivities, accuracy)
+        prediction = self.solve(query, theta, sensitivities, accuracy)
         if query.derives:
             with np.errstate(all="ignore"):
-                self.functionals.fill(prediction, query.points, sample, accuracy.value)
+                self.functionals.fill(self, prediction, query.points, theta, sensitivities, accuracy)
         return prediction
 
-    def _solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction:
+    def solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction:
+        """As `evaluate`, but without the derived numbers that are read off whole curves."""
         if not query.size:
             return Prediction(*np.empty((2, 0)), *np.empty((3, 0, len(theta))))
         tolerance = self.tolerance(accuracy)
@@ -189,7 +179,7 @@ class Simulator:
         with np.errstate(all="ignore"):
             for eased in (tolerance, *retries):
                 try:
-                    return query.evaluate(self._paths(query, theta, sensitivities, eased), theta)
+                    return query.evaluate(self.paths(query, theta, sensitivities, eased), theta)
                 except SolveFailed as error:
                     failure = error
         raise failure
