@@ -9,6 +9,7 @@ from .errors import InputError
 from .estimation.settings import Settings
 from .files import write_files
 from .formats.copasi.task import read_copasi
+from .formats.input_options import INPUT_OPTIONS
 from .formats.keywords import Limit, Names, as_options, assignments, detection_limits, fixed_values
 from .formats.loading import read_input, with_options, with_predictions
 from .formats.noise import Sigma
@@ -87,6 +88,7 @@ def load(
         limit: the detection limit of cells such as BLQ and ND, (low, high), or a mapping of those by variable.
         time_unit: the unit of the table's times, to convert them; "min:h" also states the model's.
     """
+    given = {name: value for name, value in locals().items() if name in INPUT_OPTIONS}
     is_copasi = Path(source).suffix.lower() == ".cps"
     problem = read_copasi(Path(source)) if is_copasi else read_input(source)
     if isinstance(estimate, Iterable) and not isinstance(estimate, str | Mapping):
@@ -99,12 +101,9 @@ def load(
     table = TableOptions(map or {}, assignments(condition), detection_limits(limit), initial_state, time_unit)
     held = fixed_values(fix)
     problem = with_options(problem, data=data, table=table, estimate=bounds, fix=held, sigma=sigma, weight=weight or {})
-    given = {
-        "data": data if isinstance(data, str | Path) else None, "estimate": bounds,
-        "fix": held, "sigma": sigma, "weight": weight, "map": map, "condition": table.conditions,
-        "limit": limit, "time_unit": time_unit, "initial_state": initial_state,
-    }  # fmt: skip
-    return replace(problem, options=as_options(given))
+    path = data if isinstance(data, str | Path) else None
+    given |= {"data": path, "estimate": bounds, "fix": held, "condition": table.conditions}
+    return replace(problem, options=as_options({name: given[name] for name in INPUT_OPTIONS}))
 
 
 def fit(

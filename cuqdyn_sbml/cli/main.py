@@ -11,7 +11,7 @@ import typer
 from ..errors import ComputationError, InputError
 from ..version import __version__
 from . import terminal
-from .options import ANALYSIS, INPUT, LEVEL, PREDICTION, SIMULATION, WORKERS, sharing, take_input_options, time_range
+from .options import INPUT, LEVEL, PREDICTION, SETTINGS, SIMULATION, START, WORKERS, sharing, take_input_options, time_range
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -79,7 +79,7 @@ def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
 
 
 @app.command()
-@sharing(INPUT, PREDICTION, LEVEL, ANALYSIS, SIMULATION, WORKERS)
+@sharing(INPUT, PREDICTION, SETTINGS, START, WORKERS)
 def run(source: Source, out: Out = None, page: Page = True, **options: Any) -> None:
     """Fit the model, and write bands for every state and observable."""
     api, problem = _load(source, options, quiet=True)
@@ -136,7 +136,7 @@ def design(
 
 
 @app.command()
-@sharing(INPUT, PREDICTION, LEVEL, ANALYSIS, SIMULATION, WORKERS)
+@sharing(INPUT, PREDICTION, SETTINGS, START, WORKERS)
 def calibrate(
     source: Source,
     out: Out = None,

@@ -14,7 +14,6 @@ from .objective import Evaluation, Measurements, Objective
 from .search import Plan, search
 from .tasks import Mapper, Seed, Stream
 
-LOO_MODES = ("auto", "local", "global")
 _FEWEST_FOLDS = 4  # with fewer times than this, as in steady-state data, single measurements are left out
 _STEP_LEFT = 2e-3  # an approximate fold passes if a second step promises less than this,
 _SHARE_LEFT = 0.05  # and less than this share of what the first did,

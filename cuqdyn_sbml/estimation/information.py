@@ -9,8 +9,6 @@ from scipy.special import ndtr, stdtrit
 
 from ..problem.problem import Flags, Floats
 
-INVERSES = ("ridge", "svd")
-
 
 def _unit_rows(rows: Floats) -> Floats:
     """The rows that have a direction, at length 1. They are scaled first, as their squares may underflow."""

@@ -14,6 +14,7 @@ from .multistart import multistart
 from .objective import Measurements, Objective
 from .optima import SAME_PLACE, Start, distinct, run_start
 from .scatter import scatter_search
+from .settings import Settings
 from .tasks import Mapper, Seed
 
 SEARCHES = {"multistart": multistart, "scatter": scatter_search}
@@ -26,6 +27,10 @@ class Plan(NamedTuple):
     method: str = "multistart"
     starts: int | None = None
     max_time: float | None = None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Plan":
+        return cls(settings.search, settings.starts, settings.max_time)
 
 
 class Optima(NamedTuple):

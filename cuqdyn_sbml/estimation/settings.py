@@ -1,45 +1,21 @@
-"""The options of `run`, `fit` and `calibrate`, checked once."""
+"""The options of `run`, `fit` and `calibrate`. Each is declared here, with its default, its check and its help."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
-from numbers import Real
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..errors import InputError, check_count, check_word, choices, flag
-from ..problem import limits
-from ..simulators.simulator import SIMULATORS
-from .folds import LOO_MODES
-from .information import INVERSES
-from .search import SEARCHES, Plan
+from ..errors import InputError, check_word, choices
+from ..options import Option, count, one_of, positive, read_time, read_words
+from ..problem.limits import REPLICATES
 
-_WORDS: Mapping[str, Iterable[str]] = {
-    "scope": ("pointwise", "simultaneous"),
-    "loo": LOO_MODES,
-    "search": SEARCHES,
-    "simulator": SIMULATORS,
-    "conformal_rule": ("interpolated", "order"),
-    "inverse": INVERSES,
-}
 _MOST_LEVELS = 9  # more cannot be told apart in a fan
-_COUNTS = {  # least and most
-    "seed": (0, 2**63 - 1),
-    "starts": (0, limits.REPLICATES),
-    "bootstrap": (2, limits.REPLICATES),
-    "max_folds": (2, limits.REPLICATES),
-    "profile_solves": (1, 100 * limits.REPLICATES),
-    "abc_draws": (10, limits.REPLICATES),
-}
 
 
-def _words(value: object) -> tuple[str, ...]:
-    words = value if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
-    return tuple(dict.fromkeys(word for w in words if (word := str(w).strip())))
-
-
-def _levels(value: object) -> tuple[float, ...]:
+def _levels(name: str, value: object) -> tuple[float, ...]:
+    """From the highest down."""
     try:
-        levels = sorted({float(word) for word in _words(value)}, reverse=True)
+        levels = sorted({float(word) for word in read_words(name, value)}, reverse=True)
     except ValueError:
         levels = []
     if not 0 < len(levels) <= _MOST_LEVELS or not all(0 < level < 1 for level in levels):
@@ -59,72 +35,100 @@ def definitions(option: str, value: object) -> tuple[str, ...]:
     return tuple(f"{name}:{change}" for name, changes in value.items() for change in definitions("derive", changes))
 
 
+def _setting(default: Any, option: Option) -> Any:
+    return field(default=default, metadata={"option": option})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Everything, beside the problem, that a result depends on. docs/reference.md describes each."""
 
-    level: float = 0.95
-    methods: tuple[str, ...] = ("auto",)
-    scope: str = "pointwise"
-    loo: str = "auto"
-    seed: int = 0
-    starts: int | None = None
-    max_time: float | None = None
-    search: str = "multistart"
-    simulator: str = "amici"
-    conformal_rule: str = "interpolated"
-    max_folds: int | None = None
-    inverse: str = "ridge"
-    ridge: float = 1e-12
-    bootstrap: int = 100
-    states: tuple[str, ...] = ()
-    profile_solves: int | None = None
-    abc_draws: int = 1000
+    level: float = _setting(
+        0.95, Option(str, "SHARE[,SHARE...]", "The coverage that the bands aim at. Default: 0.95.", _levels)
+    )
+    methods: tuple[str, ...] = _setting(
+        ("auto",),
+        Option(str, "LIST", "auto (the default), or any of conformal,fim,hybridcov,bootstrap,profile,abc.", read_words),
+    )
+    scope: str = _setting(
+        "pointwise",
+        one_of(["pointwise", "simultaneous"], "Whether the level is for each time, the default, or the whole curve."),
+    )
+    loo: str = _setting(
+        "auto", one_of(["auto", "local", "global"], "How leave-one-out folds are refitted. Default: auto.")
+    )
+    seed: int = _setting(0, count(0, 2**63 - 1, "Default: 0."))
+    starts: int | None = _setting(
+        None, count(0, REPLICATES, "Local fits in the global search. Default: as many as the landscape calls for.")
+    )
+    max_time: float | None = _setting(
+        None, positive("SECONDS", math.inf, "positive seconds", "A limit on the global search.")
+    )
+    search: str = _setting("multistart", one_of(["multistart", "scatter"], "The global search. Default: multistart."))
+    simulator: str = _setting("amici", one_of(["amici", "roadrunner"], "Default: amici. RoadRunner needs no compiler."))
+    conformal_rule: str = _setting(
+        "interpolated", one_of(["interpolated", "order"], "The paper's quantile, the default, or the order statistic.")
+    )
+    max_folds: int | None = _setting(
+        None, count(2, REPLICATES, "Above this, folds are grouped. Default: 200, and fewer for a large problem.")
+    )
+    inverse: str = _setting("ridge", one_of(["ridge", "svd"], "How the FIM is inverted. Default: ridge."))
+    ridge: float = _setting(
+        1e-12,
+        positive(
+            "SHARE",
+            1,
+            "a small positive number",
+            "The ridge or cut-off, relative to the FIM's largest eigenvalue. Default: 1e-12.",
+        ),
+    )
+    bootstrap: int = _setting(100, count(2, REPLICATES, "Bootstrap refits. Default: 100."))
+    states: tuple[str, ...] = _setting(
+        (), Option(str, "LIST", "The only variables that get profile bands.", read_words)
+    )
+    profile_solves: int | None = _setting(
+        None, count(1, 100 * REPLICATES, "A cap on the solves of the profiles. Default: a generous cap on work.")
+    )
+    abc_draws: int = _setting(1000, count(10, REPLICATES, "Draws in each of the 4 ABC-SMC chains. Default: 1000."))
     inner_levels: tuple[float, ...] = ()  # the others that were asked for, from the highest down
-    until: float | None = None
-    scenario: tuple[str, ...] = ()
-    derive: tuple[str, ...] = ()
+    until: float | None = _setting(None, Option(float, "TIME", "Forecast up to this time.", read_time))
+    scenario: tuple[str, ...] = _setting(
+        (),
+        Option(
+            list[str],
+            "NAME:ID=FORMULA[@TIME]",
+            "An experiment that nobody measured, such as high:gut=20 or again:gut=gut+10@12; repeatable. It builds on "
+            "the first experiment, unless you write NAME:EXPERIMENT:ID=FORMULA.",
+            definitions,
+        ),
+    )
+    derive: tuple[str, ...] = _setting(
+        (),
+        Option(
+            list[str],
+            "NAME=FORMULA",
+            "A curve of states, or a number of parameters, auc(x), peak(x), peak_time(x) and at(x, TIME); repeatable.",
+            definitions,
+        ),
+    )
 
     @classmethod
-    def options(cls) -> list[str]:
-        return [f.name for f in fields(cls) if f.name != "inner_levels"]
+    def options(cls) -> dict[str, Option]:
+        return {f.name: f.metadata["option"] for f in fields(cls) if f.metadata}
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], methods: Iterable[str] = ()) -> "Settings":
-        """`methods` are the names of the band methods that exist."""
-        names = cls.options()
-        for name in options.keys() - names:
-            raise InputError(f"Unknown option '{name}'. {choices(name, names)}")
-        given = {name: value for name, value in options.items() if value is not None}
-        for name, value in list(given.items()):
-            if name in _WORDS:
-                check_word(name, value, _WORDS[name])
-            elif name in _COUNTS:
-                given[name] = check_count(name, value, *_COUNTS[name])
-            elif name in ("methods", "states"):
-                given[name] = _words(value)
-            elif name in ("scenario", "derive"):
-                given[name] = definitions(name, value)
-            elif name == "level":
-                levels = _levels(value)
-                given["level"], given["inner_levels"] = levels[0], levels[1:]
-            elif name == "until":
-                if not isinstance(value, Real) or not math.isfinite(value):
-                    raise InputError(f"--until: '{value}' is not a time. Give a number, in the model's unit of time.")
-                given[name] = float(value)
-            elif not isinstance(value, Real) or not 0 < float(value) < (math.inf if name == "max_time" else 1):
-                wanted = "a small positive number" if name == "ridge" else "positive seconds"
-                raise InputError(f"{flag(name)}: {value} is out of range. Give {wanted}.")
-            else:
-                given[name] = float(value)
-        for method in given.get("methods", ["auto"]) or [""]:
+    def of(cls, given: Mapping[str, Any], methods: Iterable[str] = ()) -> "Settings":
+        """From a user's values, in which None means the default. `methods` are the band methods that exist."""
+        options = cls.options()
+        for name in given.keys() - options.keys():
+            raise InputError(f"Unknown option '{name}'. {choices(name, options)}")
+        values = {name: options[name].read(name, value) for name, value in given.items() if value is not None}
+        if "level" in values:
+            values["level"], values["inner_levels"] = values["level"][0], values["level"][1:]
+        for method in values.get("methods", ["auto"]) or [""]:
             check_word("methods", method, ["auto", *methods])
-        return cls(**given)
+        return cls(**values)
 
     @property
     def auto(self) -> bool:
         return "auto" in self.methods
-
-    @property
-    def plan(self) -> Plan:
-        return Plan(self.search, self.starts, self.max_time)

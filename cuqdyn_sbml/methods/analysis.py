@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from ..estimation.folds import Ensemble, Folds, leave_one_out
 from ..estimation.linear import LinearFit
 from ..estimation.resampling import Resampled
+from ..estimation.search import Plan
 from ..estimation.settings import Settings
 from ..estimation.tasks import Mapper, Seed, Stream, generator
 from ..problem.problem import Floats
@@ -66,7 +67,7 @@ class Analysis:
                 mode=settings.loo,
                 most=settings.max_folds,
                 seed=self.seed,
-                plan=settings.plan,
+                plan=Plan.of(settings),
                 density=fit.density,
                 earlier=self.earlier_folds,
             )

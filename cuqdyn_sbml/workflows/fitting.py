@@ -10,7 +10,7 @@ from ..diagnostics.search import search_cut_short
 from ..errors import InputError, listing
 from ..estimation.linear import LinearFit
 from ..estimation.objective import Objective
-from ..estimation.search import Optima, moved_to, refined, search
+from ..estimation.search import Optima, Plan, moved_to, refined, search
 from ..estimation.settings import Settings
 from ..parallel.runner import Runner
 from ..problem.problem import Floats, Problem
@@ -74,7 +74,7 @@ def find_optima(runner: Runner[Objective], settings: Settings, starts: Starts) -
     objective = runner.context
     starts = by_own_ids(objective.problem, starts)
     given = objective.space.scaled(start_points(objective.problem, starts))
-    plan = settings.plan
+    plan = Plan.of(settings)
     if starts and (plan.starts is not None or plan.max_time is None):
         plan = plan._replace(starts=len(given) + (plan.starts or 0))
     if plan.starts == 0 and not len(given):

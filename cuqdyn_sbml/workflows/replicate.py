@@ -14,7 +14,7 @@ from ..estimation.grid import MEASURED
 from ..estimation.likelihood import draw_noise, laplace_at, log_bases, restore, transform
 from ..estimation.linear import linearise
 from ..estimation.objective import Measurements, Objective
-from ..estimation.search import search
+from ..estimation.search import Plan, search
 from ..estimation.settings import Settings
 from ..estimation.tasks import Stream, generator
 from ..methods.analysis import Analysis
@@ -69,7 +69,7 @@ def _analyse(objective: Objective, data: Measurements, replicate: Replicate) -> 
     """The same search and analysis as in `run`, but with no start from the nominal values or the truth."""
     settings, mapper = replicate.settings, InTurn(objective)
     seed = (settings.seed, Stream.REPLICATE, replicate.number)
-    optima = search(mapper, data, np.empty((0, objective.space.size)), seed, settings.plan)
+    optima = search(mapper, data, np.empty((0, objective.space.size)), seed, Plan.of(settings))
     return analyse(mapper, linearise(objective, data, optima, settings, MEASURED), settings, seed)
 
 
