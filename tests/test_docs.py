@@ -1,14 +1,19 @@
 """The manual's examples run, and it describes all that is public."""
 
+import inspect
 import re
 import shlex
 import shutil
+import typing
 from pathlib import Path
 
 import pytest
 from support import cuqdyn
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.diagnostics.table import WARNINGS
+from cuqdyn_sbml.estimation.settings import Settings
+from cuqdyn_sbml.formats.input_options import INPUT_OPTIONS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +40,31 @@ def test_the_reference_is_complete():
         cuqdyn(command, "--help").output for command in ("run", "predict", "design", "calibrate", "simulate", "report")
     ]
     flags = set(re.findall(r"--[a-z][a-z-]+[a-z](?= )", " ".join(helps))) - {"--help"}
-    assert [name for name in [*flags, *cq.__all__] if name not in reference] == []
+    described = set(re.findall(r"--[a-z][a-z-]+[a-z]|(?<=cq\.)\w+|(?<=`)\w+(?=`)", reference))
+    assert {"--start", "--starts"} <= flags
+    assert {*flags, *cq.__all__} - described == set()
+
+
+@pytest.mark.parametrize("function", [cq.fit, cq.run, cq.calibrate, cq.simulate])
+def test_the_typed_keywords_are_the_declared_settings(function):
+    keywords, options = inspect.signature(function).parameters, Settings.options()
+    shared = options.keys() & keywords.keys()
+    assert shared == ({"seed", "simulator"} if function is cq.simulate else options.keys())
+    assert Settings.of({name: keywords[name].default for name in shared}) == Settings()
+    for name in shared:
+        if typing.get_origin(keywords[name].annotation) is typing.Literal:
+            assert "|".join(typing.get_args(keywords[name].annotation)) == options[name].word
+
+
+def test_the_keywords_of_load_are_the_declared_input_options():
+    assert set(inspect.signature(cq.load).parameters) == {"source", *INPUT_OPTIONS}
+
+
+def test_the_manual_lists_every_warning_with_its_severities():
+    page = (ROOT / "docs" / "choosing.md").read_text("utf-8").partition("| Code |")[2]
+    rows = re.findall(r"^\| `(\w+)` \|[^|]+\|([^|]+)\|[^|]+\|$", page, re.M)
+    listed = {code: set(re.findall(r"withhold|caution|remark", severities)) for code, severities in rows}
+    assert listed == {kind.code: set(kind.severities) for kind in WARNINGS}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -11,7 +11,18 @@ import typer
 from ..errors import ComputationError, InputError
 from ..version import __version__
 from . import terminal
-from .options import INPUT, LEVEL, PREDICTION, SETTINGS, SIMULATION, START, WORKERS, sharing, take_input_options, time_range
+from .options import (
+    INPUT,
+    LEVEL,
+    PREDICTION,
+    SETTINGS,
+    SIMULATION,
+    START,
+    WORKERS,
+    sharing,
+    take_input_options,
+    time_range,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -58,9 +69,9 @@ def _load(source: str, options: dict[str, Any], *, quiet: bool = False) -> tuple
     api = _api()
     problem = api.load(source, **arguments)
     if not quiet:
-        from ..diagnostics.diagnostic import from_reading
+        from ..diagnostics.table import Evidence, warnings_from
 
-        terminal.cautions(problem.notes, from_reading(problem))
+        terminal.cautions(problem.notes, warnings_from(Evidence(problem)))
     return api, problem
 
 

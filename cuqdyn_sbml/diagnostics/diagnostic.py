@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
-
-from ..problem.problem import Problem
+from typing import Literal, NamedTuple, TypeAlias
 
 Severity: TypeAlias = Literal["withhold", "caution", "remark"]
-_WORST_FIRST: tuple[Severity, ...] = ("withhold", "caution", "remark")
-_CAUSES_FIRST = ("simulator_mismatch", "units", "start_moved", "mixed_experiments", "held_fixed")  # within a severity
+WORST_FIRST: tuple[Severity, ...] = ("withhold", "caution", "remark")
 
 
 @dataclass(frozen=True)
@@ -20,25 +17,13 @@ class Diagnostic:
     severity: Severity = "caution"
 
 
-def from_reading(problem: Problem) -> list[Diagnostic]:
-    return [Diagnostic(*doubt) for doubt in problem.doubts]
+class Finding(NamedTuple):
+    """What a warning's test found. Without a severity of its own, it has the warning's worst."""
 
-
-def in_order(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """One for each code, worst first."""
-
-    def rank(warning: Diagnostic) -> tuple[int, int]:
-        return _WORST_FIRST.index(warning.severity), (*_CAUSES_FIRST, warning.code).index(warning.code)
-
-    by_code: dict[str, list[Diagnostic]] = {}
-    for warning in sorted(warnings, key=rank):
-        by_code.setdefault(warning.code, []).append(warning)
-    return [
-        Diagnostic(code, " ".join(dict.fromkeys(w.message for w in own)), own[0].severity)
-        for code, own in by_code.items()
-    ]
+    message: str
+    severity: Severity | None = None
 
 
 def verdict(warnings: Iterable[Diagnostic]) -> str:
     found = {warning.severity for warning in warnings}
-    return next((severity for severity in _WORST_FIRST[:2] if severity in found), "quote")
+    return next((severity for severity in WORST_FIRST[:2] if severity in found), "quote")

@@ -5,8 +5,10 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
-from ..diagnostics.diagnostic import Diagnostic
 from ..diagnostics.misses import CAUSES
+from ..diagnostics.second_solve import SecondSolve
+from ..diagnostics.studies import Study
+from ..diagnostics.table import Evidence, warnings_from
 from ..errors import ComputationError, InputError, check_count, check_word, listing
 from ..estimation.grid import MEASURED
 from ..estimation.linear import linearise
@@ -18,7 +20,7 @@ from ..problem import limits
 from ..problem.problem import Floats, Problem
 from ..results.calibration import Calibration
 from .dataset import along, grid_labels
-from .fitting import Starts, cross_check_fit, find_optima, suit_tolerances
+from .fitting import Starts, find_optima, suit_tolerances
 from .job import Execution, require_fittable, set_up
 from .replicate import Replicate, Score, score, scored_methods
 from .run import check_states
@@ -98,7 +100,6 @@ def calibrate(
             optima = Optima(runner.context.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False)
         x, objective = optima.x[0], runner.context
         at_truth = linearise(objective, objective.data, optima, settings, MEASURED)
-        warnings = cross_check_fit(at_truth)
         if truth == "bounds":  # noise levels keep their size: their bounds span many decades
             x = np.where(at_truth.point.prediction.noise_only, x, np.nan)
         scores = runner.map("replicates", score, [Replicate(k, x, heavy_tails, settings) for k in range(replicates)])
@@ -107,18 +108,8 @@ def calibrate(
             raise ComputationError(
                 f"{failures.total()} of {replicates} replicates failed: {failures.most_common(1)[0][0]}"
             )
-        if failures:
-            message = (
-                f"{failures.total()} of {replicates} failed, mostly because {failures.most_common(1)[0][0]}. "
-                "Coverage is over the others, and may flatter the bands. Narrow the bounds."
-            )
-            warnings.append(Diagnostic("failed_refits", message))
-        if short := sum(not score.finished for score in scores):
-            message = (
-                f"The cap on work ended the profiles of {short} of {replicates} replicates, which are scored as `run` "
-                "would give them: with the FIM's interval added. Raise --profile-solves."
-            )
-            warnings.append(Diagnostic("not_converged", message))
+        study = Study(replicates, failures, sum(not score.finished for score in scores))
+        warnings = warnings_from(Evidence(problem, SecondSolve.of(at_truth), study=study))
         summary = job_summary(problem, "calibrate", settings, job, warnings)
         summary["settings"] |= {
             "replicates": int(replicates),

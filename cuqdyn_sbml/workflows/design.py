@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..diagnostics.adequacy import assess_fit
-from ..diagnostics.warnings import warnings_for
+from ..diagnostics.second_solve import SecondSolve
+from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, check_count, listing
 from ..estimation.grid import DRAWING, THINNED
 from ..estimation.linear import linearise
@@ -21,7 +22,7 @@ from ..results.design import Design
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import along
-from .fitting import cross_check_fit, suit_tolerances
+from .fitting import suit_tolerances
 from .job import Execution, set_up
 from .resuming import restored
 from .summary import job_summary
@@ -70,8 +71,9 @@ def design(
         branches = gather(analysis, np.concatenate(places), candidates)
         found = rank(branches, list(map(len, places)), analysis.exploration.request.threshold, count)
 
-        warnings = [w for w in warnings_for(analysis, trust) if w.code == "not_converged"]  # a design mends the rest
-        warnings += [*cross_check_fit(fit), *assess_fit(fit, analysis.seed).warnings]
+        adequacy = assess_fit(fit, analysis.seed)
+        evidence = Evidence(problem, SecondSolve.of(fit), fit.optima, None, adequacy, (analysis, trust))
+        warnings = warnings_from(evidence, for_design=True)
         summary = job_summary(problem, Design.KIND, settings, job, warnings)
         summary["notes"] += candidates.notes
         summary |= {"targets": list(targets), "branches": len(branches)}

@@ -5,19 +5,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..diagnostics.diagnostic import Diagnostic, from_reading, in_order
-from ..diagnostics.search import search_cut_short
+from ..diagnostics.second_solve import SecondSolve
+from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, listing
-from ..estimation.linear import LinearFit
 from ..estimation.objective import Objective
 from ..estimation.search import Optima, Plan, moved_to, refined, search
 from ..estimation.settings import Settings
 from ..parallel.runner import Runner
 from ..problem.problem import Floats, Problem
 from ..results.fit import Fit
-from ..simulators.crosscheck import Claim, mismatch
 from ..simulators.integrator import Accuracy
-from ..simulators.simulator import Simulator, typical_parameters
+from ..simulators.simulator import typical_parameters
 from .job import Execution, require_fittable, set_up
 from .summary import goodness
 
@@ -113,20 +111,5 @@ def fit(problem: Problem, settings: Settings, execution: Execution, starts: Star
         assert point is not None  # the search simulated it
         theta = objective.space.natural(point.x)
         scores = goodness(problem, theta, point.prediction)
-        warnings = in_order(
-            [*cross_check(objective.simulator, theta), *from_reading(problem), *search_cut_short(optima)]
-        )
+        warnings = warnings_from(Evidence(problem, SecondSolve(objective.simulator, theta), optima))
         return Fit(problem, optima, **scores, warnings=warnings, notes=objective.simulator.notes)
-
-
-def cross_check(simulator: Simulator, theta: Floats, claim: Claim | None = None) -> list[Diagnostic]:
-    """Any disagreement with a second solver puts every number in doubt, so this warning comes first."""
-    found = mismatch(simulator, theta, claim)
-    other = "roadrunner" if simulator.backend == "amici" else "amici"
-    advice = f"Do not trust the result until a run with --simulator {other} agrees with this one."
-    return [Diagnostic("simulator_mismatch", f"{found}. {advice}", "withhold")] if found else []
-
-
-def cross_check_fit(fit: LinearFit) -> list[Diagnostic]:
-    claim = Claim(fit.grid.points, fit.values, fit.sensitivities, fit.objective.space.slope(fit.theta))
-    return cross_check(fit.objective.simulator, fit.theta, claim)

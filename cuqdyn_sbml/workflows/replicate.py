@@ -7,8 +7,8 @@ import numpy as np
 from ..diagnostics.adequacy import assess_fit
 from ..diagnostics.diagnostic import verdict
 from ..diagnostics.misses import CAUSES, causes
+from ..diagnostics.table import Evidence, warnings_from
 from ..diagnostics.trust import Trust, recommended_band
-from ..diagnostics.warnings import warnings_for
 from ..errors import ComputationError
 from ..estimation.grid import MEASURED
 from ..estimation.likelihood import draw_noise, laplace_at, log_bases, restore, transform
@@ -176,7 +176,9 @@ def score(objective: Objective, replicate: Replicate) -> Score:
     blamed, found = nothing, analysis.exploration
     if judged := next((m for m in ("auto", "profile") if m in methods), None):
         blamed = _blame(analysis, x, truth.curves, levels[0][1][judged], covered[0, methods.index(judged)])
-    warnings = [*assess_fit(analysis.fit, analysis.seed).warnings, *warnings_for(analysis, trust)]
+    warnings = warnings_from(
+        Evidence(optima=analysis.fit.optima, adequacy=assess_fit(analysis.fit, analysis.seed), bands=(analysis, trust))
+    )
     codes = " ".join(sorted({warning.code for warning in warnings}))
     finished = all(found.finished.values()) and (found.intervals is None or bool(found.intervals.finished.all()))
     return Score(covered, widths, blamed, codes, "", finished, verdict(warnings))

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.adequacy import assess_fit, held_wrongly
-from ..diagnostics.warnings import warnings_for
+from ..diagnostics.adequacy import assess_fit
+from ..diagnostics.second_solve import SecondSolve
+from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, choices
 from ..estimation.grid import DRAWING
 from ..estimation.linear import linearise
@@ -18,7 +19,7 @@ from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import run_dataset
-from .fitting import Starts, cross_check_fit, find_optima, start_notes, suit_tolerances
+from .fitting import Starts, find_optima, start_notes, suit_tolerances
 from .job import Execution, require_fittable, set_up
 from .resuming import restored
 from .summary import goodness, job_summary
@@ -59,7 +60,7 @@ def run(
         analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
         linear, optima = analysis.fit, analysis.fit.optima
         adequacy = assess_fit(linear, analysis.seed)
-        warnings = [*cross_check_fit(linear), *held_wrongly(linear), *adequacy.warnings, *warnings_for(analysis, trust)]
+        warnings = warnings_from(Evidence(problem, SecondSolve.of(linear), optima, linear, adequacy, (analysis, trust)))
         scores = goodness(problem, linear.theta, linear.point.prediction)
         summary: dict[str, Any] = {**scores, **job_summary(problem, "run", settings, job, warnings)}
         summary["aic"] = 2 * scores["nllh"] + 2 * objective.space.size

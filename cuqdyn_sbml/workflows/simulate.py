@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.diagnostic import from_reading, in_order
+from ..diagnostics.second_solve import SecondSolve
+from ..diagnostics.table import Evidence, warnings_from
 from ..errors import ComputationError, InputError, check_word, listing
 from ..estimation.grid import DRAWING, Grid
 from ..estimation.likelihood import Noise, restore
@@ -20,7 +21,6 @@ from ..simulators.crosscheck import Claim
 from ..simulators.integrator import Accuracy, BackendUnable, SolveFailed
 from ..simulators.queries import Prediction
 from ..simulators.simulator import Simulator
-from .fitting import cross_check
 from .summary import goodness, provenance
 
 
@@ -95,8 +95,8 @@ def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | N
     points = [Points(experiment, np.full_like(experiment, output), time, 0 * experiment) for output in outputs]
     curves = Points.join([problem.rows[:0], *points])
     simulator, at_rows, values = _solve(converting, settings.simulator, curves)
-    warnings, notes = cross_check(simulator, problem.nominal, Claim(curves, values)), simulator.notes
-    warnings = in_order([*warnings, *from_reading(problem)])
+    warnings = warnings_from(Evidence(problem, SecondSolve(simulator, problem.nominal, Claim(curves, values))))
+    notes = simulator.notes
     states = pd.DataFrame(values.reshape(len(shown), len(time)).T, columns=list(problem.model.variables))
     states.insert(0, "time", time, allow_duplicates=True)
     states.insert(0, "experiment", np.array([e.id for e in problem.experiments])[experiment], allow_duplicates=True)

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-from ..diagnostics.diagnostic import Diagnostic, from_reading, in_order, verdict
+from ..diagnostics.diagnostic import Diagnostic, verdict
 from ..errors import listing
 from ..estimation.likelihood import Noise
 from ..estimation.settings import Settings
@@ -61,7 +61,7 @@ def provenance(problem: Problem, kind: str) -> dict[str, Any]:
 def job_summary(
     problem: Problem, kind: str, settings: Settings, job: Job, warnings: list[Diagnostic]
 ) -> dict[str, Any]:
-    runner, warnings, said = job.runner, in_order([*warnings, *from_reading(problem)]), assumed(problem)
+    runner, said = job.runner, assumed(problem)
     spent = {
         "verdict": verdict(warnings),
         "warnings": [asdict(warning) for warning in warnings],
