@@ -8,10 +8,11 @@ from typing import Any
 from ..errors import InputError
 from ..problem.formulas import names_in
 from ..problem.problem import Problem
+from .archives import read_archive
 from .derived import with_derived
 from .noise import Sigma, with_noise
 from .options import Bounds, default_estimates, with_default_estimates, with_estimates, with_fixed, with_new_parameters
-from .petab.reading import read_archive, read_petab
+from .petab.reading import read_petab
 from .sbml.translation import read_model
 from .scenarios import with_scenarios
 from .sources import Folder, read_file

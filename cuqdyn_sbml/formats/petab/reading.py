@@ -4,7 +4,6 @@ Each version is read as itself: the petab library's upgrade loses noise models, 
 """
 
 import math
-import posixpath
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -21,10 +20,10 @@ from ...problem.formulas import symbol
 from ...problem.model import Model
 from ...problem.problem import Experiment, Observable, Parameter, ParameterRow, Points, Problem, Setting
 from ..sbml.translation import read_model
-from ..sources import Archive, Folder, Source
+from ..sources import Folder, Source
 from .censoring import censored_range, refuse_other_meanings, stand_in
 from .experiments import condition_columns, conditions_v1, conditions_v2, experiment_v1, experiments_v2
-from .records import EXTENSION, Record, parameter_cells, read_observables, read_parameters, records
+from .records import EXTENSION, Record, parameter_cells, read_observables, read_parameters, records, untyped_priors
 
 
 def _configuration(source: Source) -> dict[str, Any]:
@@ -46,21 +45,6 @@ def _configuration(source: Source) -> dict[str, Any]:
             "A table of measurements goes after --data."
         )
     return content
-
-
-def read_archive(source: Source) -> Problem:
-    archive = Archive(source)
-    candidates = [m for m in archive.members if m.endswith((".yaml", ".yml")) and "__MACOSX" not in m]
-    found = [m for m in candidates if re.search(rb"parameter_files?", archive.read(m).content)]
-    if len(found) != 1:
-        raise InputError(
-            f"{source.name}: holds {len(found)} PEtab YAML files{(found and ' (' + listing(found) + ')') or ''}. "
-            "The archive must hold exactly one; a table of measurements goes after --data."
-        )
-    configuration = archive.read(found[0])
-    archive.root = Path(posixpath.dirname(found[0]))
-    problem = read_petab(configuration, archive)
-    return replace(problem, name=Path(source.name).stem, hashes={Path(source.name).name: source.sha256})
 
 
 class _Files:
@@ -158,6 +142,7 @@ def read_petab(source: Source, folder: Folder) -> Problem:
     if not len(problem.rows):
         raise InputError(f"{source.name}: its measurement tables hold no measurements. Add some.")
     problem = replace(problem, notes=(*problem.notes, *_unused(problem, parameter_rows, renamed)))
+    problem = replace(problem, notes=(*problem.notes, *untyped_priors(parameter_rows)))
     return replace(problem, hashes={Path(source.name).name: source.sha256, **folder.hashes})
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from ...errors import InputError, choices
+from ...errors import InputError, choices, listing
 from ...problem.formulas import Expr, names_in, number, parse, symbol
 from ...problem.priors import read_prior, with_priors
 from ...problem.problem import Observable, Override, Parameter, Prior, Scale, check_bounds
@@ -36,6 +36,7 @@ _COLUMNS = {  # required, then optional
     "experiment": ("experimentId time conditionId", ""),
     "mapping": ("petabEntityId", "modelEntityId name"),
 }
+_OBJECTIVE_PRIORS = {"objectivePriorType": "objectivePriorParameters", "priorDistribution": "priorParameters"}  # v1, v2
 _RUNS = re.compile(r"[=@]|[-+](?![\w.,;+-]*$)")
 _SCALES: dict[str, Scale] = {"": "lin", "lin": "lin", "log": "log", "log10": "log10"}
 _TRUTH = {
@@ -168,13 +169,25 @@ def read_parameters(
         lower, upper = row.number("lowerBound", required=True), row.number("upperBound", required=True)
         check_bounds(name, lower, upper, row.place())
         scale = _SCALES[row.lookup("parameterScale", _SCALES, "scale")]
-        objective = _prior(row, "objectivePriorType", "objectivePriorParameters", scale)
-        if row.optional("priorDistribution") or row.optional("priorParameters"):
-            objective = _prior(row, "priorDistribution", "priorParameters", scale)
+        objective = None
+        for kind, arguments in _OBJECTIVE_PRIORS.items():
+            if row.optional(kind):
+                objective = _prior(row, kind, arguments, scale)
         starts = _prior(row, "initializationPriorType", "initializationPriorParameters", scale)
         parameter = Parameter(name, lower, upper, row.number("nominalValue"))
         estimated[name] = with_priors(parameter, objective, starts, row.place())
     return estimated, fixed
+
+
+def untyped_priors(rows: list[Record]) -> Iterator[str]:
+    """A note on a prior's numbers beside an empty type. Only the type of an initialization prior has a default."""
+    estimated = [row for row in rows if _TRUTH[row.lookup("estimate", _TRUTH, "value")]]
+    for kind, arguments in _OBJECTIVE_PRIORS.items():
+        if names := [row.text("parameterId") for row in estimated if row.items(arguments) and not row.optional(kind)]:
+            yield (
+                f"The {arguments} of {listing(names)} are ignored, and the bounds stay as they are: an empty {kind} "
+                "means no prior. Fill it in if a prior is meant."
+            )
 
 
 def parameter_cells(row: Record, version: int) -> dict[str, str]:

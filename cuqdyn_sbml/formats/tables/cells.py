@@ -14,7 +14,7 @@ from typing import Any
 from ...errors import InputError
 from ...problem import limits
 from ..sources import Archive, Source, check_xml
-from .numbers import Ambiguous, NumberStyle
+from .numbers import Ambiguous, NumberStyle, is_number
 
 _HEADER_WITHIN = 200  # lines
 _HINTS = 0.5  # a lower score comes from labels that only hint at a header
@@ -133,15 +133,32 @@ def _sheets(source: Source) -> dict[str, list[Row]]:
 
 
 def _best_header(rows: Iterable[Row], knows: Callable[[str], float]) -> tuple[float, int]:
-    """The number of known labels in the row that has the most, and its position. A lone cell counts for less."""
+    """The number of known labels in the row that has the most, and its position. A lone cell counts for less.
+
+    A row of a long table can name more of the model than its header does. So a row that holds a number gives way to
+    an earlier one that holds none, and is as wide.
+    """
 
     def score(cells: list[str]) -> float:
         labels = [cell.lstrip("# ") for cell in cells[: limits.TABLE_COLUMNS] if cell]
         return sum(map(knows, labels)) * (1.0 if len(labels) > 1 else 0.9)
 
-    scores = [score(cells) for _, cells in islice(rows, _HEADER_WITHIN)]
-    best = max(scores, default=0)
-    return best, scores.index(best) if scores else 0
+    def width(cells: list[str]) -> int:
+        return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+
+    first = [cells for _, cells in islice(rows, _HEADER_WITHIN)]
+    if not first:
+        return 0, 0
+    scores = list(map(score, first))
+    best = scores.index(max(scores))
+    if any(is_number(cell) and not knows(cell) for cell in first[best]):
+        headers = [
+            i
+            for i, cells in enumerate(first[:best])
+            if scores[i] > _HINTS and width(cells) >= width(first[best]) and not any(map(is_number, cells))
+        ]
+        best = max(headers, key=scores.__getitem__, default=best)
+    return scores[best], best
 
 
 def read_tables(source: Source, knows: Callable[[str], float], expected: str) -> list[Table]:

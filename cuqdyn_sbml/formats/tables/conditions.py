@@ -3,15 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...errors import InputError, choices
 from ...problem.model import Model
 from .cells import fold
 from .labels import Labels
+from .numbers import is_spreadsheet_error
 from .readings import Reading
 
 _NUMBER = re.compile(r"(?<![A-Za-z\d.,])[-\u2212]?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?|(?<=[A-Za-z])\d+(?:[.,]\d+)?$")
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"  # a spreadsheet turns 1/2 into 1-Feb
+_ALTERS_BEFORE = re.compile(  # a formula; a limit; an operator; a dash that may be a minus; a date; 1e-6 without its 1
+    rf"^=|[<>\u2264\u2265]=?\s*$|[\^*\u221a\u00b1]\s*$|(?<!\w)[\u2010-\u2014]$|^[-\u2010-\u2014\u2212]\s+$"
+    rf"|^({_MONTH}|e)-$",
+    re.IGNORECASE,
+)
+_ALTERS_AFTER = re.compile(  # an operator; an open end; a multiple; a date
+    rf"\s*[\^!]|\+$|\s*(k|(?i:thousand|million|billion|mio)s?)\b|-(?i:{_MONTH})\b"
+)
 _OTHER_DOSE = 1.2  # first rows that differ by less than this factor may be replicates of one measurement
 _FEWEST_TIMES = 3  # of a block: shorter ones are only rows in no particular order
 
@@ -55,16 +66,26 @@ def condition_targets(conditions: Mapping[str, str | None], model: Model, labels
     return targets
 
 
+def _stands_alone(text: str, number: re.Match[str]) -> bool:
+    """Whether the text around a number leaves its value as it is, as a name or a unit does."""
+    before, after = text[: number.start()], text[number.end() :]
+    if _ALTERS_BEFORE.search(before) or _ALTERS_AFTER.match(after):
+        return False
+    # Raised digits and fractions are part of a number, unless they follow a letter, as in a square metre.
+    rest = re.sub(r"[\u207a\u207b]", "", f"{before} {after}")
+    return not any(sign.isnumeric() and not earlier.isalnum() for earlier, sign in pairwise(f" {rest}"))
+
+
 def _amount(reading: Reading, text: str, column: str, target: str) -> tuple[float, str]:
     """The number in a text such as '10 mg' or 'dose 2.5', and what stands after it."""
     numbers = list(_NUMBER.finditer(text[:200]))
     value = reading.table.number_or_none(text, reading.line, column)
-    if value is None and len(numbers) == 1:
+    if value is None and len(numbers) == 1 and _stands_alone(text[:200], numbers[0]):
         return reading.table.number(numbers[0][0], reading.line, column), fold(text[numbers[0].end() :])
     if value is None or not abs(value) < float("inf"):
         raise InputError(
             f"{reading.table.place(reading.line)}: the condition '{text[:40]}' does not hold one number, to set "
-            f"'{target}' to. Write that number there."
+            f"'{target}' to. Write that number there in plain digits, as in 2.5 or 1e6."
         )
     return value, ""
 
@@ -84,6 +105,11 @@ def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Gr
     for reading in (own[0] for own in grouped(readings, lambda r: r.conditions).values()):
         key: list[float | str] = []
         for text, (column, target) in zip(reading.conditions, targets.items(), strict=True):
+            if is_spreadsheet_error(text):
+                raise InputError(
+                    f"{reading.table.place(reading.line)}: the condition '{text[:40]}' is a spreadsheet's error. "
+                    "Mend its formula, or write the condition there."
+                )
             value, unit = _amount(reading, text, column, target) if target else (fold(text), "")
             if value and unit and units.setdefault(column, unit) != unit:
                 raise InputError(

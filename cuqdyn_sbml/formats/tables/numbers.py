@@ -13,6 +13,7 @@ _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.ASC
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234 and 1.234
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '\u00a0\u202f\u2009\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}|Err:\d+")  # as Excel and LibreOffice write them
 
 
 class Ambiguous(Exception):
@@ -21,6 +22,16 @@ class Ambiguous(Exception):
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    """Whichever of its marks is the decimal one."""
+    text = _normal(cell[:400])
+    return any(form.fullmatch(text) for form in (_PLAIN, _WITH_COMMA, _GROUPED))
 
 
 def _normal(cell: str) -> str:
