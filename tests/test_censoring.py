@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from support import TUTORIAL, gradient_error, oral_dose, petab
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.estimation.likelihood import Noise
 
 MODEL = TUTORIAL / "oral_dose.xml"
 TIMES = np.repeat([0.5, 1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 30], 2)
@@ -94,3 +95,13 @@ def test_calibration_censors_as_the_lab_did(problem):
     table = cq.calibrate(problem, replicates=30, methods="conformal,fim", starts=2).coverage
     assert (table["failed"] == 0).all()
     assert table.query("kind != 'parameter'")["pointwise"].between(0.8, 1).all()
+
+
+@pytest.mark.parametrize("sigma", [0.1, "lognormal"])
+def test_new_values_are_censored_at_a_stated_limit_that_no_cell_has_reached(sigma):
+    data = pd.DataFrame({"time": [1, 2, 3, 4], "plasma": [0.3, 2, 3, 4]})  # the lab gave the first in spite of it
+    noise = Noise(cq.load(MODEL, data=data, sigma=sigma, limit=(0.5, 5)))
+    new = noise.as_measured(noise.transform(np.array([0.2, 0.4, 3, 6])))
+    assert list(new.censored) == [False, True, False, True]
+    np.testing.assert_allclose(new.values, noise.transform(np.array([0.2, 0.5, 3, 5])))
+    assert noise.as_measured(noise.data.values).ranges is None

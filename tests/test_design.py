@@ -98,3 +98,33 @@ def test_nothing_below_the_detection_limit_is_chosen():
     problem = cq.load(TUTORIAL / "oral_dose.xml", data=TUTORIAL / "doses.csv", condition="dose=gut", sigma="lognormal")
     times = cq.design(cq.run(problem), "excretion", until=72).table["time"]
     assert (oral_dose([0.8, 0.15], times, 20) > 0.2).all()
+
+
+def test_a_stated_limit_counts_without_a_censored_cell(tmp_path):
+    times = np.array([0.5, 1, 2, 4, 6, 8, 12])
+    data = pd.DataFrame({"time": times, "plasma": oral_dose([0.8, 0.15], times) * np.exp(0.05 * np.cos(9 * times))})
+    problem = cq.load(TUTORIAL / "oral_dose.xml", data=data, sigma="lognormal", limit=0.5)
+    assert problem.digest == cq.load(TUTORIAL / "oral_dose.xml", data=data, sigma="lognormal").digest
+    cq.run(problem, out=tmp_path, workers=1, page=False)
+    chosen = cq.design(cq.read(tmp_path), "excretion", until=72, workers=1).table["time"]
+    assert oral_dose([0.8, 0.15], chosen).to_numpy() == pytest.approx(0.6, abs=0.15)
+
+
+@pytest.mark.parametrize("dose", [0, 500])
+def test_the_hours_after_a_dose_can_be_chosen_in_a_study_of_months(dose):
+    rates, times = np.array([1.0, 0.001]), np.array([4, 24, 168, 672, 1344, 2016, 3360])
+    data = pd.DataFrame({"time": times, "plasma": oral_dose(rates, times)})
+    bounds = {"absorption": (0.1, 10), "excretion": (1e-4, 1e-2)}
+    result = cq.run(cq.load(TUTORIAL / "oral_dose.xml", data=data, sigma=0.005, estimate=bounds), workers=1)
+    scenario = [f"again:gut=gut+100@{dose}"] if dose else []
+    found = cq.design(result, "absorption", scenario=scenario, count=1, workers=1).table.iloc[0]
+    assert found["time"] == dose + 1 / rates[0]  # where t exp(-k t) is largest
+
+    def deviation(new):
+        def curve(k):
+            return np.append(oral_dose(k, times), oral_dose(k, new) + oral_dose(k, new - dose, 100 if dose else 0))
+
+        slopes = complex_step(curve, rates)
+        return np.linalg.inv(slopes.T @ slopes)[0, 0] ** 0.5
+
+    assert found["width_ratio"] == pytest.approx(deviation(np.array([dose + 1.0])) / deviation(np.empty(0)), rel=0.15)

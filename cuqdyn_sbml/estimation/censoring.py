@@ -58,13 +58,13 @@ def drawn_residuals(edges: Floats, laplace: Flags, shares: Floats) -> Floats:
     return np.asarray(sign * np.where(laplace, own, ndtri_exp(log_p)))
 
 
-def detection_limits(rows: Points, values: Floats, ranges: Floats) -> Floats:
+def detection_limits(rows: Points, values: Floats, ranges: Floats, stated: Floats) -> Floats:
     """[lower or upper, row]: where a new measurement would be censored.
 
-    That is at the limit of the observable's nearest censored row, in the same experiment if there is one, unless the
-    row's own value shows that it was not.
+    That is at the limit of the observable's nearest censored row, in the same experiment if there is one, or else at
+    the `stated` one; unless the row's own value shows that it was not.
     """
-    limits, times = np.outer([-np.inf, np.inf], np.ones(len(rows))), np.minimum(rows.time, 1e300)
+    limits, times = stated.copy(), np.minimum(rows.time, 1e300)
     for side, sign in enumerate((1, -1)):
         for output in np.unique(rows.output[np.isinf(ranges[side])]):
             own = np.flatnonzero(rows.output == output)
@@ -73,6 +73,6 @@ def detection_limits(rows: Points, values: Floats, ranges: Floats) -> Floats:
             marked = marked[np.unique(kinds, axis=0, return_index=True)[1]]
             for row in own.tolist():
                 near = np.lexsort((np.abs(times[marked] - times[row]), rows.experiment[marked] != rows.experiment[row]))
-                limit = ranges[1 - side, row if np.isinf(ranges[side, row]) else marked[near[0]]]
-                limits[side, row] = limit if sign * values[row] >= sign * limit else limits[side, row]
+                limits[side, row] = ranges[1 - side, row if np.isinf(ranges[side, row]) else marked[near[0]]]
+        limits[side, sign * values < sign * limits[side]] = -sign * np.inf
     return limits

@@ -1,17 +1,31 @@
 """The curves that get bands, and the times at which they do."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.problem import Floats, Ints, Points, Problem
+from ..problem.schedule import jump_times
 
 MEASURED = 0  # densities: the start and the measured times alone,
 DRAWING = 101  # those and this many even steps,
-THINNED = -1  # or the drawing grid, thinned to what a profile can afford
+THINNED = -1  # the drawing grid, thinned to what a profile can afford,
+PLANNING = -2  # or the thinned grid's points, followed by early ones at which a design may also measure
 _THINNED_POINTS = 10_000
 _SCORED_STEPS = 20  # of a forecast, in a calibration
 _LEAST_BETWEEN = 6  # times that it keeps beside the measured ones
+_DELAYS = (1, 1.5, 2, 3, 5, 7)  # after a dose, in each decade: round numbers, some 1.5 times apart
+_EARLIEST, _LATEST = 1e-6, 0.2  # shares of an experiment's span: 30 seconds of a year; and where even steps suffice
+_EARLY_POINTS = 20_000  # of all curves together, so that a solve with sensitivities stays small
+_EARLY_TIMES = 40, 600  # the least and the most of one experiment: one dose's delays, and those of some twenty
+
+
+class Early(NamedTuple):
+    """The points soon after a dose, or after the start, and those of the same curve from then to the next dose."""
+
+    points: Ints
+    rest: Ints
 
 
 class Curve(NamedTuple):
@@ -38,12 +52,26 @@ def _times(problem: Problem, known: Points, experiment: int, density: int) -> Fl
     right = np.minimum(np.searchsorted(stated, even), len(stated) - 1)
     gap = np.minimum(np.abs(stated[right] - even), np.abs(stated[np.maximum(right - 1, 0)] - even))
     times = np.union1d(stated, even[gap > 1e-6 * (end - start)])
-    if density == THINNED:
+    if density in (THINNED, PLANNING):
         most = int(np.clip(_THINNED_POINTS // (len(problem.experiments) * (len(problem.model.variables) + 1)), 12, 250))
         kept = np.union1d(_spread(stated, most), times[:2])
         between = _LEAST_BETWEEN * (1 + 2 * (end > last))
         times = np.union1d(kept, _spread(np.setdiff1d(times, kept), max(most - len(kept), between)))
     return times
+
+
+def _early_times(problem: Problem, experiment: int) -> list[tuple[float, float, Floats]]:
+    """The start and each dose, the next one or the end, and times between them that are dense at first."""
+    own, end = problem.experiments[experiment], problem.end(experiment)
+    if not (span := end - own.start) > 0:
+        return []
+    decades = np.arange(np.floor(np.log10(_EARLIEST * span)), np.log10(span))
+    delays = np.array([float(f"{digits}e{decade:.0f}") for decade in decades for digits in _DELAYS])
+    delays = delays[(delays >= _EARLIEST * span) & (delays <= _LATEST * span)]
+    doses = np.array([*(time for time in jump_times(problem, own) if time < end), end])
+    most = np.clip(_EARLY_POINTS // (len(problem.experiments) * len(problem.output_ids)), *_EARLY_TIMES)
+    chosen = _spread(np.arange(len(doses) - 1), max(int(most) // len(delays), 1))
+    return [(doses[i], doses[i + 1], doses[i] + delays[doses[i] + delays < doses[i + 1]]) for i in chosen]
 
 
 def _spread(times: Floats, most: int) -> Floats:
@@ -116,6 +144,9 @@ class Grid:
                 self.curves.append(Curve(e, output, name, kinds[output], place, rows, not repeats))
                 size += len(times)
         self.points = Points.join(parts)
+        self.early: list[Early] = []
+        if density == PLANNING:
+            self._add_early_points(problem)
         self.trajectories = [curve for curve in self.curves if curve.trajectory]
         self._spans: dict[str, list[slice]] = {}
         for curve in self.trajectories:
@@ -128,6 +159,20 @@ class Grid:
                 problem.rows.time[problem.rows.experiment == curve.experiment],
             )
             self.beyond[curve.span] = (times > problem.last_measured(curve.experiment)) & ~np.isin(times, measured)
+
+    def _add_early_points(self, problem: Problem) -> None:
+        """They follow all others, so that a point of the thinned grid has the same place in this one."""
+        parts, size = [self.points], len(self.points)
+        by_experiment = [_early_times(problem, e) for e in range(len(problem.experiments))]
+        for curve in (curve for curve in self.curves if curve.kind != "number"):
+            own = self.points[curve.span]
+            for dose, following, early in by_experiment[curve.experiment]:
+                if len(times := np.setdiff1d(early, own.time)):
+                    parts.append(replace(own[_nearest(own.time, times)], time=times))
+                    rest = np.flatnonzero((own.time > dose) & (own.time < following))
+                    self.early.append(Early(size + np.arange(len(times)), curve.span.start + rest))
+                    size += len(times)
+        self.points = Points.join(parts)
 
     def indices(self, variable: str, values: Floats) -> Ints:
         """The points of a variable's trajectories, through all experiments, at which `values` are defined."""

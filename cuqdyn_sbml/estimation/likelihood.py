@@ -135,26 +135,37 @@ class Noise:
     def chance_to_see(self, values: Floats, sigma: Floats, outputs: Ints) -> Floats:
         """That a new measurement lies within its observable's detection limits. All is on the noise's scale."""
         chance = np.ones(len(values))
-        for i in np.unique(self._problem.rows.output[self.data.censored]):
-            limits, own = self._limits[:, self._problem.rows.output == i], outputs == i
-            chance[own] = ndtr((limits[1].min() - values[own]) / sigma[own]) - ndtr(
-                (limits[0].max() - values[own]) / sigma[own]
-            )
+        for i in np.unique(outputs):
+            rows, own = self._problem.rows.output == i, outputs == i
+            limits = self._limits[:, rows] if rows.any() else self._stated_limits(np.array([i]))
+            low, high = limits[0].max(), limits[1].min()
+            if np.isfinite([low, high]).any():
+                chance[own] = ndtr((high - values[own]) / sigma[own]) - ndtr((low - values[own]) / sigma[own])
         return chance
 
     def draw(self, random: np.random.Generator, heavy_tails: bool = False) -> Floats:
         return draw_noise(random, self.laplace, heavy_tails)
 
+    def _stated_limits(self, outputs: Ints) -> Floats:
+        """[lower or upper, point], on the noise's scale."""
+        problem, bases = self._problem, log_bases(self._problem, outputs)
+        limits = np.array([problem.limits.get(name, (-np.inf, np.inf)) for name in problem.output_ids])[outputs].T
+        return transform(np.where(bases > 0, np.maximum(limits, 0.0), limits), bases)
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        return np.full((2, len(self.bases)), np.nan) if self.data.ranges is None else self.data.ranges
+
     @cached_property
     def _limits(self) -> Floats:
-        assert self.data.ranges is not None
-        return censoring.detection_limits(self._problem.rows, self.data.values, self.data.ranges)
+        rows = self._problem.rows
+        return censoring.detection_limits(rows, self.data.values, self._ranges, self._stated_limits(rows.output))
 
     def as_measured(self, values: Floats) -> Measurements:
         """New values, censored as the lab would have censored them."""
-        if (own := self.data.ranges) is None:
-            return Measurements(values)
-        (low, high), endless = self._limits, np.full(len(values), np.inf)
+        (low, high), own, endless = self._limits, self._ranges, np.full(len(values), np.inf)
         cases = [values < low, values > high, (own[0] <= values) & (values <= own[1])]
+        if self.data.ranges is None and not np.any(cases):
+            return Measurements(values)
         ranges = np.select(cases, [np.array([-endless, low]), np.array([high, endless]), own], np.nan)
         return Measurements(np.select(cases, [low, high, self.data.values], values), None, ranges)

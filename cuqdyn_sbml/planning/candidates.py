@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, choices
-from ..estimation.grid import THINNED
+from ..estimation.grid import PLANNING, Grid
 from ..estimation.linear import LinearFit
-from ..problem.problem import Floats, Ints, Problem
+from ..problem.problem import Flags, Floats, Ints, Problem
 
 _MOST_POINTS = 300  # of one target
+_MOVED = 0.05  # of a curve's swing after a dose. A sample that is taken sooner is one at the time of the dose.
 
 
 class Precision(NamedTuple):
@@ -22,7 +23,7 @@ class Precision(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    points: Ints  # of the thinned grid
+    points: Ints  # of the planning grid
     absolute: Floats
     relative: Floats
     notes: list[str]
@@ -69,11 +70,11 @@ def read_targets(problem: Problem, target: str | Iterable[str] | None) -> list[s
 
 
 def target_places(fit: LinearFit, values: Floats, targets: Sequence[str]) -> list[Ints]:
-    """By target: its places among the parameters and then the points of the thinned grid, which has these values.
+    """By target: its places among the parameters and then the points of the planning grid, which has these values.
 
     An id that is both a state and its estimated initial value stands for the state.
     """
-    grid, ids = fit.objective.grid(THINNED)[0], fit.objective.problem.parameter_ids
+    grid, ids = fit.objective.grid(PLANNING)[0], fit.objective.problem.parameter_ids
     found = [
         len(ids) + grid.indices(n, values) if n in fit.variables else np.flatnonzero(np.array(ids) == n)
         for n in targets
@@ -81,10 +82,19 @@ def target_places(fit: LinearFit, values: Floats, targets: Sequence[str]) -> lis
     return [own[:: 1 + len(own) // _MOST_POINTS] for own in found]
 
 
+def _worth_sampling(grid: Grid, values: Floats) -> Flags:
+    """By point: all that have a value, but for early ones at which the curve has yet to move."""
+    worth = np.isfinite(values)
+    for points, rest in grid.early:
+        moved = np.nan_to_num(np.abs(values[np.append(points, rest)] - values[points[0]]), posinf=0.0)
+        worth[points] &= np.maximum.accumulate(moved[: len(points)]) > _MOVED * moved.max()
+    return worth
+
+
 def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Precision]) -> Candidates:
     """A state whose noise nobody has stated gets that of the data, as a share of each curve's peak."""
     objective, notes = fit.objective, []
-    grid, problem, prediction = objective.grid(THINNED)[0], objective.problem, fit.point.prediction
+    grid, problem, prediction = objective.grid(PLANNING)[0], objective.problem, fit.point.prediction
     sigma, measured = prediction.sigma[: objective.size], prediction.value[: objective.size]
     peaks = np.array(
         [np.abs(measured[problem.rows.output == i]).max(initial=0.0) for i in range(len(problem.observables))]
@@ -94,10 +104,11 @@ def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Pre
             np.where(objective.noise.bases > 0, sigma * objective.noise.bases, sigma / peaks[problem.rows.output])
         )
     )
-    parts = []
+    parts, worth = [], _worth_sampling(grid, values)
     for name, precision in measurable.items():
         output = problem.output_ids.index(name)  # the observable, if a state has the same id
-        points = np.flatnonzero((grid.points.output == output) & np.isfinite(values))
+        points = np.flatnonzero((grid.points.output == output) & worth)
+        points = points[np.lexsort((grid.points.time[points], grid.points.experiment[points]))]
         if output >= len(problem.observables) and math.isnan(precision.absolute):
             precision = Precision(share * float(np.abs(values[points]).max(initial=0.0)))
             notes.append(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.grid import THINNED
+from ..estimation.grid import PLANNING
 from ..estimation.likelihood import laplace_at, log_bases, transform
 from ..estimation.objective import Measurements, Objective
 from ..estimation.tasks import Stream, generator
@@ -58,16 +58,16 @@ class _Linearise(NamedTuple):
 
 
 def _look(objective: Objective, task: _Look) -> _Values:
-    return _Values(np.array([np.concatenate([x, objective.curves(x, THINNED)])[task.places] for x in task.x]))
+    return _Values(np.array([np.concatenate([x, objective.curves(x, PLANNING)])[task.places] for x in task.x]))
 
 
 def _bases(objective: Objective, candidates: Candidates) -> Floats:
-    return log_bases(objective.problem, objective.grid(THINNED)[0].points.output[candidates.points])
+    return log_bases(objective.problem, objective.grid(PLANNING)[0].points.output[candidates.points])
 
 
 def _linearise(objective: Objective, task: _Linearise) -> Tangent:
     """The bounds add the information of a uniform draw, which keeps the covariance finite on a plateau."""
-    (grid, query), n, candidates = objective.grid(THINNED), objective.size, task.candidates
+    (grid, query), n, candidates = objective.grid(PLANNING), objective.size, task.candidates
     prediction = objective.predict(task.x, Accuracy.REFIT, True, query)
     point = prediction and objective.score(task.x, prediction, task.data, solve_noise=False)
     if not point:

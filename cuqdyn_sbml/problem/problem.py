@@ -180,6 +180,7 @@ class Problem:
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by input file
 
     censoring: Floats | None = None  # [low or high, row]: the range that a value is only known to be in; else NaN
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of detection, as stated, by output id
     blocks: Ints | None = None  # [row, which set of replicates and which of its blocks], where a table has such
     dropped_cells: int = 0  # that hold no value
     unnamed: tuple[str, ...] = ()  # rate parameters that are held only because --estimate named others

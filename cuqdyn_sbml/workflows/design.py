@@ -11,7 +11,7 @@ from ..diagnostics.adequacy import assess_fit
 from ..diagnostics.second_solve import SecondSolve
 from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, check_count, listing
-from ..estimation.grid import DRAWING, THINNED
+from ..estimation.grid import DRAWING, PLANNING
 from ..estimation.linear import linearise
 from ..estimation.settings import Settings
 from ..planning.candidates import Precision, find_candidates, target_places
@@ -64,7 +64,7 @@ def design(
         optima, objective = suit_tolerances(job.runner, optima), job.runner.context
         fit = linearise(objective, objective.data, optima, settings, DRAWING)
         analysis, trust = analyse(job.runner, fit, settings, (settings.seed,), None, stored)
-        fit, values = analysis.fit, objective.curves(analysis.fit.point.x, THINNED)
+        fit, values = analysis.fit, objective.curves(analysis.fit.point.x, PLANNING)
         places, candidates = target_places(fit, values, targets), find_candidates(fit, values, measurable)
         if undefined := [name for name, own in zip(targets, places, strict=True) if not len(own)]:
             raise InputError(f"--target: {listing(undefined)} has no value at the fit. Check its formula.")
@@ -78,7 +78,7 @@ def design(
         summary["notes"] += candidates.notes
         summary |= {"targets": list(targets), "branches": len(branches)}
         summary["design_options"] = _command(settings, measurable, count)
-        points = objective.grid(THINNED)[0].points[candidates.points]
+        points = objective.grid(PLANNING)[0].points[candidates.points]
         arrays = along(
             "candidate",
             "candidate_",

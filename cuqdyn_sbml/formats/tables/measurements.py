@@ -20,7 +20,7 @@ from .bars import error_bars
 from .cells import Table, frame_table, read_tables
 from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
 from .labels import Labels, find_layout, identify
-from .readings import Reading, readings
+from .readings import Limits, Reading, readings
 
 UNSET_NOISE = symbol("<unset>")  # stands in until the noise options are applied
 
@@ -166,6 +166,17 @@ class _Builder:
         )
 
 
+def _stated_limits(limits: Limits, observables: Mapping[str, Observable]) -> dict[str, tuple[float, float]]:
+    """By output id, with no end where there is no limit. A variable that the table lacks may be measured later."""
+    ids = {target: target for target in limits if target} | {target: o.id for target, o in observables.items()}
+    pairs = {name: limits.get(target, limits.get("")) for target, name in ids.items()}
+    return {
+        name: (-math.inf if math.isnan(pair[0]) else pair[0], math.inf if math.isnan(pair[1]) else pair[1])
+        for name, pair in pairs.items()
+        if pair
+    }
+
+
 def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[list[str], list[assumptions.Doubt]]:
     notes, doubts, start = [], [], builder.problem.experiments[0].start
     if len(builder.experiments) > 1:
@@ -264,6 +275,7 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars
         fixed={name: value for name, value in problem.fixed.items() if name not in targets.values()},
         notes=(*problem.notes, *notes),
         doubts=tuple(doubts),
+        limits=_stated_limits(limits, observables),
         hashes={**problem.hashes, name: digest},
     )
 
