@@ -10,7 +10,8 @@ from ..problem.formulas import names_in
 from ..problem.problem import Problem
 from .archives import read_archive
 from .derived import with_derived
-from .noise import Sigma, with_noise
+from .known_values import without_known_values
+from .noise import Sigma, growing_noise, with_noise
 from .options import Bounds, default_estimates, with_default_estimates, with_estimates, with_fixed, with_new_parameters
 from .petab.reading import read_petab
 from .sbml.translation import read_model
@@ -93,7 +94,7 @@ def with_options(
         problem.model.initial_values(first.changes, stated, needed=needed.difference(*(p.changes for p in later)))
     if data is not None:
         refuse_settings_as_data(problem)
-    return problem
+    return without_known_values(problem, growing_noise(problem, sigma))
 
 
 def with_predictions(problem: Problem, until: float | None, scenarios: Sequence[str], derive: Sequence[str]) -> Problem:

@@ -16,7 +16,8 @@ from .tables.measurements import UNSET_NOISE
 
 Sigma: TypeAlias = float | str | Mapping[str, float | str]
 
-_MODELS = ("estimate", "proportional", "combined", "lognormal")
+_GROWING = ("proportional", "combined", "lognormal")
+_MODELS = ("estimate", *_GROWING)
 _SHARES = 1e-6, 10.0, 0.1  # the bounds and the start of a noise level that is a share of the value
 
 
@@ -42,20 +43,19 @@ def _noise_parameter(name: str, data: Floats, former: Expr | None, problem: Prob
     return Parameter(name, min(1e-9 * size, value / 100), max(1e3 * size, value * 100), value)
 
 
-def _require_positive(problem: Problem, output: int, word: str) -> None:
-    """Noise that is a share of the value is no noise at all where that is 0."""
-    o, rows, stated = problem.observables[output], problem.rows, [*problem.parameter_ids, *problem.fixed]
-    own = rows.output == output
-    times = list(rows.time[own & (problem.measured <= 0)])
-    for e, experiment in enumerate(problem.experiments):
-        if len(experiment.periods) == 1 and (rows.time[own & (rows.experiment == e)] == experiment.start).any():
-            initial = problem.model.initial_values(experiment.periods[0].changes, stated, experiment.start)
-            times += [experiment.start] * (o.formula.xreplace({symbol(n): v for n, v in initial.items()}) == 0)
-    if times:
-        raise InputError(
-            f"--sigma {word}: '{o.id}' is 0 or less at time {times[0]:g}, in the data or the model, where such noise "
-            "cannot be. Use --sigma combined, or remove that value."
-        )
+def _word(choice: object) -> str:
+    return choice.strip().lower().replace("-", "") if isinstance(choice, str) else ""
+
+
+def _is_percent(word: str) -> bool:
+    return word.endswith("%") and word.removesuffix("%").replace(".", "", 1).isdecimal()
+
+
+def growing_noise(problem: Problem, sigma: Sigma | None) -> dict[int, str]:
+    """By observable: the word of --sigma, where that makes the noise grow with the value."""
+    chosen = _by_observable(problem, sigma, "--sigma") if isinstance(sigma, Mapping) else {}
+    words = [_word(chosen.get(o.id, sigma)) for o in problem.observables]
+    return {i: word for i, word in enumerate(words) if word in _GROWING or _is_percent(word)}
 
 
 def _with_model(problem: Problem, output: int, choice: float | str, added: dict[str, Parameter]) -> Observable:
@@ -70,8 +70,8 @@ def _with_model(problem: Problem, output: int, choice: float | str, added: dict[
         added[name] = Parameter(name, *_SHARES) if share else _noise_parameter(name, data, o.noise, problem)
         return symbol(name)
 
-    word = choice.strip().lower().replace("-", "") if isinstance(choice, str) else ""
-    percent = word.removesuffix("%").replace(".", "", 1).isdecimal() and word.endswith("%")
+    word = _word(choice)
+    percent = _is_percent(word)
     if word not in _MODELS and not percent:
         return replace(o, noise=number(_positive(choice, "--sigma")))
     if word == "estimate":
@@ -81,7 +81,6 @@ def _with_model(problem: Problem, output: int, choice: float | str, added: dict[
         return replace(
             o, scale="lin", noise=sp.sqrt(new("sigma", share=False) ** 2 + (new("cv", share=True) * o.formula) ** 2)
         )
-    _require_positive(problem, output, word)
     if word == "lognormal":
         return replace(o, scale="log", noise=new("sigma", share=True))
     share = number(_positive(float(word[:-1]), "--sigma") / 100) if percent else new("cv", share=True)
