@@ -17,7 +17,8 @@ from .petab.reading import read_petab
 from .sbml.translation import read_model
 from .scenarios import with_scenarios
 from .sources import Folder, read_file
-from .tables.measurements import TableOptions, refuse_settings_as_data, with_table
+from .tables.courses import constants_as_data
+from .tables.measurements import TableOptions, table_name, with_table
 
 BENCHMARKS = ("cascade2", "cascade3", "lotka_volterra", "sir", "alpha_pinene", "nfkb")
 
@@ -77,7 +78,8 @@ def with_options(
     bare = not problem.observables and data is not None
     if data is not None:
         problem = with_new_parameters(problem, table.mapped.values(), estimate, fix)
-        problem = with_table(problem, data, table, needs_bars=sigma is None)
+        other_noise = () if sigma is None else sigma if isinstance(sigma, Mapping) else None
+        problem = with_table(problem, data, table, other_noise=other_noise)
     elif table != TableOptions():
         raise InputError(
             "--map, --condition, --limit, --time-unit and --initial-state describe a table. Give it with --data."
@@ -93,7 +95,8 @@ def with_options(
         needed = observed | names_in(e for period in later for e in period.changes.values())
         problem.model.initial_values(first.changes, stated, needed=needed.difference(*(p.changes for p in later)))
     if data is not None:
-        refuse_settings_as_data(problem)
+        doubts = constants_as_data(problem, table_name(data), table.mapped)
+        problem = replace(problem, doubts=(*problem.doubts, *doubts))
     return without_known_values(problem, growing_noise(problem, sigma))
 
 

@@ -16,9 +16,14 @@ from .readings import Reading, body
 Doubt = tuple[str, str]  # a warning's code and message
 
 
+def unit_of_times(table: Table, layout: Layout) -> str:
+    """As the header, or the row under it, states it."""
+    return units.time_unit_of(table.header[layout.time]) or units.time_unit_of(body(table, layout)[1][layout.time])
+
+
 def about_time(table: Table, layout: Layout, model: Model, option: str | None) -> Iterator[Doubt]:
     """Times are never converted unasked, as models often state a unit that nobody meant."""
-    unit = units.time_unit_of(table.header[layout.time]) or units.time_unit_of(body(table, layout)[1][layout.time])
+    unit = unit_of_times(table, layout)
     factor = units.seconds_in(unit) / units.seconds_in(model.time_unit)
     if option is None and factor != 1 and not math.isnan(factor):
         yield (
@@ -93,10 +98,12 @@ def about_error_bars(readings: Sequence[Reading], name: str) -> tuple[list[str],
             )
             notes.append(f"The error bars are taken as the known noise of each value.{advice}")
         if are_erratic(own):
+            remedy = "Use --sigma combined."
+            if all(math.isnan(r.samples) for r in own):
+                remedy = "Add a column n with the number of samples, or use --sigma combined."
             message = (
                 f"The error bars of '{own[0].column.label}' in {name} scatter as those from a few samples do. Taken as "
-                "exact, they make the bands too narrow. Add a column n with the number of samples, or use "
-                "--sigma combined."
+                f"exact, they make the bands too narrow. {remedy}"
             )
             doubts.append(("erratic_error_bars", message))
     return list(dict.fromkeys(notes)), doubts
@@ -120,5 +127,6 @@ def about_conditions(
             yield (
                 "units",
                 f"The condition '{column}' of {table.name} is in {unit}, but the model has {target} in "
-                f"{model.units[target]}, and it was not converted. Divide those numbers by {factor:g} in the table.",
+                f"{model.units[target]}, and it was not converted. Divide those numbers by {factor:g} in the table, "
+                f"and write {model.units[target]} as their unit.",
             )

@@ -18,6 +18,7 @@ from .numbers import Ambiguous, NumberStyle, is_number
 
 _HEADER_WITHIN = 200  # lines
 _HINTS = 0.5  # a lower score comes from labels that only hint at a header
+_MOST_FOR_SPACES = 1.015  # more than one known label scores, and less than the header of a long table
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 
@@ -178,7 +179,7 @@ def read_tables(source: Source, knows: Callable[[str], float], expected: str) ->
         text = source.text()
         found = {s: _best_header(_text_rows(text, s, name), knows) for s in _SEPARATORS}
         # Spaces also stand inside labels, so they separate only where nothing else does.
-        separator = max(found, key=lambda s: min(found[s][0], 1.5) if s == " " else found[s][0])
+        separator = max(found, key=lambda s: min(found[s][0], _MOST_FOR_SPACES) if s == " " else found[s][0])
         if found[separator][0] > _HINTS:
             tables.append(_tidy(name, _text_rows(text, separator, name), found[separator][1], separator))
     if not tables:

@@ -117,6 +117,31 @@ class Layout:
         )
 
 
+class UnknownColumn(InputError):
+    """A column that names nothing in the model. What it holds may allow better advice than its header does."""
+
+    def __init__(self, message: str, measured_advice: str, layout: Layout, column: int) -> None:
+        super().__init__(message)
+        self.measured_advice, self.layout, self.column = measured_advice, layout, column
+
+
+class _UnknownLabel(InputError):
+    """Its message ends in `_as_condition`."""
+
+
+def _as_condition(label: str) -> str:
+    return f" If it tells experiments apart, use --condition '{label}=ID'. To pass it over, start its header with #."
+
+
+def value_columns(table: Table, labels: Labels) -> list[int]:
+    """The columns whose headers alone show that they hold measurements."""
+    return [
+        i
+        for i, label in enumerate(table.header)
+        if labels.find(label) & labels.measurable or _VALUE.fullmatch(fold(without_unit(label)))
+    ]
+
+
 def identify(label: str, labels: Labels, place: str) -> Column:
     """A label that names nothing is not passed over: a column such as 'strain' means that rows are no replicates."""
     plain = label if labels.find(label) and not labels.suffix(label) else _DECORATION.sub("", label[:500])
@@ -124,10 +149,9 @@ def identify(label: str, labels: Labels, place: str) -> Column:
     if not found and (parts := _TAGGED.fullmatch(plain)) and labels.find(parts[1]):
         found, tag = labels.find(parts[1]), " " + parts[2]
     if not found:
-        raise InputError(
+        raise _UnknownLabel(
             f"{place}: '{label}' is not the id or name of anything in the model. {choices(label, labels.ids)} To "
-            f"measure a formula, use --map '{label}=FORMULA'. If it tells experiments apart, use --condition "
-            f"'{label}=ID'. To pass it over, start its header with #."
+            f"measure a formula, use --map '{label}=FORMULA'.{_as_condition(label)}"
         )
     if len(found) > 1:
         raise InputError(f"{place}: '{label}' could be {listing(sorted(found))}. Head it with the id.")
@@ -228,13 +252,15 @@ def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str]) -> 
         elif words[i] in _ASIDE and not (known and labels.find(label) <= labels.measurable):
             layout.aside[_ASIDE[words[i]]] = i
         elif "variable" in layout.aside:
-            raise InputError(
-                f"{place}: '{label}' has no place in a long table. Remove it, or use --condition '{label}=ID'."
-            )
+            message = f"{place}: '{label}' has no place in a long table."
+            raise UnknownColumn(message + _as_condition(label), message, layout, i)
         elif words[i] in ("mean", "average") and len(layout.values) > 1 and not known:
             layout.values[i] = layout.values[max(layout.values)]
         else:
-            layout.values[i] = identify(label, labels, place)
+            try:
+                layout.values[i] = identify(label, labels, place)
+            except _UnknownLabel as error:
+                raise UnknownColumn(str(error), str(error).removesuffix(_as_condition(label)), layout, i) from None
     _attach_errors(table, labels, layout, bars)
     _drop_summaries(table, layout)
     _check_repeats(table, layout)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,15 @@ import numpy as np
 
 from ...errors import InputError, choices, listing
 from ...problem.error_bars import ERROR_BAR
-from ...problem.formulas import Expr, names_in, number, parse, symbol
+from ...problem.formulas import Expr, number, parse, symbol
 from ...problem.problem import Experiment, Observable, Period, Points, Problem, Setting
 from ..sources import read_file
-from . import assumptions, units
+from . import assumptions, courses, units
 from .bars import error_bars
 from .cells import Table, frame_table, read_tables
 from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
-from .labels import Labels, find_layout, identify
+from .labels import Labels, Layout, UnknownColumn, find_layout, identify
+from .origin import about_origin
 from .readings import Limits, Reading, readings
 
 UNSET_NOISE = symbol("<unset>")  # stands in until the noise options are applied
@@ -34,6 +35,10 @@ class TableOptions:
     time_unit: str | None = None
 
 
+def table_name(data: Any) -> str:
+    return str(data) if isinstance(data, str | Path) else "the data frame"
+
+
 def _open(data: Any, labels: Labels) -> tuple[list[Table], str, str]:
     """The tables, and the name and hash of what holds them."""
     if isinstance(data, str | Path):
@@ -45,8 +50,15 @@ def _open(data: Any, labels: Labels) -> tuple[list[Table], str, str]:
         )
     if not hasattr(data, "itertuples") or not len(data.columns):
         raise InputError("data must be the path of a table, or a pandas data frame with columns.")
-    table = frame_table(data, "the data frame")
+    table = frame_table(data, table_name(data))
     return [table], table.name, hashlib.sha256(repr((table.header, table.rows)).encode()).hexdigest()
+
+
+def _layout(table: Table, labels: Labels, targets: Mapping[str, str], problem: Problem) -> Layout:
+    try:
+        return find_layout(table, labels, targets)
+    except UnknownColumn as error:
+        raise courses.explained(error, table, labels, problem) from None
 
 
 def _observable(problem: Problem, target: str, mapped: Mapping[str, str]) -> Observable:
@@ -206,8 +218,11 @@ def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[l
     return notes, doubts
 
 
-def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars: bool) -> Problem:
-    """The problem with the measurements of a table (a path or a data frame) in place of its own."""
+def with_table(problem: Problem, data: Any, options: TableOptions, *, other_noise: Collection[str] | None) -> Problem:
+    """The problem with the measurements of a table (a path or a data frame) in place of its own.
+
+    `other_noise` names the variables whose error bars --sigma sets aside. None stands for all.
+    """
     if len(problem.experiments) > 1 or len(problem.experiments[0].periods) > 1:
         raise InputError(
             f"{problem.name}: a table can replace the data of one plain time course, and this problem has more. "
@@ -217,12 +232,18 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars
     tables, name, digest = _open(data, labels)
     targets = condition_targets(options.conditions, model, labels)
     limits = {word and identify(word, labels, "--limit").target: pair for word, pair in options.limits.items()}
-    layouts = [find_layout(table, labels, targets) for table in tables]
+    layouts = [_layout(table, labels, targets, problem) for table in tables]
+    about_columns = [
+        doubt
+        for table, layout in zip(tables, layouts, strict=True)
+        for doubt in courses.about_condition_columns(table, layout, targets, problem)
+    ]
     found = [
         r
         for table, layout in zip(tables, layouts, strict=True)
         for r in readings(table, layout, labels, targets, limits, len(tables) > 1)
     ]
+    factor = 1.0
     if options.time_unit is not None:
         factor = units.time_factor(options.time_unit, model.time_unit)
         found = [r._replace(time=float(f"{r.time * factor:.15g}")) for r in found]
@@ -251,7 +272,7 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars
         builder.add(group, lone)
     if not builder.rows:
         raise InputError(f"{name}: holds no measurements after the initial state. Add rows.")
-    changed = builder.problem_with_rows(needs_bars)
+    changed = builder.problem_with_rows(needs_bars=other_noise is not None and not other_noise)
     notes, doubts = _about_experiments(builder, targets)
     empty = observables.keys() - {r.column.target for r in found if not r.gap}
     notes += [
@@ -262,12 +283,18 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars
     notes += [
         f"{len({(e, time) for e, _, time in builder.asked})} time(s) without a value ask for predictions."
     ] * bool(len(changed.asked))
-    if needs_bars:
-        about_bars = assumptions.about_error_bars(found, name)
+    if other_noise is not None:
+        aside = {target for word in other_noise for target in labels.find(word)}
+        aside |= {target for target, o in observables.items() if o.id in other_noise}
+        about_bars = assumptions.about_error_bars([r for r in found if r.column.target not in aside], name)
         notes, doubts = notes + about_bars[0], doubts + about_bars[1]
     doubts += assumptions.about_conditions(tables[0], layouts[0], found, targets, model)
     doubts += assumptions.about_time(tables[0], layouts[0], model, options.time_unit)
     doubts += assumptions.about_values(found, model, options.mapped, name)
+    doubts += [*about_columns, *courses.doses_as_data(groups, model, options.mapped)]
+    unit = (options.time_unit or "").partition(":")[0] or assumptions.unit_of_times(tables[0], layouts[0])
+    label = tables[0].header[layouts[0].time]
+    doubts += about_origin(changed, name, label, unit, factor, confirmed=options.initial_state == "model")
     gone = (problem.names_used() - changed.names_used()) | set(targets.values())
     return replace(
         changed,
@@ -278,17 +305,3 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, needs_bars
         limits=_stated_limits(limits, observables),
         hashes={**problem.hashes, name: digest},
     )
-
-
-def refuse_settings_as_data(problem: Problem) -> None:
-    """A column such as 'dose' tells experiments apart. Fitting it would pool them as replicates."""
-    stated = [*problem.parameter_ids, *problem.fixed]
-    initial = problem.model.initial_values(problem.experiments[0].periods[0].changes, stated)
-    for i, o in enumerate(problem.observables):
-        constant = o.id in problem.model.constants and not names_in([initial[o.id]]) & set(problem.parameter_ids)
-        values = problem.measured[problem.rows.output == i]
-        if constant or (o.id in problem.model.parameters and len(set(values)) < len(values) / 2):
-            raise InputError(
-                f"--data: column '{o.id}' is a constant of the model, not a measurement. Remove it; or, if it tells "
-                f"experiments apart, add --condition {o.id}."
-            )
