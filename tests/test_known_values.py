@@ -63,6 +63,9 @@ def test_only_what_is_known_and_exactly_repeated_is_left_out(first, options, lef
     [
         ({"events": [("time >= delay", {"gut": "10"})]}, ["k"], 5),
         ({"rules": {"inflow": "piecewise(1, time > delay, 0)"}}, ["k"], 5),
+        ({"events": [("time > delay", {"inflow": "1"})]}, ["k"], 5),
+        ({"events": [("time == 0", {"gut": "10"})]}, ["k"], 2),
+        ({"rules": {"inflow": "max(gut / plasma, 1)"}}, ["k"], 2),
         ({"events": [("time >= delay", {"gut": "10"})]}, ["k", "delay"], 2),
     ],
 )

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, listing
 from ..problem.formulas import TIME, names_in, number
 from ..problem.problem import Flags, Floats, Problem
-from ..problem.schedule import start_values, zero_until
+from ..problem.schedule import evaluated, start_values, zero_until
 
 _SAME = 1e-12  # relative: an initial concentration may be an amount over a volume
 
@@ -26,7 +26,7 @@ def _known(problem: Problem, output: int) -> Floats:
         experiment, own = problem.experiments[e], (rows.output == output) & (rows.experiment == e)
         if experiment.periods[0].start < experiment.start:
             continue
-        initial = formula.xreplace(start_values(problem, experiment)).xreplace({TIME: number(experiment.start)})
+        initial = evaluated(formula, start_values(problem, experiment) | {TIME: number(experiment.start)})
         if initial.is_number and initial.is_real:
             known[own & (rows.time == experiment.start)] = float(initial)
         if initial.is_zero:

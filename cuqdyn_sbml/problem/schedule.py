@@ -12,12 +12,20 @@ from .problem import Experiment, Problem
 _MOST_REPEATS = 1000  # of one periodic switch, that are listed
 
 
+def evaluated(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """The formula with these values put in; NaN where it then compares something like 0 / 0, which SymPy refuses."""
+    try:
+        return formula.xreplace(values)
+    except (TypeError, ValueError):
+        return sp.nan
+
+
 def start_values(problem: Problem, experiment: Experiment) -> dict[Expr, Expr]:
     """Each value as the first period begins, in terms of the estimated parameters."""
     first, stated = experiment.periods[0], [*problem.parameter_ids, *problem.fixed]
     held = {symbol(name): sp.Float(value) for name, value in problem.fixed.items()}
     values = problem.model.initial_values(first.changes, stated, experiment.start)
-    return held | {symbol(name): e.xreplace(held) for name, e in values.items()}
+    return held | {symbol(name): evaluated(e, held) for name, e in values.items()}
 
 
 def _constants(model: Model, values: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
@@ -26,10 +34,10 @@ def _constants(model: Model, values: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
 
 def _line(switch: Switch, constants: Mapping[Expr, Expr]) -> tuple[float, float] | None:
     """The value at time 0 and the slope of a switch's root, if that is a known straight line in time."""
-    root = switch.root.xreplace(constants)
+    root = evaluated(switch.root, constants)
     if root.free_symbols - {TIME}:
         return None
-    offset, slope = root.xreplace({TIME: sp.S.Zero}), root.diff(TIME)
+    offset, slope = evaluated(root, {TIME: sp.S.Zero}), root.diff(TIME)
     return (float(offset), float(slope)) if slope.is_number and slope.is_real and offset.is_real else None
 
 
@@ -49,11 +57,11 @@ def _crossings(switch: Switch, line: tuple[float, float], start: float) -> list[
 def jump_times(problem: Problem, experiment: Experiment) -> list[float]:
     """The start, the later periods, and the switches whose times are stated, at the nominal parameters."""
     nominal = {symbol(p.id): sp.Float(p.nominal) for p in problem.parameters if math.isfinite(p.nominal)}
-    values = {s: e.xreplace(nominal) for s, e in start_values(problem, experiment).items()}
+    values = {s: evaluated(e, nominal) for s, e in start_values(problem, experiment).items()}
     times = set()
     for period, end in zip(experiment.periods, [*(p.start for p in experiment.periods[1:]), math.inf], strict=True):
         for changes in (period.changes, period.adjustments):
-            values |= {symbol(name): e.xreplace(values).xreplace(nominal) for name, e in changes.items()}
+            values |= {symbol(name): evaluated(e, nominal | values) for name, e in changes.items()}
         if math.isfinite(period.start):
             times.add(period.start)
             constants = _constants(problem.model, values)
@@ -65,7 +73,7 @@ def jump_times(problem: Problem, experiment: Experiment) -> list[float]:
 
 def _staying_zero(model: Model, values: Mapping[Expr, Expr], known: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
     """`known`, with the states that begin at 0 and that no rate or event can move while the others stay there."""
-    events = [event for event in model.dynamics.events if event.trigger.xreplace(known) != sp.false]
+    events = [event for event in model.dynamics.events if evaluated(event.trigger, known) != sp.false]
     movers = {
         symbol(name): [rate, *(event.assignments[name] for event in events if name in event.assignments)]
         for name, rate in model.dynamics.rates.items()
@@ -73,7 +81,7 @@ def _staying_zero(model: Model, values: Mapping[Expr, Expr], known: Mapping[Expr
     }
     while True:
         still = {**known, **dict.fromkeys(movers, sp.S.Zero)}
-        moving = [state for state, own in movers.items() if not all(e.xreplace(still).is_zero for e in own)]
+        moving = [state for state, own in movers.items() if not all(evaluated(e, still).is_zero for e in own)]
         if not moving:
             return still
         for state in moving:
@@ -87,7 +95,7 @@ def zero_until(problem: Problem, experiment: Experiment, formula: Expr) -> float
     model, start, values = problem.model, experiment.start, start_values(problem, experiment)
     constants = _constants(model, values)
     end = min((period.start for period in experiment.periods[1:]), default=math.inf)
-    if formula.xreplace(_staying_zero(model, values, constants)).is_zero:
+    if evaluated(formula, _staying_zero(model, values, constants)).is_zero:
         return end if math.isinf(end) else math.nextafter(end, -math.inf)
     modes: dict[Expr, Expr] = {}
     for switch in model.dynamics.switches:
@@ -96,7 +104,7 @@ def zero_until(problem: Problem, experiment: Experiment, formula: Expr) -> float
             now = line[0] + line[1] * start
             modes[symbol(switch.mode)] = sp.Integer(math.floor(now)) if switch.floor else sp.sign(now)
             end = min([end, *crossings[:1]])
-    if not modes or not formula.xreplace(_staying_zero(model, values, constants | modes)).is_zero:
+    if not modes or not evaluated(formula, _staying_zero(model, values, constants | modes)).is_zero:
         return -math.inf
     jumping = {name for event in model.dynamics.events for name in event.assignments}
     jumping |= {name for period in experiment.periods[1:] for name in period.changes}
