@@ -5,11 +5,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..errors import InputError
-from ..problem.formulas import TIME, Expr, FormulaError, names_in, number, parse, symbol
+from ..problem.formulas import TIME, Expr, FormulaError, apply, as_value, names_in, number, parse, symbol
 from ..problem.problem import Derived, Functional, Problem
 from .scenarios import check_name, known_names
 
 _KINDS = ("auc", "peak", "peak_time", "at")
+
+
+def _extreme(operator: str, arguments: list[Expr]) -> Expr:
+    """Of one argument, max and min would be that curve itself, which nobody means."""
+    if len(arguments) == 1:
+        remedy = "highest value over time is peak(x)" if operator == "max" else "lowest value over time is -peak(-x)"
+        raise FormulaError(f"{operator} compares two or more values at one time, as in {operator}(x, 0). The {remedy}")
+    return apply(operator, arguments)
 
 
 class _Reader:
@@ -32,11 +40,12 @@ class _Reader:
                 f"time {times[0]:g} is not within {self.span[0]:g} to {self.span[1]:g}, which --until extends"
             )
         stand_in = symbol(f"<functional {len(self.functionals)}>")
-        self.functionals[stand_in] = Functional(stand_in, kind, arguments[0], *times)
+        self.functionals[stand_in] = Functional(stand_in, kind, as_value(arguments[0]), *times)
         return stand_in
 
     def read(self, name: str, text: str, known: Mapping[str, Expr]) -> Derived:
         functions = {kind: functools.partial(self.functional, kind) for kind in _KINDS}
+        functions |= {operator: functools.partial(_extreme, operator) for operator in ("max", "min")}
         formula, model = parse(text, known, f"--derive {name}", functions), self.problem.model
         is_number = not formula.has(TIME) and names_in([formula]).isdisjoint({*model.rates, *model.volumes})
         if is_number:  # a constant may differ between experiments and periods, so it is read at each start

@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ..problem.formulas import TIME, Expr, names_in, number, symbol
+from ..problem.formulas import TIME, Expr, fitted, names_in, number, symbol
 from ..problem.problem import Experiment, Floats, Problem
 from .functions import VectorFunction, selector
 from .integrator import Integrator, SolveFailed, State, Tolerance
@@ -22,7 +22,7 @@ from .steady import settle
 from .switched import SwitchedTrajectory
 from .switches import Switches
 from .timetable import TimetabledTrajectory, Timetables
-from .trajectory import Trajectory, joined
+from .trajectory import Recorder, Trajectory, joined
 
 
 class _Assignment:
@@ -37,6 +37,7 @@ class _Assignment:
     ) -> None:
         position = {name: i for i, name in enumerate(values)}
         sources = {symbol(name): len(values) + i for i, name in enumerate(parameters)} | {TIME: -1}
+        sources |= {fitted(name): len(values) + i for i, name in enumerate(parameters)}
         sources |= {symbol(name): i for name, i in position.items() if readable}
         self.targets = selector(np.array([position[name] for name in assignments], dtype=int))
         self.defined = selector(np.flatnonzero([e is not sp.nan for e in assignments.values()]))
@@ -70,6 +71,7 @@ class ExperimentSolver:
         self.starts = [period.start for period in experiment.periods]
         fixed = {symbol(name): number(value) for name, value in problem.fixed.items()}
         outside = {s: value for s, value in fixed.items() if s.name not in model.values}
+        outside |= {fitted(name): number(value) for name, value in problem.fixed.items()}
         stated = [*problem.parameter_ids, *problem.fixed]
         steps: list[tuple[dict[str, Expr], bool]] = []
         for i, period in enumerate(experiment.periods):
@@ -87,6 +89,7 @@ class ExperimentSolver:
         }
         steps += [(step, True) for step in adjusted.values()]
         used = names_in(e for step, _ in steps for e in step.values())
+        used |= {name for name in problem.parameter_ids if fitted(name).name in used}
         self.columns = np.array([i for i, name in enumerate(problem.parameter_ids) if name in used], dtype=int)
         self.moving = {*model.rates, *(name for step, _ in steps for name, e in step.items() if e.free_symbols)}
         self.tables = None if model.dynamics.events or len(switches.watched) or switches.reads & self.moving else tables
@@ -111,9 +114,18 @@ class ExperimentSolver:
         return self.adjustments[period](state, theta, self.starts[period]) if period in self.adjustments else state
 
     def run(
-        self, trajectory: Trajectory, theta: Floats, times: Floats, horizon: float, settled: dict[object, Trajectory]
+        self,
+        trajectory: Trajectory,
+        theta: Floats,
+        times: Floats,
+        horizon: float,
+        settled: dict[object, Trajectory],
+        recorder: Recorder | None = None,
     ) -> State:
-        """The values at increasing `times`. `settled` shares pre-equilibrations between experiments."""
+        """The values at increasing `times`. `settled` shares pre-equilibrations between experiments.
+
+        A `recorder` is handed all that follows the pre-equilibration, up to the one time that is then asked for.
+        """
         theta, parts = theta[self.columns], []
         for period, (start, end) in enumerate(itertools.pairwise(self.starts), 1):
             if times[-1] < end and start > -math.inf:
@@ -126,12 +138,16 @@ class ExperimentSolver:
                 trajectory = copy.copy(settled[key])
                 trajectory.restart(end, change)
             else:
+                trajectory.recorder = recorder
                 before = int(times.searchsorted(end))
                 parts.append(trajectory.cross(times[:before], end, change))
                 times = times[before:]
+        trajectory.recorder = recorder
         steady = times[-1] == math.inf
         if len(times) > steady:
             parts.append(trajectory.follow(times[:-1] if steady else times))
         if steady:
             parts.append(settle(trajectory, theta, horizon).state.at(None))
+        if recorder is not None:
+            recorder.finish(trajectory.state, trajectory.steps)
         return joined(parts)

@@ -1,99 +1,53 @@
-"""Numbers read off whole curves, with their derivatives: the area, the peak and its time, and a value at a time.
+"""Derived quantities that read numbers off whole curves: the area, the peak and its time, and a value at a time.
 
-The time span is cut into panels, at every change of conditions too, and on each the curve and its sensitivities are
-interpolated at Chebyshev points. A panel whose last coefficients are not negligible is cut up further. The area is the
-integral of the interpolants. At a peak inside a panel x'(t) = 0, so with s = dx/dtheta
-
-    d peak / dtheta = s(t),    d peak_time / dtheta = -s'(t) / x''(t).
+One solve records the course of an experiment (`course.py`). Each curve is then cut into smooth pieces (`pieces.py`),
+which give its area and its peak (`peaks.py`), with their derivatives.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ..problem.problem import Flags, Floats, Functional, Points, Problem
+from .course import VALUE, Course
+from .curves import Curve
+from .experiments import ExperimentSolver
 from .functions import Function, finite
-from .integrator import Accuracy
+from .integrator import Accuracy, Integrator, SolveFailed, Tolerance
+from .peaks import find_peak
+from .pieces import Pieces
 from .queries import Prediction, Query
 
-_DEGREE = 8
-_PANELS = 12  # at first
-_PARTS = 4  # that a panel is cut into,
-_CUTS = 8  # at most this many times, which pins a jump down to a millionth of the span
-_MOST_PANELS = 500  # cut in one round
-_TAIL = 1e-5  # of a curve's peak: coefficients below this are negligible,
-_SOLVER_NOISE = 30  # as are those below this many times the solver's tolerance
 _REMEMBERED = 256  # queries, whose times mostly repeat from solve to solve
-_NODES = chebyshev.chebpts2(_DEGREE + 1) * (1 - 1e-8)  # just inside, so that a jump at an edge is not seen
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-_AREAS = np.array([0.0 if n % 2 else 2 / (1 - n**2) for n in range(_DEGREE + 1)])  # of each polynomial, on -1 to 1
-
-# From an experiment, outputs and times to [output, time, the value and then its derivatives].
-Sample = Callable[[int, tuple[int, ...], Floats], Floats]
+_EASINGS = (1e2, 1e4)  # of the final tolerance, which rounding can put out of reach
 
 
 class Solver(Protocol):
+    """The Simulator."""
+
+    @property
+    def solvers(self) -> Sequence[ExperimentSolver]: ...
+
+    @property
+    def integrator(self) -> Integrator: ...
+
+    def tolerance(self, accuracy: Accuracy) -> Tolerance: ...
+
     def solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction: ...
 
 
-class _Interpolant(NamedTuple):
-    edges: Floats  # [panel, left or right], in order
-    coefficients: Floats  # [panel, order, the value and then its derivatives]
-    smooth: Flags  # by panel; across a jump, only the values at the nodes can be trusted
-
-    def area(self) -> Floats:
-        return np.asarray(np.diff(self.edges).ravel() / 2 @ (_AREAS @ self.coefficients))
-
-    def peak(self) -> tuple[Floats, Floats]:
-        """The peak, and its time. Of equal peaks, the first."""
-        at_nodes = self.coefficients[:, :, 0] @ chebyshev.chebvander(_NODES, _DEGREE).T
-        if not np.isfinite(at_nodes).all():
-            return self.coefficients[0, 0] * np.nan, self.coefficients[0, 0] * np.nan
-        highest = at_nodes.max(axis=1)
-        found = []
-        for panel in np.flatnonzero(highest + np.ptp(at_nodes, axis=1) / _DEGREE >= highest.max()).tolist():
-            curve = self.coefficients[panel, :, 0]
-            roots = chebyshev.chebroots(chebyshev.chebtrim(chebyshev.chebder(curve), 1e-14 * np.abs(curve).max()))
-            places = np.array([-1.0, *roots.real[(roots.imag == 0) & (np.abs(roots) < 1)], 1.0])
-            places = places if self.smooth[panel] else _NODES
-            heights = chebyshev.chebval(places, curve)
-            found.append((heights.max(), panel, places[np.argmax(heights)]))
-        _, panel, u = max(found, key=lambda f: f[0])
-        own, (left, right) = self.coefficients[panel], self.edges[panel]
-        time, curvature = np.zeros(own.shape[1]), chebyshev.chebval(u, chebyshev.chebder(own[:, 0], 2))
-        if curvature < 0 and abs(u) < 1 and self.smooth[panel]:
-            time = -chebyshev.chebval(u, chebyshev.chebder(own)) / curvature * (right - left) / 2
-        time[0] = left + (u + 1) / 2 * (right - left)
-        return chebyshev.chebval(u, own), time
+class _Request(NamedTuple):
+    solver: Solver
+    theta: Floats
+    slopes: bool
+    accuracy: Accuracy
 
 
-def _interpolants(sample: Callable[[Floats], Floats], borders: Floats, tolerance: float) -> list[_Interpolant]:
-    """One for each output of `sample`, on the same panels."""
-    counts = np.ceil(_PANELS * np.diff(borders) / np.ptp(borders)).astype(int)
-    cuts = np.concatenate(
-        [*(np.linspace(a, b, n + 1)[:-1] for a, b, n in zip(borders, borders[1:], counts, strict=False)), borders[-1:]]
-    )
-    edges, done, peaks = np.column_stack([cuts[:-1], cuts[1:]]), [], np.zeros(1)
-    for cut in range(_CUTS + 1):
-        found = sample((edges.mean(axis=1)[:, None] + np.diff(edges) / 2 * _NODES).ravel())
-        coefficients = _TO_COEFFICIENTS @ found.reshape(len(found), len(edges), len(_NODES), -1)
-        peaks = np.maximum(peaks, np.abs(found[:, :, 0]).max(axis=1))
-        tails = np.abs(coefficients[:, :, -2:, 0]).max(axis=2)
-        rough = (tails > max(_TAIL, _SOLVER_NOISE * tolerance) * peaks[:, None]).any(axis=0)
-        smooth, rough = ~rough, rough & (cut < _CUTS and rough.sum() <= _MOST_PANELS)
-        done.append((edges[~rough], coefficients[:, ~rough], smooth[~rough]))
-        if not rough.any():
-            break
-        cuts = np.linspace(edges[rough, 0], edges[rough, 1], _PARTS + 1).T
-        edges = np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
-    edges, smooth = (np.concatenate([part[i] for part in done]) for i in (0, 2))
-    order = np.argsort(edges[:, 0])
-    return [
-        _Interpolant(edges[order], c[order], smooth[order]) for c in np.concatenate([part[1] for part in done], axis=1)
-    ]
+class _Number(NamedTuple):
+    value: Floats  # and then its derivatives
+    growth: float = 0.0  # by time, if the end of the span cuts it short
 
 
 class Functionals:
@@ -106,58 +60,116 @@ class Functionals:
             first + i: (d, Function([d.formula], fixed=())) for i, d in enumerate(problem.derived) if d.functionals
         }
         self._output = {curve: len(problem.output_ids) + i for i, curve in enumerate(problem.operands)}
+        whole = dict.fromkeys(f.curve for d in problem.derived for f in d.functionals if f.kind != "at")
+        self._curves = {e: Curve(problem, e) for e in whole}
+        self._kept = np.array(sorted({i for curve in self._curves.values() for i in curve.places}), dtype=int)
+        spans = problem.rows.time - np.array([e.start for e in problem.experiments])[problem.rows.experiment]
+        self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0  # a typical time, for steady states
         self.outputs = list(self._derived)
-
-    def _numbers(self, sample: Sample, e: int, wanted: set[Functional], tolerance: float) -> dict[object, Floats]:
-        """By symbol. Over a span of no length, the area is 0 and the peak is the initial value."""
-        experiment, end = self._problem.experiments[e], self._problem.end(e)
-        starts = [p.start for p in experiment.periods if experiment.start < p.start < end]
-        whole = [f for f in wanted if f.kind != "at" and end > experiment.start]
-        single, found = wanted.difference(whole), dict[object, Floats]()
-        if outputs := tuple(sorted({self._output[f.curve] for f in whole})):
-            curves = _interpolants(
-                lambda t: sample(e, outputs, t), np.array([experiment.start, *starts, end]), tolerance
-            )
-            peaks = {
-                i: curves[i].peak() for i in {outputs.index(self._output[f.curve]) for f in whole if f.kind != "auc"}
-            }
-            for f in whole:
-                i = outputs.index(self._output[f.curve])
-                found[f.symbol] = curves[i].area() if f.kind == "auc" else peaks[i][f.kind == "peak_time"]
-        if outputs := tuple(sorted({self._output[f.curve] for f in single})):
-            times = np.unique([max(f.time, experiment.start) for f in single])
-            values = sample(e, outputs, times)
-            for f in single:
-                value = values[outputs.index(self._output[f.curve]), times.searchsorted(f.time)]
-                found[f.symbol] = value * (f.kind in ("at", "peak"))
-                found[f.symbol][0] += experiment.start * (f.kind == "peak_time")
-        return found
 
     def _operand_query(self, experiment: int, outputs: tuple[int, ...], times: bytes) -> Query:
         at = np.tile(np.frombuffer(times), len(outputs))
         output = np.repeat(outputs, len(at) // len(outputs))
         return self._prepare(Points(np.full_like(output, experiment), output, at, np.zeros_like(output)))
 
+    def _sample(self, request: _Request, e: int, outputs: tuple[int, ...], times: Floats) -> Floats:
+        """[output, time, the value and then its derivatives]."""
+        query = self._query(e, outputs, times.tobytes())
+        found = request.solver.solve(query, request.theta, request.slopes, request.accuracy)
+        return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
+
+    def _course(self, request: _Request, e: int) -> Course:
+        solver, theta, slopes, accuracy = request
+        own, usual, end = solver.solvers[e], solver.tolerance(accuracy), self._problem.end(e)
+        span = end - self._problem.experiments[e].start
+        for factor in (1.0, *_EASINGS) if accuracy is Accuracy.FINAL else (1.0,):
+            tolerance = usual._replace(relative=usual.relative * factor, absolute=usual.absolute * factor**1.5)
+            course = Course(self._kept, own.columns if slopes else None, theta, span, tolerance)
+            try:
+                trajectory = own.begin(solver.integrator, theta, slopes, tolerance)
+                own.run(trajectory, theta, np.array([end]), self._horizon, {}, course)
+            except SolveFailed as error:
+                failure = error
+            else:
+                return course
+        raise failure
+
+    def _of_whole_curves(self, request: _Request, e: int, wanted: set[Functional]) -> dict[object, _Number]:
+        course, found = self._course(request, e), dict[object, _Number]()
+        for formula in {f.curve for f in wanted}:
+            own, curve = [f for f in wanted if f.curve == formula], self._curves[formula]
+            pieces, by_kind = Pieces(curve, course), {}
+            if any(f.kind == "auc" for f in own):
+                by_kind["auc"] = _Number(pieces.area(), pieces.after_end()[VALUE] if curve.is_duration else 0.0)
+            if any(f.kind != "auc" for f in own):
+                peak = find_peak(pieces)
+                by_kind["peak"] = _Number(peak.height, peak.growth)
+                by_kind["peak_time"] = _Number(peak.time, 1.0 if peak.at_end else 0.0)
+            found |= {f.symbol: by_kind[f.kind] for f in own}
+        return found
+
+    def _at_times(self, request: _Request, e: int, wanted: set[Functional]) -> dict[object, _Number]:
+        """Also for a span of no length, over which the area is 0 and the peak is the initial value."""
+        start, found = self._problem.experiments[e].start, dict[object, _Number]()
+        outputs = tuple(sorted({self._output[f.curve] for f in wanted}))
+        times = np.unique([max(f.time, start) for f in wanted])
+        values = self._sample(request, e, outputs, times)
+        for f in wanted:
+            value = values[outputs.index(self._output[f.curve]), times.searchsorted(f.time)]
+            if f.kind in ("auc", "peak_time"):
+                value = np.append(start if f.kind == "peak_time" else 0.0, np.zeros(len(value) - 1))
+            found[f.symbol] = _Number(value)
+        return found
+
+    def _formulas(
+        self, request: _Request, points: Points, outputs: list[int]
+    ) -> Iterator[tuple[Flags, Function, dict[object, _Number]]]:
+        """For each of these outputs in each experiment: its points, its formula, and what that reads."""
+        own = np.isin(points.output, outputs)
+        for e in np.unique(points.experiment[own]).tolist():
+            present = np.unique(points.output[own & (points.experiment == e)]).tolist()
+            wanted = {f for output in present for f in self._derived[output][0].functionals}
+            has_length = self._problem.end(e) > self._problem.experiments[e].start
+            whole = {f for f in wanted if f.kind != "at" and has_length}
+            numbers = self._of_whole_curves(request, e, whole) if whole else {}
+            if wanted - whole:
+                numbers |= self._at_times(request, e, wanted - whole)
+            for output in present:
+                rows, function = (points.output == output) & (points.experiment == e), self._derived[output][1]
+                known = dict(numbers)
+                if local := [a for a in function.arguments if a not in numbers]:
+                    curves = self._sample(request, e, tuple(self._output[a] for a in local), points.time[rows])
+                    known |= {a: _Number(curve) for a, curve in zip(local, curves, strict=True)}
+                yield rows, function, known
+
     def fill(
         self, solver: Solver, prediction: Prediction, points: Points, theta: Floats, slopes: bool, accuracy: Accuracy
     ) -> None:
-        def sample(experiment: int, outputs: tuple[int, ...], times: Floats) -> Floats:
-            found = solver.solve(self._query(experiment, outputs, times.tobytes()), theta, slopes, accuracy)
-            return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
+        for rows, function, known in self._formulas(_Request(solver, theta, slopes, accuracy), points, self.outputs):
+            arguments = [np.atleast_2d(known[a].value) for a in function.arguments]
+            values = [a[:, 0] for a in arguments]
+            prediction.value[rows] = function.values(*values)[0]
+            for (_, j), slope in zip(function.pattern, function.derivatives(*values), strict=True):
+                prediction.dvalue[rows] += finite(np.reshape(slope, (-1, 1)) * arguments[j][:, 1:])
 
-        own, tolerance = np.isin(points.output, self.outputs), accuracy.value
-        for e in np.unique(points.experiment[own]).tolist():
-            outputs = np.unique(points.output[own & (points.experiment == e)]).tolist()
-            numbers = self._numbers(sample, e, {f for o in outputs for f in self._derived[o][0].functionals}, tolerance)
-            for output in outputs:
-                rows, function = (points.output == output) & (points.experiment == e), self._derived[output][1]
-                local, known = [a for a in function.arguments if a not in numbers], dict(numbers)
-                if local:
-                    known |= dict(
-                        zip(local, sample(e, tuple(self._output[a] for a in local), points.time[rows]), strict=True)
-                    )
-                arguments = [np.atleast_2d(known[a]) for a in function.arguments]
-                values = [a[:, 0] for a in arguments]
-                prediction.value[rows] = function.values(*values)[0]
-                for (_, j), slope in zip(function.pattern, function.derivatives(*values), strict=True):
-                    prediction.dvalue[rows] += finite(np.reshape(slope, (-1, 1)) * arguments[j][:, 1:])
+    def cut_by_end(self, solver: Solver, points: Points, theta: Floats) -> Floats:
+        """By point: 1 or -1 for a derived number that would grow or fall if the time span went on, and else 0.
+
+        Such a number reads a peak time that is at the end, a peak that still rises there, or a duration that still
+        runs. An ordinary area is over the span by definition, and so is not cut short. Raises SolveFailed.
+        """
+        outputs = [
+            output
+            for output, (d, _) in self._derived.items()
+            if d.is_number and any(f.kind != "at" for f in d.functionals)
+        ]
+        found = np.zeros(len(points))
+        with np.errstate(all="ignore"):
+            for rows, function, known in self._formulas(
+                _Request(solver, theta, False, Accuracy.FINAL), points, outputs
+            ):
+                numbers = [known[a] for a in function.arguments]
+                slopes = function.derivatives(*(number.value[0] for number in numbers))
+                growth = sum(finite(s) * numbers[j].growth for (_, j), s in zip(function.pattern, slopes, strict=True))
+                found[rows] = np.sign(finite(growth))
+        return found

@@ -20,7 +20,7 @@ from ..problem.problem import Floats
 from .functions import finite
 from .integrator import SolveFailed, State
 from .switches import Switches, on_border
-from .trajectory import SAME_INSTANT
+from .trajectory import SAME_INSTANT, Step
 
 _LONGEST_CASCADE = 10_000  # events at one instant
 _LOOK_AHEAD = 1e-6  # of the time to go: shows where a root heads that starts with no speed
@@ -49,6 +49,7 @@ class Instant:
         self.levels, self.triggers, self.ties = logic.levels.copy(), logic.triggers, logic.ties
         self.delay = np.zeros(0 if self.tangents is None else len(self.tangents))  # the dt of `tangents`
         self.moved: dict[int, Floats] = {}  # the dt of each switch that flipped since the triggers were last read
+        self.steps: list[Step] = []  # all that has happened, in order
         # The value of each root when its level was decided. Rounding must not decide a level anew.
         self.seen = np.where(switches.live, switches.roots(self.vector), np.nan)
 
@@ -101,6 +102,7 @@ class Instant:
             if speeds[i] and drift.any():
                 self._carry(self.delay - drift / speeds[i])
         self.levels[i], self.moved[i] = level, self.delay
+        self.steps.append(Step(self.values, self.values, self.delay))
         self.refresh()
 
     def arrive(self, borders: dict[int, float]) -> None:
@@ -112,6 +114,7 @@ class Instant:
 
     def assign(self, state: State) -> None:
         """Take the values of a new period."""
+        self.steps.append(Step(self.values, state.values, None))
         self.values, self.tangents, self.delay = *state, 0 * self.delay
         self.refresh()
 
@@ -147,6 +150,7 @@ class Instant:
 
     def _execute(self, event: int, source: _Fired) -> None:
         targets, effect = self.switches.effects[event]
+        before = self.values
         self._dilute(event, 1)
         self.values = self.values.copy()
         self.values[targets] = effect(source.vector)
@@ -157,6 +161,7 @@ class Instant:
             self.tangents[:, targets] = source.tangents @ jacobian[: len(self.values)]
             self.tangents[:, targets] += np.outer(source.delay, jacobian[-1])
         self._dilute(event, -1)
+        self.steps.append(Step(before, self.values, self.delay))
         self.refresh()
 
     def _dilute(self, event: int, power: int) -> None:

@@ -42,10 +42,11 @@ class SwitchedTrajectory(Trajectory):
 
     def _keep(self, instant: Instant) -> None:
         self.state, self.logic = instant.state, instant.logic
+        self.steps += tuple(instant.steps)
         self.modes = self.switches.modes(self.logic.levels)
 
     def restart(self, time: float, change: Change) -> None:
-        self.state, self.time = change(self.state), time
+        self.state, self.time, self.steps = change(self.state), time, ()
         instant = self._instant()
         instant.seen[:] = np.nan
         instant.refresh()
