@@ -1,15 +1,23 @@
 """`--until` and `--scenario`: times and experiments that nobody measured."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..errors import InputError, choices, listing
-from ..problem.formulas import Expr, fitted, names_in, parse, symbol
+from ..problem.formulas import Expr, fitted, names_in, parse, symbol, to_text
 from ..problem.problem import Experiment, Period, Problem
 
 _FORM = "NAME:ID=FORMULA or NAME:ID=FORMULA@TIME, with NAME:EXPERIMENT in the place of NAME to build on that one"
 _MOST_TIMES = 1000  # of one change
+
+
+class _Change(NamedTuple):
+    place: str  # the option, as it was given
+    target: str
+    formula: Expr
+    times: list[float]
 
 
 def check_name(name: str, place: str) -> None:
@@ -58,25 +66,50 @@ def _is_read(problem: Problem, name: str, periods: Iterable[Period]) -> bool:
     return name in {*problem.model.used, *problem.model.variables, *names_in(formulas)}
 
 
+def _initial_values(problem: Problem, period: Period, needed: Collection[str] = ()) -> dict[str, Expr]:
+    """The values that a period would start from, in terms that no later change can alter."""
+    stated = [*problem.parameter_ids, *problem.fixed]
+    values = problem.model.initial_values(period.changes, stated, period.start, needed)
+    return {name: e.xreplace({symbol(n): fitted(n) for n in stated}) for name, e in values.items()}
+
+
+def _with_initial_value(problem: Problem, period: Period, name: str, formula: Expr) -> Period:
+    """The period with one of its initial values changed, so that initial assignments follow it.
+
+    The formula reads other values as they are now. But in `x=2*x` the x stands for its own initial assignment, which
+    so goes on following later changes. Adjustments are made after all initial values, so those that were given
+    earlier are handed the constants as they were then.
+    """
+    model, before = problem.model, _initial_values(problem, period, names_in([formula]))
+    meanings = {symbol(n): fitted(n) for n in (*problem.parameter_ids, *problem.fixed)}
+    own = period.changes.get(name, meanings.get(symbol(name), model.initial.get(name)))
+    meanings |= {symbol(n): e for n, e in before.items()} | {symbol(name): own}
+    changed = replace(period, changes={**period.changes, name: formula.xreplace(meanings)})
+    if not period.adjustments:
+        return changed
+    after = _initial_values(problem, changed)
+    former = {symbol(n): before[n] for n in model.constants if n not in model.volumes and before[n] != after[n]}
+    return replace(changed, adjustments={n: e.xreplace(former) for n, e in period.adjustments.items()})
+
+
+def _can_renew(problem: Problem, period: Period, name: str, formula: Expr) -> bool:
+    """Whether a change can be one of the initial values of a period that follows a pre-equilibration."""
+    states, adjusted = {*problem.model.volumes, *problem.model.rates}, period.adjustments
+    if not period.renews_constants or name in adjusted or names_in([formula]) & {*states, *adjusted}:
+        return False
+    return name not in states or name not in names_in(adjusted.values())
+
+
 def _changed(
     problem: Problem, periods: tuple[Period, ...], name: str, formula: Expr, time: float, place: str
 ) -> tuple[Period, ...]:
-    """The periods with one more change, which sees the earlier ones.
-
-    Where a period begins from initial values, the change becomes one of those, so that initial assignments follow it.
-    """
+    """The periods with one more change, which sees the earlier ones."""
     model, by_start = problem.model, {period.start: period for period in periods}
     period = by_start.get(time, Period(time))
-    reads_states = not names_in([formula]).isdisjoint({*model.volumes, *model.rates})
     renewed = [e for n, e in model.initial.items() if n not in model.volumes and n not in model.rates]
-    renews = period.renews_constants and not reads_states and not period.adjustments
-    if period is periods[0] or (renews and (name in names_in(renewed) or _is_read(problem, name, periods))):
-        stated = [*problem.parameter_ids, *problem.fixed]
-        now = model.initial_values(period.changes, stated, time, needed=names_in([formula]))
-        value = formula.xreplace({symbol(n): e for n, e in now.items()}).xreplace(
-            {symbol(n): fitted(n) for n in stated}
-        )
-        by_start[time] = replace(period, changes={**period.changes, name: value})
+    matters = name in names_in(renewed) or _is_read(problem, name, periods)
+    if period is periods[0] or (matters and _can_renew(problem, period, name, formula)):
+        by_start[time] = _with_initial_value(problem, period, name, formula)
     elif _is_read(problem, name, [p for p in periods if p.start > time]):
         value = formula.xreplace({symbol(n): e for n, e in period.adjustments.items()})
         by_start[time] = replace(period, adjustments={**period.adjustments, name: value})
@@ -98,16 +131,44 @@ def _base(problem: Problem, name: str, words: list[str]) -> int:
             )
     if len(set(words)) > 1:
         raise InputError(f"--scenario {name}: it builds on both {words[0]} and {words[-1]}. Name one.")
-    return ids.index(words[0]) if words else int(problem.rows.experiment.min())
+    return ids.index(words[0]) if words else min(problem.rows.experiment.tolist(), default=0)
 
 
-def _scenario(problem: Problem, name: str, parts: list[str]) -> Experiment:
+def _volume_notes(problem: Problem, experiment: Experiment, changes: list[_Change]) -> list[str]:
+    """A change of a compartment leaves the concentrations in it as they are, which an event of SBML does not.
+
+    Only an initial amount is kept. Nothing is said of a species that the scenario sets at the same times.
+    """
+    model, first, notes = problem.model, experiment.periods[0], []
+    for place, target, formula, times in changes:
+        remedies, when = {}, "@" + place.partition("@")[2] if "@" in place else ""
+        for name, volume in model.volumes.items():
+            if name in model.amounts or name in model.rules or not volume.has(symbol(target)):
+                continue
+            if set(times) <= {time for other in changes if other.target == name for time in other.times}:
+                continue
+            initial = first.changes.get(name, model.initial.get(name, symbol(name)))
+            if times == [first.start] and (initial == 0 or initial.has(symbol(target))):
+                continue
+            kept = to_text(symbol(name) * volume / volume.xreplace({symbol(target): formula})).replace(" ", "")
+            remedies[name] = f"--scenario '{experiment.id}:{name}={kept}{when}'"
+        if remedies:
+            notes.append(
+                f"{place} changes a volume and keeps the concentration of {listing(remedies)}, so the amount changes "
+                f"with the volume. To keep the amount, put this before it: {' '.join(remedies.values())}"
+            )
+    return notes
+
+
+def _scenario(problem: Problem, name: str, parts: list[str]) -> tuple[Experiment, list[str]]:
+    """The experiment, and notes on it."""
     check_name(name, f"--scenario {name}:{parts[0]}")
     if name in (e.id for e in problem.experiments):
         raise InputError(f"--scenario {name}: an experiment has that name already. Choose another.")
     like = _base(problem, name, [part for part in parts if "=" not in part])
     periods, start = problem.experiments[like].periods, problem.experiments[like].start
     end, known = problem.end(like) if problem.until is None else problem.until, known_names(problem)
+    changes = []
     for part in (part for part in parts if "=" in part):
         place = f"--scenario {name}:{part}"
         word, _, rest = part.partition("=")
@@ -115,9 +176,11 @@ def _scenario(problem: Problem, name: str, parts: list[str]) -> Experiment:
         target, formula = _target(problem, word.strip(), place), parse(text, known, place)
         if not formula.free_symbols and not formula.is_finite:
             raise InputError(f"{place}: the value is not finite. Give a number.")
-        for time in _times(when, place, start, end) if timed else [start]:
+        changes.append(_Change(place, target, formula, _times(when, place, start, end) if timed else [start]))
+        for time in changes[-1].times:
             periods = _changed(problem, periods, target, formula, time, place)
-    return Experiment(name, periods, like)
+    experiment = Experiment(name, periods, like)
+    return experiment, _volume_notes(problem, experiment, changes)
 
 
 def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[str]) -> Problem:
@@ -135,9 +198,9 @@ def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[st
             limit = f"the start at {start:g}" if until <= start else f"the end of the data at {end:g}"
             raise InputError(f"--until {until:g}: that is not after {limit}. Give a later time, in the model's unit.")
     problem = replace(problem, until=until)
-    added = [_scenario(problem, *pair) for pair in by_name.items()]
-    bases = listing(f"{e.id} on {problem.experiments[e.like or 0].id}" for e in added)
-    notes = [f"Scenarios build as follows: {bases}. NAME:EXPERIMENT:ID=FORMULA names another."] * bool(
-        added and problem.experiments[1:]
-    )
+    built = [_scenario(problem, *pair) for pair in by_name.items()]
+    added, notes = [experiment for experiment, _ in built], [note for _, own in built for note in own]
+    if added and problem.experiments[1:]:
+        bases = listing(f"{e.id} on {problem.experiments[e.like or 0].id}" for e in added)
+        notes.insert(0, f"Scenarios build as follows: {bases}. NAME:EXPERIMENT:ID=FORMULA names another.")
     return replace(problem, experiments=(*problem.experiments, *added), notes=(*problem.notes, *notes))
