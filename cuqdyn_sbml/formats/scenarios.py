@@ -62,6 +62,7 @@ def _target(problem: Problem, word: str, place: str) -> str:
 def _is_read(problem: Problem, name: str, periods: Iterable[Period]) -> bool:
     """Whether a value matters once the simulation is under way."""
     formulas = [*problem.model.rules.values(), *(e for o in problem.observables for e in (o.formula, o.noise))]
+    formulas += [volume for n, volume in problem.model.volumes.items() if n not in problem.model.amounts]
     formulas += [e for p in periods if not p.renews_constants for e in p.changes.values()]
     return name in {*problem.model.used, *problem.model.variables, *names_in(formulas)}
 
