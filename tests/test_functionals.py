@@ -133,8 +133,28 @@ def _log_area(k):
     return 24 * np.log(k[0] / gap) - k[1] * 24**2 / 2 + (dilogarithm - np.pi**2 / 6) / gap
 
 
-def test_an_area_across_a_pole_has_no_value(oral):
-    assert np.isnan(numbers(simulator_of(oral, ["auc(1 / (plasma - 3)^2)"], 24), RATES)[0]).all()
+def test_an_area_that_noise_would_set_has_no_value(oral):
+    noisy = ["auc(1 / (plasma - 3)^2)", "auc(1 / (plasma - 3))", "auc(urine >= 10)"]
+    assert np.isnan(numbers(simulator_of(oral, noisy, 2000), RATES)[0]).all()
+    sound = {
+        "auc(abs(gut))": 10 / RATES[0],
+        "auc(max(urine - 10, 0))": 0,
+        "auc(urine > 0)": 2000,
+        "auc(plasma > 0)": 2000,
+        "auc(gut <= 0)": 0,
+        "auc(floor(plasma / 4))": np.ptp(crossings(RATES, 4)),
+        "auc(plasma > 1e-6)": np.ptp(crossings(RATES, 1e-6)),
+        "auc(piecewise(plasma, time > 100, 0))": plasma_area(RATES, 100, 2000),
+    }
+    simulator = simulator_of(oral, sound, 2000)
+    np.testing.assert_allclose(numbers(simulator, RATES)[0], list(sound.values()), rtol=1e-5, atol=1e-7)
+    assert np.isfinite(numbers(simulator, RATES, Accuracy.REFIT)[0]).all()
+
+
+@pytest.mark.parametrize("backend", ["amici", "roadrunner"])
+def test_a_fast_peak_early_in_a_very_long_span(oral, backend):
+    exact = {"auc(plasma)": lambda k: 10 / k[1], "peak(plasma)": lambda k: oral_dose(k, turn(k))}
+    check(oral, [1000, 500], 1e8, exact | {"peak_time(plasma)": turn}, backend)
 
 
 @pytest.mark.parametrize("backend", ["amici", "roadrunner"])
@@ -190,6 +210,19 @@ def test_an_event_that_a_state_sets_off(tmp_path, backend):
         "auc(x < L)": lambda p: 10,
     }
     check(cq.load(path, estimate=["k", "L"]), [0.5, 0.8], 10, exact, backend)
+
+
+@pytest.mark.parametrize("backend", ["amici", "roadrunner"])
+def test_a_state_that_runs_into_a_threshold_and_stops(tmp_path, backend):
+    reactions = [("x ->", "piecewise(k * (1 + x), x > 0, 0)")]
+    path = sbml(tmp_path / "m.xml", species={"x": 5}, parameters={"k": 2}, reactions=reactions)
+
+    def emptied(p):
+        return np.log(6) / p[0]
+
+    exact = {"auc(x > 0)": emptied, "auc(x >= 0)": lambda p: 50, "peak_time(-x)": emptied}
+    for rate in (0.7, 3.1):
+        check(cq.load(path, estimate=["k"]), [rate], 50, exact, backend)
 
 
 def test_a_state_at_rest_whose_slopes_move(tmp_path):

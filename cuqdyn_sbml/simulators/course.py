@@ -35,8 +35,10 @@ def resolution(tolerance: Tolerance) -> float:
 
 
 def noise_of(values: Floats, tolerance: Tolerance) -> Floats:
-    """How far the solver's values may scatter about a smooth curve."""
-    return np.asarray(_SOLVER_NOISE * (tolerance.relative * np.abs(values) + tolerance.absolute))
+    """How far the solver's values may scatter about a smooth curve. A state that is exactly zero has not moved."""
+    return np.asarray(
+        _SOLVER_NOISE * np.where(values == 0, 0.0, tolerance.relative * np.abs(values) + tolerance.absolute)
+    )
 
 
 def _by_panel(path: State) -> State:

@@ -15,9 +15,9 @@ import numpy as np
 
 from ..problem.problem import Flags, Floats, Ints
 from . import panels
-from .course import RATE, SLOPES, VALUE, Course, resolution
+from .course import RATE, SLOPES, VALUE, Course, noise_of, resolution
 from .curves import Curve, Formula
-from .integrator import SolveFailed
+from .integrator import Accuracy, SolveFailed
 from .trajectory import SAME_INSTANT, Step
 
 _MOST_ROUNDS = 16  # of cutting in four, which find a pulse of a billionth of its panel
@@ -25,7 +25,10 @@ _MOST_PIECES = 50_000  # some thousands of turns or jumps of the formula
 _DEEP = 1e-3  # of a state's size in a panel: a smaller value has lost digits, and is integrated anew
 _JUST_OUTSIDE = 1e-10  # of the time: far above rounding, and too short for anything to happen
 _UNRESOLVED = 1e-4  # of the area: the most that may be in doubt when the cutting ends
-_TOWERING = 100  # times the mean of a curve: noise that is this high is no mere rounding about zero
+_MISS = 10  # times the resolution: the usual error of a whole leg, by which its end can miss a border
+_GRADUAL = 1e-3  # of the time since its leg began: the pieces of an exponential decay are longer than this
+_NARROW = 1e-3  # of its panel: a piece that is this short,
+_TOWERING = 100  # and this many times as high as the curve's mean, may be at a pole
 
 
 class Jump(NamedTuple):
@@ -44,6 +47,7 @@ class Pieces:
         self.edges, self._data = course.edges, self._of_panels
         self._panel: Ints = np.arange(len(self.edges))
         self._modes = np.zeros((len(self.edges), len(curve.roots)))
+        self._rivals = self._modes.copy()  # the mode across the border, where a root is within the noise of it
         for k in range(len(curve.roots)):
             self._cut_at_crossings(k)
         self.values, self.rough = self._resolve(curve.formula)  # [piece, node, column], and by piece
@@ -80,6 +84,7 @@ class Pieces:
         self._data = np.concatenate([self._data[whole], self._interpolated(edges, self._panel[parents])])[order]
         self.edges = np.concatenate([self.edges[whole], edges])[order]
         self._panel, self._modes = self._panel[origins[order]], self._modes[origins[order]]
+        self._rivals = self._rivals[origins[order]]
 
     def _resolve(self, formula: Formula) -> tuple[Floats, Flags]:
         """Cut until a formula is a polynomial on each piece. Returns it at the nodes, and where it still is none."""
@@ -99,7 +104,7 @@ class Pieces:
         return found, rough
 
     def _cut_at_crossings(self, k: int) -> None:
-        """Cut where root k crosses a border, and give each piece its mode."""
+        """Cut where root k crosses a border."""
         root = self.curve.roots[k]
         found, rough = self._resolve(root)
         if np.diff(self.edges[rough]).sum() > _UNRESOLVED * self.course.span:
@@ -120,9 +125,69 @@ class Pieces:
                 edges += itertools.pairwise(cuts)
         if parents:
             self._replace(np.array(parents), np.array(edges))
-            found = self._evaluate(root)[0]
-        mean = found[..., VALUE].mean(axis=1)  # at any one node, the root might just touch the border
-        self._modes[:, k] = self.curve.mode(k, np.where(np.isfinite(mean), mean, found[:, panels.MIDDLE, VALUE]))
+        self._decide(k)
+
+    def _decide(self, k: int) -> None:
+        """Give each piece its mode k. That is by the root's mean, as at any one node it might just touch a border.
+
+        Noise must not decide for a root that stays within it of a border. A state that dies away keeps its sign. A root
+        that starts on the border, or runs into it and stops, is on it. Any other such root gets a rival mode.
+        """
+        found, noise = self._evaluate(self.curve.roots[k])
+        roots, legs = found[..., VALUE], self.course.leg_of[self._panel]
+        sides = np.where(np.isfinite(roots).all(axis=1), roots.mean(axis=1), roots[:, panels.MIDDLE])
+        border = np.round(sides) if self.curve.floor[k] else np.zeros(len(sides))
+        in_noise = self._in_noise(np.abs(roots - border[:, None]), np.abs(found[:, -1, RATE]), noise)
+        undecided = in_noise & (roots != border[:, None]).any(axis=1)
+        for first, stop in np.flatnonzero(np.diff(in_noise, prepend=False, append=False)).reshape(-1, 2).tolist():
+            if not self._is_gradual(first):
+                whole_legs = first + np.flatnonzero(~np.isin(legs[first:stop], legs[~in_noise]))
+                sides[whole_legs], undecided[whole_legs] = border[whole_legs], False
+                continue
+            earlier = self.curve.mode(k, sides[:first][(legs[:first] == legs[first]) & ~in_noise[:first]])
+            swings = (earlier == self.curve.mode(k, 2 * border[first] - sides[first - 1])).any()
+            if not swings and self._root_without_remnants(k, first) == border[first]:
+                kept = slice(first, self._first_change(first, stop))
+                sides[kept], undecided[kept] = sides[first - 1], False
+        across = border + np.where(sides < border, 0.5, -0.5)
+        self._modes[:, k] = self.curve.mode(k, sides)
+        self._rivals[:, k] = self.curve.mode(k, np.where(undecided, across, sides))
+
+    def _in_noise(self, distances: Floats, speeds: Floats, noise: Floats) -> Flags:
+        """By piece: whether a root's distance from a border is noise at all nodes. `speeds` are at the last node.
+
+        A leg that ends as the root arrives at the border misses it a little, and that miss stays with the root.
+        """
+        legs, found = self.course.leg_of[self._panel], np.asarray((distances <= noise).all(axis=1))
+        for last in np.flatnonzero(np.diff(legs)).tolist():
+            miss = max(distances[last, -1], distances[last + 1, 0])
+            length = self.edges[last, 1] - self.course.legs[legs[last]].start
+            if miss <= _MISS * resolution(self.course.tolerance) * length * speeds[last]:
+                stays = (distances[last + 1 :] <= 2 * miss + noise[last + 1 :]).all(axis=1)
+                found[last + 1 :] |= np.logical_and.accumulate(stays)
+        return found
+
+    def _is_gradual(self, piece: int) -> bool:
+        """Whether what begins with this piece comes about within a leg, and on that leg's scale of time."""
+        left, right = self.edges[piece]
+        start = self.course.legs[self.course.leg_of[self._panel[piece]]].start
+        return bool(left > start and right - left > _GRADUAL * (left - start))
+
+    def _root_without_remnants(self, k: int, piece: int) -> float:
+        """Root k on a piece, with zero for each state that is no more than the solver's noise."""
+        values = self._data[piece, -1, :, VALUE]
+        values = np.where(np.abs(values) <= noise_of(values, self.course.tolerance), 0.0, values)
+        return self.curve.roots[k].value(values, self.edges[piece, 1], self._modes[piece], self.course.theta)
+
+    def _first_change(self, first: int, stop: int) -> int:
+        """The first piece after `first` at whose start the model sets a state that is noise; or else `stop`."""
+        legs, read = self.course.leg_of[self._panel], self.curve.places
+        for piece in (first + 1 + np.flatnonzero(np.diff(legs[first:stop]))).tolist():
+            for before, after, _ in self.course.legs[legs[piece]].steps:
+                remnants = np.abs(before[read]) <= noise_of(before[read], self.course.tolerance)
+                if (remnants & (before[read] != after[read])).any():
+                    return int(piece)
+        return stop
 
     def time(self, joint: int) -> float:
         return float(self.edges[joint, 0] if joint < len(self.edges) else self.edges[-1, 1])
@@ -186,20 +251,36 @@ class Pieces:
         modes = self._modes_outside(last, inside, data[:, VALUE])
         return self.curve.formula(data, np.array(self.time(last)), modes, course.theta, course.tolerance)[0]
 
-    def _in_doubt(self, halves: Floats) -> bool:
-        """Whether much of the area lies where the cutting gave up, or at a pole, where the solver's noise ended it."""
+    def _unresolved_area(self, halves: Floats, whole: float) -> float:
+        """What lies where the cutting gave up, or at a pole, where the solver's noise ended it."""
         sizes = np.abs(self.values[..., VALUE])
-        shares = halves * (sizes @ panels.AREAS)
-        towering = sizes.max(axis=1) > _TOWERING * shares.sum() / self.course.span
-        errors = halves * panels.errors(self.values[..., :1])[:, 0]
-        return bool(shares[self.rough].sum() + errors[towering].sum() > _UNRESOLVED * shares.sum())
+        narrow = 2 * halves < _NARROW * np.diff(self.course.edges[self._panel])[:, 0]
+        towering = sizes.max(axis=1) > _TOWERING * whole / self.course.span
+        errors = panels.errors(self.values[..., :1])[:, 0]
+        return float(halves @ (self.rough * (sizes @ panels.AREAS) + (narrow & towering) * errors))
+
+    def _undecided_area(self, halves: Floats) -> float:
+        """The change of the area if noise had decided otherwise, as in `x >= 1` once x has crept up to 1."""
+        undecided = (self._rivals != self._modes).any(axis=1) & ~np.isnan(self._modes).any(axis=1)
+        if 2 * halves[undecided].sum() <= _UNRESOLVED * self.course.span:
+            return 0.0
+        times, course = panels.node_times(self.edges), self.course
+        rival, noise = self.curve.formula(self._data, times, self._rivals[:, None], course.theta, course.tolerance)
+        changes = np.abs(rival - self.values)[..., VALUE] - 2 * (noise + self._noise[:, None])
+        return float(halves[undecided] @ np.fmax(changes[undecided], 0.0) @ panels.AREAS)
 
     def area(self) -> Floats:
-        """The area, and then its derivatives. It has no value if the curve could not be followed, as at a pole."""
+        """The area, and then its derivatives.
+
+        In the final solve it has no value if the solver's noise sets it. A refit keeps the value that it finds, since
+        without one the interval would end there, and be too narrow.
+        """
         halves = (self.edges[:, 1] - self.edges[:, 0]) / 2
         total = halves @ (panels.AREAS @ self.values)
-        if (self.rough.any() or len(self.edges) > len(self.course.edges)) and self._in_doubt(halves):
-            total[:] = np.nan
+        if self.course.tolerance.accuracy is Accuracy.FINAL:
+            whole = float(halves @ np.abs(self.values[..., VALUE]) @ panels.AREAS)
+            if self._unresolved_area(halves, whole) + self._undecided_area(halves) > _UNRESOLVED * whole:
+                total[:] = np.nan
         if len(total) > 2 and (self.curve.roots or any(leg.steps for leg in self.course.legs)):
             for joint in np.flatnonzero(self.breaks[:-1]).tolist():
                 if self._flips[joint] or any(s.delay is not None and s.delay.any() for s in self._steps(joint)):
