@@ -11,7 +11,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, check_count, import_extra
+from ..errors import InputError, check_count
+from .cluster import GuardedExecutor, check_cluster, connect
 from .processes import CAN_FORK, worker_pool
 
 PROCESSES = object()  # what the command asks for; a library must not fork its caller unasked
@@ -31,7 +32,7 @@ def open_executor(executor: Any, workers: int | None, context: object) -> Iterat
     count = worker_count(workers)
     with contextlib.ExitStack() as stack:
         if isinstance(executor, str):
-            executor = stack.enter_context(_connect(executor))
+            executor = stack.enter_context(connect(executor))
         if executor is PROCESSES and count > 1:
             if CAN_FORK:
                 _inherited[id(context)] = context
@@ -39,7 +40,10 @@ def open_executor(executor: Any, workers: int | None, context: object) -> Iterat
             stack.callback((pool := worker_pool(count)).shutdown, wait=False, cancel_futures=True)
             yield pool
         elif hasattr(executor, "get_executor"):
-            yield executor.get_executor(pure=False)
+            check_cluster(executor)
+            yield GuardedExecutor(executor.get_executor(pure=False))
+        elif hasattr(executor, "submit") and _is_from_dask(executor):
+            yield GuardedExecutor(executor)
         elif hasattr(executor, "submit"):
             yield executor
         elif executor is not None and executor is not PROCESSES:
@@ -52,20 +56,13 @@ def open_executor(executor: Any, workers: int | None, context: object) -> Iterat
             yield threads
 
 
+def _is_from_dask(thing: object) -> bool:
+    return type(thing).__module__.startswith("distributed.")
+
+
 def lost_workers(error: Exception) -> bool:
     """Whether an error comes from the executor and not from a task. Dask has many kinds, with no common base."""
-    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed.")
-
-
-def _connect(address: str) -> Any:
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        return distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({error}). Start one with "
-            "`dask scheduler`, and give the address that it prints."
-        ) from None
+    return isinstance(error, BrokenExecutor | CancelledError) or _is_from_dask(error)
 
 
 @functools.lru_cache(maxsize=4)

@@ -38,8 +38,15 @@ class _Call:
         return [*spent, *outcome]
 
 
-def _work(call: _Call) -> list[Any]:
-    return call()
+def _notes(context: object) -> list[str]:
+    """Those of a context's simulator, if it has one."""
+    simulator = getattr(context, "simulator", None)
+    return [] if simulator is None else simulator.notes
+
+
+def _work(call: _Call) -> tuple[list[Any], list[str]]:
+    """The task's record, and the fall-backs of the process that ran it: another host builds the model for itself."""
+    return call(), _notes(call.shared.open())
 
 
 class Runner(Generic[Context]):
@@ -80,6 +87,12 @@ class Runner(Generic[Context]):
         """Of the time that this process and the workers have been busy."""
         return (self._solver_seconds + usage.seconds - self._began[1]) / (self.seconds + self._extra_seconds)
 
+    def _adopt(self, notes: list[str]) -> None:
+        own = _notes(self.context)
+        for note in notes:
+            if note not in own and (said := f"On a worker: {note}") not in own:
+                own.append(said)
+
     def _finished(self, calls: dict[int, _Call]) -> Iterator[tuple[int, list[Any]]]:
         while calls and (self._executor is None or self.seconds < self._seconds_alone):
             yield (i := next(iter(calls))), calls.pop(i)()
@@ -89,7 +102,10 @@ class Runner(Generic[Context]):
         try:
             for i, call in calls.items():
                 futures[self._executor.submit(_work, call)] = i
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
+            for future in as_completed(futures):
+                record, notes = future.result()
+                self._adopt(notes)
+                yield futures[future], record
         except Exception as error:
             if not lost_workers(error):
                 raise
