@@ -137,6 +137,19 @@ def apply(operator: str, args: Sequence[Expr]) -> Expr:
         raise FormulaError(f"'{operator}' has no finite value for its {len(args)} argument(s)") from None
 
 
+def substituted(e: Expr, meanings: Mapping[Expr, Expr], what: str) -> Expr:
+    """With symbols replaced. A complex number becomes NaN, as it does in a solver.
+
+    SymPy works out a comparison, `min` or `max` at once, and raises if it has no value.
+    """
+    try:
+        return e.xreplace(meanings).xreplace({sp.I: sp.nan})
+    except (TypeError, ValueError):
+        names = [s.name for s in e.free_symbols if s in meanings and meanings[s].has(sp.nan, sp.zoo)]
+        cause = f" ('{min(names)}')" if names else ""
+        raise FormulaError(f"{what} compares a value that is not a real number{cause}") from None
+
+
 def too_large() -> FormulaError:
     return FormulaError(f"it expands past the limit of {limits.FORMULA_TERMS:,} terms or {limits.FORMULA_DEPTH} levels")
 
@@ -188,7 +201,7 @@ def resolve(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
     _count_ahead(definitions, needs, order)
     done: dict[str, Expr] = {}
     for name in order:
-        done[name] = bounded(definitions[name].xreplace({symbol(n): done[n] for n in needs[name]}))
+        done[name] = bounded(substituted(definitions[name], {symbol(n): done[n] for n in needs[name]}, f"'{name}'"))
         if needs[name] and done[name].is_Number and done[name].is_finite:  # exact numbers can double in length
             if not math.isfinite(value := float(done[name])):
                 raise FormulaError(f"'{name}' is too large for a number")

@@ -8,7 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from ..errors import InputError
-from .formulas import TIME, Expr, FormulaError, fitted, names_in, number, resolve, symbol
+from .formulas import TIME, Expr, FormulaError, fitted, names_in, number, resolve, substituted, symbol
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ class Model:
     names: Mapping[str, str]
     units: Mapping[str, str]
     time_unit: str
+    uses_rate_of: bool = False  # whether a formula of the document holds `rateOf`
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -113,8 +114,12 @@ class Model:
         known = {name: symbol(name) for name in self.values} | dict(self.fluxes) | dict(self.rules)
         return {alias: known[name] for alias, name in self.aliases.items()} | known
 
-    def resolved(self, definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+    def resolved(self, definitions: Mapping[str, Expr], start: float | None = None) -> dict[str, Expr]:
+        """Initial values, put into each other; and with a `start`, at that time."""
         try:
+            if start is not None:
+                now = {TIME: number(start)}
+                definitions = {name: substituted(e, now, f"'{name}'") for name, e in definitions.items()}
             return resolve(definitions)
         except FormulaError as error:
             raise InputError(f"{self.source}: initial values: {error}. Give one of them a number.") from None
@@ -127,7 +132,7 @@ class Model:
         One that is undefined is NaN, provided that neither the model uses it nor is it `needed`.
         """
         definitions = {name: e for name, e in self.initial.items() if name not in parameters} | dict(changes)
-        done = self.resolved({name: e.xreplace({TIME: number(start)}) for name, e in definitions.items()})
+        done = self.resolved(definitions, start)
         missing = {name for name in self.values if name not in definitions and name not in parameters}
         plain = {fitted(name): symbol(name) for name in parameters}
         values: dict[str, Expr] = {

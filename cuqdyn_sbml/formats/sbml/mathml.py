@@ -95,7 +95,7 @@ def to_mathml(e: Expr, ids: Mapping[Expr, str]) -> str:
             return f"<{str(node).lower()}/>"
         if node.is_Integer and abs(node) < 2**31:
             return f'<cn type="integer">{node}</cn>'
-        if node is sp.nan:
+        if node in (sp.nan, sp.zoo):
             return "<notanumber/>"
         if getattr(node, "is_number", False):
             value = math.copysign(min(abs(float(node)), 1e300), float(node))

@@ -19,6 +19,7 @@ from ...problem.formulas import (
     names_in,
     number,
     resolve,
+    substituted,
     symbol,
 )
 from ...problem.model import Dynamics, Event, Model, Switch, clocks
@@ -26,6 +27,7 @@ from ..sources import Source
 from .discontinuities import take_out_jumps
 from .document import promote_local_parameters, quantities, read_document, unit_label
 from .mathml import MathReader, rate_symbol
+from .rate_of import spell_out_rate_of, uses_rate_of
 
 
 def _jumps(e: Expr, states: Collection[str]) -> bool:
@@ -37,8 +39,10 @@ def _jumps(e: Expr, states: Collection[str]) -> bool:
 def read_model(source: Source) -> Model:
     document = read_document(source)
     aliases = promote_local_parameters(document.getModel())
+    text = libsbml.writeSBMLToString(document)  # as the user's level of SBML can hold it
+    spell_out_rate_of(document.getModel())
     try:
-        return _Translation(document, source.name, "rateOf" in libsbml.writeSBMLToString(document)).model(aliases)
+        return _Translation(document, source.name, uses_rate_of(document.getModel())).model(aliases, text)
     except FormulaError as error:
         raise InputError(f"{source.name}: the rules cannot be simulated: {error}. Rewrite them.") from None
 
@@ -109,14 +113,14 @@ class _Translation:
             }
         )
         meanings = {symbol(name): e for name, e in known.items()}
-        self.definitions = {name: e.xreplace(meanings) for name, e in self.definitions.items()} | meanings
+        self.definitions = {s: substituted(e, meanings, f"'{s.name}'") for s, e in self.definitions.items()} | meanings
 
     def formula(self, element: Any, what: str) -> Expr:
         try:
             e = self.math.read(element.getMath() if element is not None else None)
             for name in sorted(names_in([e])):
                 self.target(element, name.removeprefix(rate_symbol("").name))
-            return bounded(e.xreplace(self.definitions))
+            return bounded(substituted(e, self.definitions, "it"))
         except FormulaError as error:
             raise self.error(element or self.sbml, f"{what} cannot be simulated: {error}. Rewrite it") from None
 
@@ -238,14 +242,21 @@ class _Translation:
             found, events = smooth.equations()
             rates = {name: found.get(name, number(0)) for name in rates}
             for mode, root, floor in jumps:
-                switches[mode] = Switch(mode, as_value(smooth.math.read(root)).xreplace(smooth.definitions), floor)
+                what = f"'{libsbml.formulaToL3String(root)[:80]}'"
+                formula = substituted(as_value(smooth.math.read(root)), smooth.definitions, what)
+                switches[mode] = Switch(mode, formula, floor)
         needs = {mode: sorted(names_in([switch.root]) & switches.keys()) for mode, switch in switches.items()}
         ordered = [switches[mode] for mode in graphlib.TopologicalSorter(needs).static_order()]
         return Dynamics(rates, events, tuple(ordered), libsbml.writeSBMLToString(document))
 
-    def model(self, aliases: Mapping[str, str]) -> Model:
+    def model(self, aliases: Mapping[str, str], text: str) -> Model:
         sbml, volumes = self.sbml, self.volumes
         rates, events = self.equations()
+        for name, rate in rates.items():
+            if rate in (sp.nan, sp.oo, -sp.oo) or rate.has(sp.zoo):
+                raise self.error(
+                    sbml.getElementBySId(name), f"the rate of '{name}' is not a finite number. Check its formulas"
+                )
         formulas = [
             *rates.values(),
             *(e for x in events for e in (x.trigger, *x.assignments.values(), *x.diluted.values())),
@@ -253,7 +264,8 @@ class _Translation:
         constants = tuple(name for name in self.ids if name not in rates and name not in self.assigned)
         return Model(
             source=self.name,
-            sbml=libsbml.writeSBMLToString(self.document),
+            sbml=text,
+            uses_rate_of=self.uses_rates,
             rates=rates,
             constants=constants,
             initial=self.initial(volumes),
