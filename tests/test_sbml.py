@@ -9,6 +9,7 @@ from support import QUICK, band, codes, gradient_error, petab, sbml
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.estimation.objective import Objective
+from cuqdyn_sbml.formats.sbml import translation
 from cuqdyn_sbml.simulators import amici_backend
 from cuqdyn_sbml.simulators.integrator import Accuracy
 
@@ -123,6 +124,13 @@ def delayed(model):
         ({"events": [("time > 1", {"A": "1", "cell": "2"})]}, "sets both"),
         ({"initial": {"A": "1 / (k - 1)"}}, "'A' is not a real number"),
         ({"initial": {"A": "k", "k": "A"}}, "defined by each other"),
+        ({"rules": {"k": "NaN"}}, "rate of 'A' is not a finite number"),
+        ({"rules": {"k": "NaN"}, "reactions": [("A ->", "piecewise(1, k > A, 0)")]}, "'R1' compares.*'k'"),
+        ({"rules": {"k": "INF - INF"}, "reactions": [("A ->", "min(k, A)")]}, "'R1' compares.*'k'"),
+        ({"rules": {"k": "NaN"}, "events": [("time > k", {"A": "0"})]}, "'event1'.* compares.*'k'"),
+        ({"initial": {"k": "0", "A": "piecewise(1, 1 / k > 2, 0)"}}, "'A' compares"),
+        ({"initial": {"k": "-1", "A": "max(sqrt(k), 2)"}}, "'A' compares"),
+        ({"initial": {"A": "piecewise(1, 1 / time > 2, 0)"}}, "'A' compares"),
     ],
 )
 def test_what_cannot_be_simulated_is_refused_by_name(tmp_path, changes, named):
@@ -245,6 +253,70 @@ def test_rate_of_and_factorial(tmp_path, simulator):
     path = sbml(tmp_path / "m.xml", species={"A": 1, "B": 0}, parameters={"n": 3, "slope": 0}, rules=rules)
     expected = np.column_stack([1 - np.exp(-TIMES), np.exp(-TIMES)]) / 3
     np.testing.assert_allclose(states_of(path, TIMES, simulator=simulator)[["B", "slope"]], expected, atol=1e-9)
+
+
+def test_the_function_that_stands_for_rate_of_in_level_2(tmp_path):
+    def define(model):
+        function = model.createFunctionDefinition()
+        function.setId("slope")
+        function.setMath(libsbml.parseL3Formula("lambda(a, NaN)"))
+        function.setAnnotation(
+            '<symbols xmlns="http://sbml.org/annotations/symbols" definition="http://en.wikipedia.org/wiki/Derivative"/>'
+        )
+
+    rules = {"A'": "-A", "B'": "piecewise(1, -slope(A) > 0.25, 0)"}
+    path = sbml(tmp_path / "m.xml", species={"A": 1, "B": 0}, parameters={}, rules=rules, edit=define, level=(2, 4))
+    problem = cq.load(path)
+    assert cq.simulate(problem, times=[3], simulator="roadrunner").states["B"][0] == pytest.approx(np.log(4))
+    assert libsbml.readSBMLFromString(problem.model.sbml).getNumErrors() == 0  # which a result keeps and reads again
+
+
+@pytest.mark.parametrize(
+    ("rate", "parameters", "expected"),
+    [
+        ("piecewise(1, time < b, 2)", {"b": "INF"}, 1),
+        ("piecewise(b, time > 5, 1)", {"b": "NaN"}, 1),
+        ("piecewise(1, b == x, 2)", {"b": "sqrt(c)", "c": "-1"}, 2),
+        ("piecewise(1, b == x, 2)", {"b": "1 / c", "c": "0"}, 2),
+        ("max(b, 3)", {"b": "-INF"}, 3),
+    ],
+)
+def test_values_that_are_not_finite_but_do_no_harm(tmp_path, rate, parameters, expected):
+    rules = parameters | {"x'": rate}
+    path = sbml(tmp_path / "m.xml", species={"x": 0}, parameters=dict.fromkeys(parameters, 0), rules=rules)
+    assert cq.simulate(cq.load(path), times=[1], simulator="roadrunner").states["x"][0] == pytest.approx(expected)
+
+
+def test_the_text_rate_of_leaves_the_check_against_the_users_sbml_on(tmp_path, monkeypatch):
+    def annotate(model):
+        model.setNotes('<p xmlns="http://www.w3.org/1999/xhtml">No <stoichiometryMath/>, and no rateOf.</p>')
+
+    rates = translation._Translation.rates
+    monkeypatch.setattr(translation._Translation, "rates", lambda *own: {n: 2 * e for n, e in rates(*own).items()})
+    path = sbml(
+        tmp_path / "m.xml",
+        species={"A": 1},
+        parameters={"rateOfLoss": 1},
+        rules={"A'": "-rateOfLoss * A"},
+        edit=annotate,
+    )
+    done = cq.simulate(cq.load(path), times=[1], simulator="roadrunner")
+    assert (codes(done), done.notes) == ({"simulator_mismatch"}, [])
+
+
+@pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
+def test_a_note_says_when_the_users_sbml_is_not_checked(tmp_path, cascade_data, simulator):
+    """The equations are cascade2's, for its compile."""
+    path = sbml(
+        tmp_path / "m.xml",
+        species={"x1": 10, "x2": 0},
+        parameters={"k1": 0.35, "k2": 0.12, "slope": 0},
+        reactions=[("x1 -> x2", "cell * k1 * x1"), ("x2 ->", "cell * k2 * x2")],
+        rules={"slope": "rateOf(x2)"},
+    )
+    notes = cq.run(cq.load(path, data=cascade_data), simulator=simulator, **QUICK).summary["notes"]
+    (note,) = [note for note in notes if "not checked against your own SBML" in note]
+    assert "rateOf" in note
 
 
 def test_a_rational_stoichiometry(tmp_path):

@@ -14,7 +14,8 @@ from ..problem.problem import Floats
 from .amici_cache import compiled_model, stepper_library
 from .amici_stepper import Layout, Stepper
 from .canonical import Equations
-from .integrator import FORCED_STEPS, Accuracy, Crossing, SolveFailed, Start, State, Tolerance
+from .differences import by_differences, tighter
+from .integrator import FORCED_STEPS, Accuracy, Crossing, Slopes, SolveFailed, Start, State, Tolerance
 from .usage import in_solver, usage
 
 _MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
@@ -26,6 +27,7 @@ _NONSTIFF_PATIENCE = 4  # and at this many, the equations have turned stiff
 _AMICI_COST = 5  # of one of AMICI's own steps, in the stepper's
 _NONSTIFF_STEP_COST = 1.1  # the non-stiff method is the quicker up to this many times the steps
 _FEWEST_STEPS = 100  # that count as typical
+_FINER = 100  # times tighter, for fine slopes: that takes about twice the steps
 
 
 def _array(vector: Any, *shape: int) -> Floats:
@@ -44,6 +46,24 @@ def _array(vector: Any, *shape: int) -> Floats:
 
 def _most_steps(tolerance: Tolerance) -> int:
     return int(_MAX_STEPS * max(1e-5 / tolerance.relative, 1) ** 0.2)
+
+
+def _like_final(tolerance: Tolerance) -> Tolerance:
+    """Where quick slopes fail, the surer ways need all the digits of the final solve."""
+    if tolerance.accuracy is Accuracy.FINAL:
+        return tolerance
+    relative = Accuracy.FINAL.value
+    absolute = tolerance.absolute * relative / tolerance.relative / _FINER
+    return Tolerance(relative, absolute, tolerance.try_nonstiff)
+
+
+def _for_slopes(tolerance: Tolerance) -> Tolerance:
+    """The tolerance of a solve with tangents."""
+    if tolerance.accuracy is Accuracy.FINAL or tolerance.slopes is Slopes.QUICK:
+        return tolerance
+    if tolerance.slopes is Slopes.FINE:
+        return tolerance._replace(relative=tolerance.relative / _FINER, absolute=tolerance.absolute / _FINER)
+    return _like_final(tolerance)
 
 
 class _Slot:
@@ -88,7 +108,8 @@ def _numbers(ids: Any) -> list[int]:
 
 class AmiciIntegrator:
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._factory = equations, compiled_model(equations.sbml, equations.source)
+        self._equations = equations
+        self._factory, notes = compiled_model(equations.sbml, equations.source)
         compiled = self._factory()
         expected = [*(f"constant_{i}" for i in range(len(equations.constants))), "unused"]
         if list(compiled.get_free_parameter_ids()) != expected:
@@ -97,8 +118,18 @@ class AmiciIntegrator:
         self._order = np.array(_numbers(compiled.get_state_ids()))
         self._back = np.argsort(self._order)
         self._local = threading.local()
-        self._library = stepper_library() if len(self._order) <= _STEPPER_UP_TO else None
         self._typical_steps = _MAX_STEPS
+        self._library, self.notes = None, list(notes)
+        self.has_quick_slopes = len(self._order) <= _STEPPER_UP_TO
+        if not self.has_quick_slopes:
+            self.notes.append(
+                f"The stepper takes up to {_STEPPER_UP_TO} states, so AMICI's own solver does all solves."
+            )
+            return
+        self._library, notes = stepper_library()
+        self.notes += notes
+        if self._library is not None and self._stepper is None:
+            self.notes.append("The stepper cannot read this model's code, so AMICI's own solver does all solves.")
 
     def _new_stepper(self) -> Stepper | None:
         if self._library is None:
@@ -193,7 +224,20 @@ class AmiciIntegrator:
             return State(states, None)
         return State(states, weights @ _array(result.sx, len(times), len(columns), size)[:, :, back])
 
+    def _by_differences(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        tight = tighter(tolerance) if tolerance.accuracy is Accuracy.FINAL else _like_final(tolerance)
+        tight = tight._replace(try_nonstiff=False, accuracy=Accuracy.REFIT)  # which the stepper serves
+
+        def solve(values: Floats) -> Floats:
+            return self._integrate(start._replace(state=State(values, None)), times, tight).values
+
+        return by_differences(solve, start.state, tight)
+
     def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        if start.state.tangents is not None:
+            if tolerance.slopes is Slopes.DIFFERENCES:
+                return self._by_differences(start, times, tolerance)
+            tolerance = _for_slopes(tolerance)
         if tolerance.try_nonstiff:
             with contextlib.suppress(SolveFailed):
                 return self._integrate(start, times, tolerance)

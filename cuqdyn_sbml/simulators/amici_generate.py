@@ -1,22 +1,28 @@
-"""Generates and builds one AMICI model: `python amici_generate.py FOLDER NAME`; or with one path, the stepper.
+"""One build: `python amici_generate.py quick|plain FOLDER NAME` for a model, or `stepper LIBRARY`.
 
 It runs as a process of its own, so that its environment, output and memory are not the caller's.
 
 AMICI's own build spends most of its time on CMake, on SWIG, and on parsing AMICI's headers again for each file. So
-the generated files are first tried as one unit, over a precompiled header that all models share, and linked against
-AMICI's own extension module. Where that fails, AMICI builds the model its own way.
+the quick build compiles the generated files as one unit, over a precompiled header that all models share, and links
+against AMICI's own extension module. The plain build is AMICI's own.
 """
 
+import ctypes
 import hashlib
+import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
-UNSUPPORTED = 3  # exit status: AMICI cannot turn these equations into code
+FAILED = 1  # exit status: this build failed
+UNSUPPORTED = 3  # AMICI cannot turn these equations into code
+NO_QUICK_BUILD = 4  # not even an empty file can be built the quick way, so the tools are at fault
 LIBRARY = "_model_library.so"  # what the quick build leaves, with the one function make_model
 STEPPER = Path(__file__).parent / "stepper" / "stepper.cpp"
 
@@ -51,19 +57,54 @@ def _generate(folder: Path, name: str) -> None:
     )
 
 
+def compiler_command() -> list[str]:
+    found = next((name for name in ("c++", "g++", "clang++", "cl") if shutil.which(name)), "c++")
+    return shlex.split(os.environ.get("CXX", "")) or [found]
+
+
+def stamp(file: str | Path) -> list[int]:
+    """What tells a compiler that a file has changed: its size and time. Empty if there is no such file."""
+    try:
+        status = os.stat(file)
+    except OSError:
+        return []
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _is_current(stamps: Path) -> bool:
+    try:
+        return all(stamp(file) == known for file, known in json.loads(stamps.read_text()).items())
+    except (OSError, ValueError):
+        return False
+
+
+def _prerequisites(rule: str) -> list[str]:
+    """The files after the colon of a Makefile's rule, in which a backslash protects a space."""
+    words = re.findall(r"(?:\\.|[^\s\\])+", rule.partition(":")[2])
+    return [re.sub(r"\\(.)", r"\1", word).replace("$$", "$") for word in words]
+
+
 def _shared_header(cache: Path, compiler: list[str]) -> Path:
-    """The header of all models, with its precompiled form beside it. A compiler passes over one that is unfit."""
+    """The header of all models, with its precompiled form beside it.
+
+    That is renewed when any file that went into it has changed, as after AMICI is installed again: clang would refuse
+    it, and g++ would use it all the same.
+    """
     from amici import __version__
     from filelock import FileLock
 
-    release = subprocess.run([*compiler, "--version"], capture_output=True, check=True).stdout
+    release = subprocess.run([*compiler, "--version"], stdout=subprocess.PIPE, check=True).stdout
     key = hashlib.sha256(repr((compiler, release, __version__, _HEADER)).encode()).hexdigest()[:20]
     header = cache / f"header_{key}.h"
+    compiled, partial, rule, stamps = (header.with_suffix(end) for end in (".h.gch", ".part", ".d", ".json"))
     with FileLock(header.with_suffix(".lock")):
-        if not (compiled := header.with_suffix(".h.gch")).exists():
+        if not _is_current(stamps):
             header.write_text(_HEADER)
-            subprocess.run([*compiler, "-x", "c++-header", header, "-o", partial := f"{compiled}.part"], check=True)
-            os.replace(partial, compiled)
+            listing = ["-MD", "-MT", "header", "-MF", str(rule)]
+            subprocess.run([*compiler, "-x", "c++-header", header, *listing, "-o", partial], check=True)
+            partial.replace(compiled)
+            files = [str(compiled), *_prerequisites(rule.read_text())]
+            stamps.write_text(json.dumps({file: stamp(file) for file in files}))
     return header
 
 
@@ -71,14 +112,29 @@ def _compile(source: Path, library: Path, cache: Path) -> bool:
     import amici._installation
 
     home = Path(amici._installation.__path__[0])
-    compiler = [*shlex.split(os.environ.get("CXX", "c++")), *_FLAGS, f"-I{home / 'include'}"]
+    compiler = [*compiler_command(), *_FLAGS, f"-I{home / 'include'}"]
     try:
         header, extension = _shared_header(cache, compiler), next(home.glob("_amici*.so"))
-        link = ["-shared", "-o", str(library), str(extension), "-Wl,--no-undefined"]
-        subprocess.run([*compiler, "-include", header, source, *link], check=True)
-    except (OSError, StopIteration, subprocess.CalledProcessError):
+        subprocess.run([*compiler, "-include", header, source, "-shared", "-o", library, extension], check=True)
+        ctypes.CDLL(str(library))  # finds undefined symbols, for which linkers have no common option
+    except subprocess.CalledProcessError as error:
+        if error.returncode < 0:
+            print(f"The compiler was ended by signal {-error.returncode}.")
+        return False
+    except (OSError, StopIteration) as error:
+        print(f"{type(error).__name__}: {error}")
         return False
     return True
+
+
+def _build_quickly(source: Path, library: Path, cache: Path) -> int:
+    """Returns the exit status."""
+    if _compile(source, library, cache):
+        return 0
+    with tempfile.TemporaryDirectory(dir=cache) as folder:
+        empty = Path(folder) / "empty.cxx"
+        empty.touch()
+        return FAILED if _compile(empty, empty.with_suffix(".so"), cache) else NO_QUICK_BUILD
 
 
 def _quickened(code: str) -> str:
@@ -87,33 +143,36 @@ def _quickened(code: str) -> str:
     return code.replace("std::pow(", "power(")
 
 
-def _build_quickly(folder: Path, name: str) -> bool:
+def _quick_model(folder: Path, name: str) -> int:
     # The wrapper goes first, as the other files define macros that its headers would trip over.
     sources = ["wrapfunctions.cpp", *sorted({f.name for f in folder.glob("*.cpp")} - {"main.cpp", "wrapfunctions.cpp"})]
     code = "\n".join(_quickened((folder / source).read_text()) for source in sources)
     (folder / "all.cxx").write_text(_POWER + code + _ENTRY)
-    if not _compile(folder / "all.cxx", folder / "all.so", folder.parent):
-        return False
     package = folder / name
     for generated in package.glob("*.py"):
         generated.unlink()
     package.mkdir(exist_ok=True)
-    (folder / "all.so").rename(package / LIBRARY)
-    return True
+    return _build_quickly(folder / "all.cxx", package / LIBRARY, folder.parent)
 
 
-def main(folder: Path, name: str) -> int:
+def _plain_model(folder: Path) -> int:
+    build = ["build_ext", f"--build-lib={folder}", f"--build-temp={folder / 'build'}"]
+    return FAILED if subprocess.run([sys.executable, "setup.py", *build], cwd=folder, check=False).returncode else 0
+
+
+def main(kind: str, place: str, name: str = "") -> int:
+    path = Path(place)
+    if kind == "stepper":
+        return _build_quickly(STEPPER, path, path.parent)
     try:
-        _generate(folder, name)
+        _generate(path, name)
+    except (OSError, MemoryError):  # no fault of the equations
+        raise
     except Exception as error:  # AMICI and SymPy raise many kinds
         print(f"{type(error).__name__}: {' '.join(str(error).split())}")
         return UNSUPPORTED
-    if not os.environ.get("CUQDYN_PLAIN_BUILD") and _build_quickly(folder, name):
-        return 0
-    build = ["build_ext", f"--build-lib={folder}", f"--build-temp={folder / 'build'}"]
-    return min(abs(subprocess.run([sys.executable, "setup.py", *build], cwd=folder, check=False).returncode), 1)
+    return _quick_model(path, name) if kind == "quick" else _plain_model(path)
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1])
-    sys.exit(main(path, sys.argv[2]) if sys.argv[2:] else not _compile(STEPPER, path, path.parent))
+    sys.exit(main(*sys.argv[1:]))

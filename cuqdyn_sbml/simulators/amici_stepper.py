@@ -17,6 +17,7 @@ _FAILURES = {
     -3: "repeated errors",
     -4: "no convergence",
     -100: "a state that grows without bound",
+    -101: "steps too short to get any further",
 }
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import listing
+from ..errors import InputError, listing
 from ..problem.formulas import names_in
 from ..problem.problem import Floats, Points, Problem
 from .integrator import Accuracy, BackendUnable, SolveFailed
@@ -33,18 +33,32 @@ class Claim(NamedTuple):
     step: Floats | None = None
 
 
-def _initial_mismatch(problem: Problem) -> list[str]:
+def _note_unchecked(simulator: Simulator, reason: str, what: str = "our reading of the model is") -> None:
+    note = f"{reason}, so {what} not checked against your own SBML."
+    if note not in simulator.notes:
+        simulator.notes.append(note)
+
+
+def _initial_mismatch(first: Simulator) -> list[str]:
     """Both opinions start from our initial values, so compare those with RoadRunner's own reading."""
     from .roadrunner_backend import misreads, own_initial_values
 
-    try:
-        theirs = {} if misreads(problem.model) else own_initial_values(problem.model)
-    except BackendUnable:
+    model = first.problem.model
+    if feature := misreads(model):
+        _note_unchecked(first, f"RoadRunner misreads {feature}")
         return []
-    ours = {n: float(e) for n, e in problem.model.resolved(problem.model.initial).items() if e.is_number and e.is_real}
+    try:
+        theirs, stated = own_initial_values(model), model.resolved(model.initial)
+    except BackendUnable as error:
+        _note_unchecked(first, str(error))
+        return []
+    except InputError:  # the problem replaces the values at fault, or it would have been refused
+        _note_unchecked(first, "The model's own values leave its start undefined", "the initial values are")
+        return []
+    ours = {n: float(e) for n, e in stated.items() if e.is_number and e.is_real}
 
     def differs(name: str) -> bool:
-        terms = max((abs(ours.get(n, 0.0)) for n in names_in([problem.model.initial[name]])), default=0.0)
+        terms = max((abs(ours.get(n, 0.0)) for n in names_in([model.initial[name]])), default=0.0)
         return not np.isclose(ours[name], theirs[name], rtol=1e-6, atol=_ROUNDING * terms)
 
     return [name for name in ours if name in theirs and differs(name)]
@@ -79,21 +93,30 @@ def _differences(
                 + noise
             )
             wrong = (np.abs(a - b) > allowed).any(axis=0)
-            slopes += [problem.output_ids[output]] * bool(wrong.any())
+            if wrong.any():
+                slopes.append(problem.output_ids[output])
             parameters |= wrong
     names = np.array(problem.parameter_ids)[parameters].tolist()
-    return values, f"how {listing(dict.fromkeys(slopes))} depend on {listing(names)}" * bool(slopes)
+    return values, f"how {listing(dict.fromkeys(slopes))} depend on {listing(names)}" if slopes else ""
 
 
 def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str:
-    """What the two opinions differ on, at the measurements and at the points of `claim`; or nothing."""
+    """What the two opinions differ on, at the measurements and at the points of `claim`; or nothing.
+
+    Where neither opinion is from the user's own SBML, that is added to the simulator's notes.
+    """
+    from .roadrunner_backend import RoadRunnerIntegrator
+
     problem = first.problem
     both = "AMICI and RoadRunner" if first.backend == "amici" else "RoadRunner and our own reading of the model"
-    if names := _initial_mismatch(problem):
+    if names := _initial_mismatch(first):
         return f"{both} start {listing(names)} at different values"
     if not first.solvers[0].integrated:
         return ""
     second, noise = first.second_opinion(), 1e3 * first.tolerance(Accuracy.REFIT).absolute
+    for integrator in (first.integrator, second.integrator):
+        if isinstance(integrator, RoadRunnerIntegrator) and integrator.unread:
+            _note_unchecked(first, integrator.unread)
     values, slopes = list[str](), ""
     try:
         if len(problem.rows):

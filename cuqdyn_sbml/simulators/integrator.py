@@ -1,7 +1,7 @@
 """What a simulator back end does: integrate smooth equations over one stretch of time."""
 
 from collections.abc import Callable
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import NamedTuple, Protocol
 
 from ..problem.problem import Floats
@@ -25,11 +25,21 @@ class Accuracy(Enum):
     FINAL = 1e-10  # for the estimate and its Jacobian
 
 
+class Slopes(IntEnum):
+    """How searches and refits get their sensitivities, from the quickest way to the surest."""
+
+    QUICK = 0  # along the steps of the states
+    FINE = 1  # likewise, at a tighter tolerance
+    CONTROLLED = 2  # with an error control of their own
+    DIFFERENCES = 3  # of solves without them; the final solve then does the same
+
+
 class Tolerance(NamedTuple):
     relative: float
     absolute: float
     try_nonstiff: bool = False
-    accuracy: Accuracy = Accuracy.FINAL  # what it is for; at any other, tangents need no error control of their own
+    accuracy: Accuracy = Accuracy.FINAL  # what it is for; at any other, `slopes` says how tangents are found
+    slopes: Slopes = Slopes.QUICK
 
 
 class State(NamedTuple):
@@ -60,6 +70,9 @@ class Crossing(NamedTuple):
 
 class Integrator(Protocol):
     """May be called from many threads at once."""
+
+    notes: list[str]  # on each fall-back that it has taken
+    has_quick_slopes: bool  # whether `Tolerance.slopes` is worth choosing
 
     def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
         """The path of the states alone, without the constants, at times after the start."""

@@ -3,7 +3,6 @@
 It reads the user's own SBML, less its jumps, and not our equations. So it is an independent check of those too.
 """
 
-import math
 import threading
 import warnings
 from collections.abc import Callable
@@ -18,23 +17,29 @@ from ..formats.sbml.document import quantities, set_value
 from ..problem.model import Model
 from ..problem.problem import Floats
 from .canonical import Equations
+from .differences import by_differences, tighter
 from .integrator import FORCED_STEPS, BackendUnable, Crossing, SolveFailed, Start, State, Tolerance
 from .usage import in_solver, usage
 
-_TIGHTER = 1e-3  # differences need more digits than the states do
-_TIGHTEST = 1e-12
-_LINEAR_CHANGE = 0.01  # of a state: over a larger one, a difference may be no derivative
-_SHORTER = 30
 _MOST_STEPS = 200_000
 _STEPS_OF_A_SOLVE = 500  # RoadRunner does not count its steps, so a solve is booked as this many
 _END = "cuqdyn_end_of_solve"
 _loading = threading.Lock()
 
 
-def misreads(model: Model) -> bool:
-    """Whether the model has what RoadRunner is known to get wrong: rateOf, a changing stoichiometry, the id `time`."""
-    changing = any(name not in model.names for name in (*model.rates, *model.rules))
-    return changing or "time" in model.names or any(word in model.sbml for word in ("rateOf", "<stoichiometryMath"))
+def misreads(model: Model) -> str:
+    """What the model has that RoadRunner is known to get wrong, in words; or nothing."""
+    if model.uses_rate_of:
+        return "rateOf"
+    if "time" in model.names:
+        return "the id 'time'"
+    if any(name not in model.names for name in (*model.rates, *model.rules)):
+        return "a stoichiometry that changes"
+    document = libsbml.readSBMLFromString(model.sbml)
+    for reaction in document.getModel().getListOfReactions():
+        if any(r.isSetStoichiometryMath() for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())):
+            return "a stoichiometry that is a formula"
+    return ""
 
 
 def _loadable(model: Model, text: str) -> Any:
@@ -127,18 +132,28 @@ class _Solver:
 
 
 class RoadRunnerIntegrator:
+    has_quick_slopes = False
+
     def __init__(self, model: Model, equations: Equations, *, translated: bool = False) -> None:
-        """With `translated`, or where RoadRunner is known to misread the user's SBML, it is given our equations."""
+        """With `translated`, or where RoadRunner is known to misread the user's SBML, it is given our equations.
+
+        `unread` then says why, unless that was asked for.
+        """
         self._equations, self._own = equations, None
+        self.notes, self.unread = list[str](), ""
         states = [f"state_{i}" for i in range(equations.size + len(equations.watchers))]
         self._ours = _Solver(libsbml.readSBMLFromString(equations.sbml), states, equations.forced)
         self._selectors = [_selector(model, name) for name in model.values]
         self._modes = model.dynamics.modes
-        if not translated and model.dynamics.moving and not misreads(model):
+        if not translated and model.dynamics.moving:
+            if feature := misreads(model):
+                self.unread = f"RoadRunner misreads {feature}"
+                return
             own = _Solver(_loadable(model, model.dynamics.sbml), self._selectors[: equations.size], equations.forced)
             try:
                 known = {*model.names, *own.runner.model.getStoichiometryIds()}
-            except BackendUnable:
+            except BackendUnable as error:
+                self.unread = str(error)
                 return
             # Volumes go in before the concentrations that they scale.
             settable = [i for i, name in enumerate(model.values) if name in known]
@@ -158,50 +173,11 @@ class RoadRunnerIntegrator:
         return self._own.solve(inputs, start.time, times, tolerance)
 
     def first_crossing(self, start: Start, windows: Floats, end: float, tolerance: Tolerance) -> Crossing | None:
-        return self._equations.crossing(
-            start, self._solve_ours(start, windows, np.array([end]), _tighter(tolerance))[0]
-        )
+        return self._equations.crossing(start, self._solve_ours(start, windows, np.array([end]), tighter(tolerance))[0])
 
     def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
-        (values, tangents), tolerance, count = start.state, _tighter(tolerance), self._equations.size
-        relative = tolerance.relative
-
-        def solve(at: Floats) -> Floats:
-            return self._solve(start, at, times, tolerance)
-
-        states = solve(values)
-        if tangents is None:
-            return State(states, None)
-        # A step is relative to the size of what it moves; a state's size is the most that it reaches.
-        sizes = np.nan_to_num(np.abs(values))
-        sizes[:count] = np.maximum(sizes[:count], np.abs(states).max(axis=0))
-        sizes[sizes == 0] = 1e-3
-        sizes[:count] = np.maximum(sizes[:count], tolerance.absolute / relative)  # one that has died away is only noise
-        slopes = np.zeros((len(times), len(tangents), count))
-        for k in np.flatnonzero(tangents.any(axis=1)):
-            step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
-            for last in (False, False, True):  # equations that magnify a step, as near a blow-up, get a shorter one
-                try:
-                    change = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / 2
-                    if last or (np.abs(change) <= _LINEAR_CHANGE * sizes[:count]).all():
-                        break
-                except SolveFailed:
-                    if last:
-                        raise
-                step /= _SHORTER
-            # A tiny value can still matter on a linear scale. Step further until the change clears the noise.
-            for _ in range(3 * (relative <= 10 * _TIGHTEST)):
-                if (np.abs(change) > 1e3 * relative * sizes[:count]).any():
-                    break
-                step *= 1e3
-                change = solve(values + step * tangents[k]) - states
-            slopes[:, k] = change / step
-        return State(states, slopes)
+        tolerance = tighter(tolerance)
+        return by_differences(lambda values: self._solve(start, values, times, tolerance), start.state, tolerance)
 
     def tune(self, solve: Callable[[bool], object]) -> bool:
         return False
-
-
-def _tighter(tolerance: Tolerance) -> Tolerance:
-    relative = max(_TIGHTER * tolerance.relative, _TIGHTEST)
-    return Tolerance(relative, tolerance.absolute * relative / tolerance.relative)

@@ -9,11 +9,13 @@ import numpy as np
 from ..errors import InputError
 from ..problem.magnitudes import typical_value
 from ..problem.problem import Floats, Points, Problem
+from .amici_cache import ROADRUNNER_NOTE
 from .canonical import Equations
 from .experiments import ExperimentSolver
 from .functionals import Functionals
-from .integrator import Accuracy, BackendUnable, Integrator, SolveFailed, State, Tolerance
+from .integrator import Accuracy, BackendUnable, Integrator, Slopes, SolveFailed, State, Tolerance
 from .queries import Prediction, Query, output_functions
+from .slopes import Choice, SlopeCheck
 from .switches import Switches
 from .timetable import Timetables
 from .trajectory import Trajectory
@@ -54,7 +56,7 @@ class Simulator:
         """Where AMICI cannot compile the model, RoadRunner stands in, and `notes` says so.
 
         Tolerances are made to suit the measurements, or these points if there are none; at the nominal
-        parameters, or `near` others.
+        parameters, or `near` others. So are the slopes, except for a simulation of given points, which needs none.
         """
         self.problem, self.notes = problem, list[str]()
         switches = Switches(problem.model)
@@ -67,17 +69,25 @@ class Simulator:
         try:
             self._use(backend if self.solvers[0].integrated else "roadrunner")  # which needs no compile
         except BackendUnable as error:
-            self.notes.append(f"{error}, so RoadRunner simulates it, which is slower.")
+            self.notes.append(ROADRUNNER_NOTE.format(error))
             self._use("roadrunner")
+        self.notes += self.integrator.notes
         rows = problem.rows if len(problem.rows) or points is None else points
         spans = rows.time - np.array([e.start for e in problem.experiments])[rows.experiment]
         self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
         self._smallest, self._nonstiff, self.magnification = 1e-6, False, 1.0
+        self.slopes = Slopes.QUICK
+        theta = typical_parameters(problem) if near is None else near
         with contextlib.suppress(SolveFailed), np.errstate(all="ignore"):
-            self._tune(rows, typical_parameters(problem) if near is None else near)
+            self._tune(rows, theta)
+        if points is None and len(rows) and self.integrator.has_quick_slopes:
+            choice = self._slopes_for(self.prepare(rows), theta)
+            self.slopes = choice.slopes
+            if self.slopes is not Slopes.QUICK:
+                self.notes.append(choice.note("the nominal values" if near is None else "the fit"))
 
     def _use(self, backend: str, **options: bool) -> None:
-        model = [self.problem.model] * (backend == "roadrunner")
+        model = [self.problem.model] if backend == "roadrunner" else []
         self.backend = backend
         self.integrator: Integrator = import_backend(backend)(*model, self._equations, **options)
 
@@ -121,8 +131,18 @@ class Simulator:
         error = np.nan_to_num(np.abs(rough - fine) / (np.abs(fine).max(axis=0) + self._smallest)).max()
         return float(np.clip(error / (_USUAL_ERROR * refit.relative), 1.0, _MOST_TIGHTENING))
 
+    def _slopes_for(self, query: Query, theta: Floats) -> Choice:
+        tolerances = {accuracy: self.tolerance(accuracy) for accuracy in Accuracy}
+        solves = [(self.solvers[e], times) for e, times in query.times.items()]
+        return SlopeCheck(self.integrator, solves, theta, tolerances, self._horizon, self._smallest).choice()
+
     def is_too_coarse(self, query: Query, theta: Floats) -> bool:
-        """Whether the equations magnify errors much more here than where the tolerances were chosen."""
+        """Whether the tolerances or the slopes serve much worse here than where they were chosen."""
+        if self._magnifies_more(query, theta):
+            return True
+        return self.integrator.has_quick_slopes and self._slopes_for(query, theta).slopes > self.slopes
+
+    def _magnifies_more(self, query: Query, theta: Floats) -> bool:
         if not self.solvers[0].integrated or self.magnification >= _MOST_TIGHTENING:
             return False
         try:
@@ -132,7 +152,8 @@ class Simulator:
 
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
         relative = accuracy.value / (1.0 if accuracy is Accuracy.FINAL else self.magnification)
-        return Tolerance(relative, relative * _ABSOLUTE[accuracy] * self._smallest, self._nonstiff, accuracy)
+        absolute = relative * _ABSOLUTE[accuracy] * self._smallest
+        return Tolerance(relative, absolute, self._nonstiff, accuracy, self.slopes)
 
     @functools.cached_property
     def work(self) -> float:

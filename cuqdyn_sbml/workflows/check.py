@@ -18,8 +18,10 @@ from ..formats.petab.export import petab_files
 from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import to_text
 from ..problem.problem import Problem
-from ..simulators.amici_cache import cache_folder
+from ..simulators.amici_cache import cache_folder, known_fallbacks, remembered_failures
+from ..simulators.canonical import Equations
 from ..simulators.simulator import SIMULATORS
+from ..simulators.switches import Switches
 from .simulate import simulate
 from .summary import assumed, versions
 
@@ -75,6 +77,9 @@ def describe(problem: Problem) -> Iterator[str]:
         noise = f"{'Laplace' if o.laplace else 'normal'} noise {level} on the {o.scale} scale"
         yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"
+    if remembered_failures() and (notes := known_fallbacks(Equations(model, Switches(model)).sbml)):
+        yield "\nFall-backs that the model cache remembers:"
+        yield from (f"  {note}" for note in notes)
     if len(problem.rows):
         try:
             objections = petab_lint(problem)
@@ -96,7 +101,11 @@ def installation() -> Iterator[str]:
     )
     problem = read_input("cascade2")
     for simulator in reversed(SIMULATORS):
-        states = simulate(problem, Settings(simulator=simulator), [1.0], None, False).states
-        if not np.isclose(states["x1"].iloc[0], 10 * np.exp(-problem.nominal[0]), rtol=1e-6):
+        simulation = simulate(problem, Settings(simulator=simulator), [1.0], None, False)
+        if not np.isclose(simulation.states["x1"].iloc[0], 10 * np.exp(-problem.nominal[0]), rtol=1e-6):
             raise ComputationError(f"{simulator} gives a wrong result for a first-order decay. Reinstall it.")
-        yield f"{simulator}: works"
+        yield f"{simulator}: works only by a fall-back" if simulation.notes else f"{simulator}: works"
+        yield from (f"  {note}" for note in simulation.notes)
+    if failures := remembered_failures():
+        yield "Builds that failed, and are not tried again today. Each file has the output; delete it to try again:"
+        yield from (f"  {path}: {reason}" for path, reason in failures.items())

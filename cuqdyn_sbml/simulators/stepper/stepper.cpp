@@ -1,8 +1,8 @@
 // Steps an AMICI model with AMICI's own CVODES, and carries sensitivities along (tangents.h).
 //
 // The sensitivities have no error control of their own: they take the states' steps and order, split where those grow
-// fast or the states are at rest. That is good to about 1e-3, which is enough to steer a fit. The information matrix
-// comes from AMICI's error-controlled sensitivities instead.
+// fast or the states are at rest. That is mostly good to 1e-3, which is enough to steer a fit; slopes.py finds the
+// models for which it is not. The information matrix comes from AMICI's error-controlled sensitivities instead.
 
 #include <cvodes/cvodes.h>
 #include <nvector/nvector_serial.h>
@@ -18,10 +18,11 @@ constexpr double kMostGrowth = 3;      // of a step of the tangents over the one
 constexpr double kOfElapsed = 0.25;    // none is longer than this share of the time gone,
 constexpr double kOfSpan = 1e-3;       // or at first, than this share of the whole
 constexpr double kOfAdams = 0.51;      // the share of a step of a high Adams formula that a backward one can match
-constexpr double kStandstill = 1e-11;  // of the time gone: with this many shorter steps in a row, a state is blowing up
-constexpr int kMostStanding = 30;
+constexpr double kStandstill = 1e-11;  // of the time gone: in shorter steps, time all but stands still
+constexpr double kUnbounded = 1e9;     // growth within one standstill; van der Pol's jump at mu = 1e8 stays below it
+constexpr int kStandingShare = 8;      // one standstill may take one in this many of the steps that a solve is allowed
 constexpr int kMostRetries = 30;  // of one step: CVODES's 7 cannot get from a long one down to a very fast state's time
-constexpr int kBlowUp = -100;
+constexpr int kBlowUp = -100, kStuck = -101;
 
 // One solve. amici_stepper.py has the same fields.
 struct Request {
@@ -54,12 +55,34 @@ SUNContext quiet_context() {
     return context;
 }
 
+// Short steps alone are no blow-up: a relaxation oscillator takes them through each jump, and then goes on.
+class Standstill {
+    long most_steps, steps = 0;
+    double size = 0;  // of the largest state, as it began
+
+  public:
+    explicit Standstill(long most) : most_steps(most) {}
+
+    bool holds() const { return steps > 0; }
+
+    // After each step. Returns 0, or the status that the solve ends with.
+    int status(double step, double elapsed, N_Vector x) {
+        if (step >= kStandstill * elapsed) return steps = 0;
+        double largest = 0;
+        for (long i = 0; i < NV_LENGTH_S(x); ++i) largest = std::max(largest, std::abs(NV_Ith_S(x, i)));
+        if (!steps++ || size == 0) size = largest;
+        if (largest > kUnbounded * size) return kBlowUp;
+        return steps > most_steps ? kStuck : 0;
+    }
+};
+
 struct Stepper {
     SUNContext context = quiet_context();
     Equations equations;
     Elimination newton;
     Tangents tangents;
     Vector jacobian, placed;
+    bool stood_still = false;  // in this solve: a Jacobian from then is so large that any later step would seem to converge
     int values;                              // of the caller's, which are the model's states and constants
     Indices states, constants, modes, back;  // where the caller has each of AMICI's; and AMICI each of the caller's states
     Indices watchers;                        // the initial values of the states beyond the caller's, which find roots
@@ -117,7 +140,7 @@ struct Stepper {
     static int factor(double t, N_Vector at, N_Vector, SUNMatrix, int reuse, int* renewed, double gamma, void* self,
                       N_Vector, N_Vector, N_Vector) {
         auto& s = *static_cast<Stepper*>(self);
-        if ((*renewed = !reuse))
+        if ((*renewed = !reuse || s.stood_still))
             s.equations.evaluate(Generated::by_states(), s.jacobian.data(), s.jacobian.size(), t, NV_DATA_S(at));
         return !s.newton.factor(1, gamma, s.jacobian);
     }
@@ -163,13 +186,14 @@ struct Stepper {
         double const *wanted = input, *start = wanted + request.times, end = wanted[request.times - 1];
         void* solver = begin(request, start, start + values, start + values + mode_count, end);
         double now = request.start, *tangent_output = output + request.times * back.size();
-        request.steps = 0;
-        for (int done = 0, tangents_done = 0, standing = 0, behind = 0; done < request.times;) {
+        request.steps = 0, stood_still = false;
+        Standstill standstill(request.most_steps / kStandingShare);
+        for (int done = 0, tangents_done = 0, behind = 0; done < request.times;) {
             double const before = now;
             if (int const status = CVode(solver, end, x, &now, CV_ONE_STEP); status < 0) return status;
             if (++request.steps > request.most_steps) return CV_TOO_MUCH_WORK;
-            standing = now - before < kStandstill * (now - request.start) ? standing + 1 : 0;
-            if (standing > kMostStanding) return kBlowUp;
+            if (int const status = standstill.status(now - before, now - request.start, x)) return status;
+            stood_still |= standstill.holds();
             for (; done < request.times && wanted[done] <= now; ++done) {
                 double const* found = states_at(solver, wanted[done]);
                 for (int state : back) *output++ = found[state];

@@ -1,0 +1,58 @@
+"""Sensitivities from central differences: (x(v + h d) - x(v - h d)) / 2h, for the values v and a direction d.
+
+The step h is the cube root of the relative tolerance, which balances the solver's error against the curvature.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..problem.problem import Floats
+from .integrator import SolveFailed, State, Tolerance
+
+_TIGHTER = 1e-3  # differences need more digits than the states do
+_TIGHTEST = 1e-12  # beyond this, rounding stops the solver
+_LINEAR_CHANGE = 0.01  # of a state: over a larger one, a difference may be no derivative
+_SHORTER = 30  # times, for each new try of a step that was too long
+_LONGER_TRIES = 3  # for a step that changes nothing
+
+
+def tighter(tolerance: Tolerance) -> Tolerance:
+    """The tolerance of the solves whose differences are to serve at this one."""
+    relative = max(_TIGHTER * tolerance.relative, _TIGHTEST)
+    return Tolerance(relative, tolerance.absolute * relative / tolerance.relative)
+
+
+def by_differences(solve: Callable[[Floats], Floats], start: State, tolerance: Tolerance) -> State:
+    """`solve` takes the values at the start to the states [time, state], at this tolerance."""
+    (values, tangents), relative = start, tolerance.relative
+    states = solve(values)
+    if tangents is None:
+        return State(states, None)
+    count = states.shape[1]
+    # A step is relative to the size of what it moves; a state's size is the most that it reaches.
+    sizes = np.nan_to_num(np.abs(values))
+    sizes[:count] = np.maximum(sizes[:count], np.abs(states).max(axis=0))
+    sizes[sizes == 0] = 1e-3
+    sizes[:count] = np.maximum(sizes[:count], tolerance.absolute / relative)  # one that has died away is only noise
+    slopes = np.zeros((len(states), len(tangents), count))
+    for k in np.flatnonzero(tangents.any(axis=1)):
+        step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
+        for last in (False, False, True):  # equations that magnify a step, as near a blow-up, get a shorter one
+            try:
+                change = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / 2
+                if last or (np.abs(change) <= _LINEAR_CHANGE * sizes[:count]).all():
+                    break
+            except SolveFailed:
+                if last:
+                    raise
+            step /= _SHORTER
+        # A tiny value can still matter on a linear scale. Step further until the change clears the noise.
+        for _ in range(_LONGER_TRIES if relative <= 10 * _TIGHTEST else 0):
+            if (np.abs(change) > 1e3 * relative * sizes[:count]).any():
+                break
+            step *= 1e3
+            change = solve(values + step * tangents[k]) - states
+        slopes[:, k] = change / step
+    return State(states, slopes)
