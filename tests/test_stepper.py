@@ -117,6 +117,13 @@ def test_slopes_give_way_at_the_fit_though_they_are_good_at_the_nominal_values(t
     assert any("quick slopes" in note and "at the fit" in note for note in fit.notes)
 
 
+def test_a_measurement_on_a_jump_does_not_hide_that_differences_are_needed(tmp_path):
+    mu, a = 7e4, 0.2
+    fold = mu * (1.5 + a + (a**2 - 1) * np.log((2 - a) / (1 - a)))  # the time of the first jump
+    problem = oscillator(tmp_path, mu, a, np.array([0.5, 1, 1.5, 2.5]) * fold)
+    assert Objective(problem, "amici").simulator.slopes is Slopes.DIFFERENCES
+
+
 def test_a_large_problem_is_checked_along_few_parameters(tmp_path, monkeypatch):
     monkeypatch.setattr(slopes, "_MOST_EQUATIONS", 1)
     monkeypatch.setattr(slopes, "_FEWEST_PARAMETERS", 1)

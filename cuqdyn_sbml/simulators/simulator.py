@@ -27,6 +27,7 @@ _NEGLIGIBLE = 1e-9  # a state that stays below this share of the largest does no
 _USUAL_ERROR = 300  # times the tolerance, by the end of a solve
 _MOST_TIGHTENING = 100
 _TOO_COARSE = 3  # times the usual error
+_BESIDE = 1.01  # times the parameters: well clear of the steps of central differences
 _LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
 
@@ -134,7 +135,13 @@ class Simulator:
     def _slopes_for(self, query: Query, theta: Floats) -> Choice:
         tolerances = {accuracy: self.tolerance(accuracy) for accuracy in Accuracy}
         solves = [(self.solvers[e], times) for e, times in query.times.items()]
-        return SlopeCheck(self.integrator, solves, theta, tolerances, self._horizon, self._smallest).choice()
+
+        def at(vector: Floats) -> Choice:
+            return SlopeCheck(self.integrator, solves, vector, tolerances, self._horizon, self._smallest).choice()
+
+        here = at(theta)
+        # A fit may put a measurement right on a jump, where no two ways agree. The slopes around it steer the profiles.
+        return here if here.confirmed else max(here, at(theta * _BESIDE), key=lambda choice: choice.slopes)
 
     def is_too_coarse(self, query: Query, theta: Floats) -> bool:
         """Whether the tolerances or the slopes serve much worse here than where they were chosen."""

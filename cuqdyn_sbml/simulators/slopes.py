@@ -44,6 +44,7 @@ _WAYS = {
 class Choice(NamedTuple):
     slopes: Slopes
     quick_error: float
+    confirmed: bool = True  # whether two different ways agree
 
     def note(self, place: str) -> str:
         fault = f"are off by {self.quick_error:.1%}" if self.quick_error < 1 else "are far off"
@@ -176,9 +177,10 @@ class SlopeCheck:
         controlled = self._paths(Slopes.CONTROLLED, Accuracy.FINAL)
         if controlled is not None and (way := self._cheap_way(controlled)) is not None:
             return Choice(way, self._error(Slopes.QUICK, controlled))
-        reference = self._differences() or controlled
+        differences = self._differences()
+        reference = differences or controlled
         if reference is None:
             return Choice(Slopes.QUICK, 0.0)
         if (way := self._cheap_way(reference)) is None:
             way = Slopes.CONTROLLED if self._gap(controlled, reference) <= _TOLERABLE else Slopes.DIFFERENCES
-        return Choice(way, self._error(Slopes.QUICK, reference))
+        return Choice(way, self._error(Slopes.QUICK, reference), differences is not None)
