@@ -103,7 +103,7 @@ def test_equations_that_amici_refuses_are_tried_once(compiler, monkeypatch):
     )
     monkeypatch.setattr(canonical, "_document", lambda *parts: document(*parts).replace("<ci>state_0</ci>", delayed))
     monkeypatch.setattr(amici_cache, "_run_build", lambda *words: builds.append(words) or build(*words))
-    monkeypatch.setattr("cuqdyn_sbml.workflows.simulate.cross_check", lambda *_: [])  # RoadRunner has no delay either
+    monkeypatch.setattr("cuqdyn_sbml.diagnostics.second_solve.mismatch", lambda *_: "")  # RoadRunner has no delay
     (note,) = notes_of_a_new_process()
     assert "RoadRunner simulates it" in note
     assert notes_of_a_new_process() == [note]

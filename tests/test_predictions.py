@@ -122,7 +122,10 @@ def test_the_command_writes_numbers_and_a_fan(stored, tmp_path):
     done = cuqdyn("predict", stored, "--derive", "area=auc(plasma)", "--level", "0.5,0.95,0.8", "--out", tmp_path)
     assert done.status == 0, done.errors
     table = pd.read_csv(tmp_path / "derived.csv")
-    assert " ".join(table.columns) == "experiment quantity method level branch estimate lower upper recommended"
+    assert " ".join(table.columns) == (
+        "experiment quantity method level branch estimate lower upper recommended "
+        "confined lower_set_by upper_set_by span_start span_end"
+    )
     for row in table[table["recommended"]].itertuples():
         theirs = scipy_profile(lambda k: area(k, 24), row.level)
         np.testing.assert_allclose([row.lower, row.upper], theirs, atol=0.01 * np.ptp(theirs))

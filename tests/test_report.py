@@ -103,7 +103,7 @@ def test_a_stored_result_is_whole(cascade3_result, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["run", "calibrate"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_version_still_opens(name, version, tmp_path):
     """These files stay as they are, whatever later formats hold."""
     shutil.copy(STORED / f"{name}_v{version}.nc", tmp_path / "result.nc")
@@ -120,12 +120,14 @@ def test_every_format_version_still_opens(name, version, tmp_path):
         assert cq.read(tmp_path / "again").bands.equals(stored.bands)
 
 
-def test_format_version_2_still_predicts():
-    stored = cq.read(STORED / "run_v2.nc")
+@pytest.mark.parametrize("version", [2, 3])
+def test_every_format_with_a_model_still_predicts_and_designs(version):
+    stored = cq.read(STORED / f"run_v{version}.nc")
     again = cq.predict(stored)
     assert again.summary["nllh"] == pytest.approx(stored.summary["nllh"], abs=1e-6)
     np.testing.assert_allclose(again.derived[["lower", "upper"]], stored.derived[["lower", "upper"]], rtol=0.01)
-    assert list(cq.read(STORED / "design_v2.nc").table["rank"]) == [1, 2]
+    assert list(cq.read(STORED / f"design_v{version}.nc").table["rank"]) == [1, 2]
+    assert cq.design(stored, "urine", count=1).summary["helps"]
 
 
 def test_files_that_are_not_results(cascade3_result, tmp_path):

@@ -64,14 +64,20 @@ def _api() -> Any:
 
 
 def _load(source: str, options: dict[str, Any], *, quiet: bool = False) -> tuple[Any, Any]:
-    """The public functions, and the problem. A command that repeats what was assumed after its answer is `quiet`."""
+    """The public functions, and the problem. A command that says what was assumed after its answer is `quiet`.
+
+    A warning about the reading comes at once all the same, as the computing that follows may be long and in vain.
+    """
     arguments = take_input_options(options)
     api = _api()
     problem = api.load(source, **arguments)
-    if not quiet:
-        from ..diagnostics.table import Evidence, warnings_from
+    from ..diagnostics.table import Evidence, warnings_from
 
-        terminal.cautions(problem.notes, warnings_from(Evidence(problem)))
+    warnings = warnings_from(Evidence(problem))
+    if quiet:
+        terminal.forewarn(warnings)
+    else:
+        terminal.cautions(problem.notes, warnings)
     return api, problem
 
 

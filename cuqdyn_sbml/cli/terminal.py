@@ -1,6 +1,7 @@
 """What the commands print: results on standard output, progress and warnings on standard error."""
 
 import contextlib
+import math
 import re
 import shlex
 import sys
@@ -77,6 +78,12 @@ def cautions(notes: list[str], warnings: list[Any]) -> None:
         say(f"note: {note}", error=True)
 
 
+def forewarn(warnings: list[Any]) -> None:
+    """The first sentence of each, which names its cause."""
+    for warning in warnings:
+        say(f"Before the run: {warning.message.partition('. ')[0].rstrip('.')}. More follows at its end.", error=True)
+
+
 def bands(result: Any, out: object) -> None:
     from ..results.answer import answer
 
@@ -92,7 +99,15 @@ def bands(result: Any, out: object) -> None:
             )
     table(result.parameters[["parameter", "estimate", "lower", "upper", "confined"]])
     if len(numbers := result.derived.query("recommended")):
-        table(numbers[["experiment", "quantity", "level", "estimate", "lower", "upper"]])
+        varying = [name for name in ("experiment", "level") if numbers[name].nunique() > 1]
+        spans = [
+            "" if math.isnan(row.span_end) else f"{row.span_start:g} to {row.span_end:g}"
+            for row in numbers.itertuples()
+        ]
+        shown = numbers[[*varying, "quantity", "estimate", "lower", "upper", "confined"]]
+        table(shown.assign(span=spans) if any(spans) else shown)
+    for sentence in found.numbers[:_MOST_NAMES]:
+        say(sentence)
     say(f"\nnllh {summary['nllh']:.4f}, chi2 {summary['chi2']:.4f}")
     closing(result, out, found.next_steps)
 
@@ -100,13 +115,14 @@ def bands(result: Any, out: object) -> None:
 def coverage(result: Any, out: object) -> None:
     from ..results.tables import leading, short_of_level
 
+    replicates = result.summary["settings"]["replicates"]
     for method, variables in short_of_level(result.coverage).items():
         name = "recommended" if method == "auto" else method
         if variables or method == "auto":
             say(
                 f"The {name} band covers less than its level for {listing(variables)}."
                 if variables
-                else "The recommended bands hold their level."
+                else f"The recommended bands hold their level, as far as {replicates} replicates can tell."
             )
     rows = leading(result.coverage).rename(
         columns={"pointwise": "covered", "pointwise_se": "error", "simultaneous": "whole", "mean_width": "width"}

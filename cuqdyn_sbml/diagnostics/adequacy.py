@@ -1,98 +1,137 @@
-"""Does the model fit? Each sign of trouble is put down to one cause."""
+"""Does the model fit? The tests of the residuals are judged together, and each sign of trouble gets one cause.
 
+Each kind of test is made for every observable by itself, so that one which misfits is not lost among the others, and
+for all together, so that a small misfit of many adds up. One level is shared out among the tests that could be made.
+"""
+
+import copy
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import listing
 from ..estimation.linear import LinearFit
-from ..estimation.tasks import Seed, Stream, generator
-from .diagnostic import Finding
+from ..problem.problem import Ints
 from .residuals import Residuals, Test
 
-# Below these sizes, a misfit is certain only in a large data set, and the bands are not far off.
-_SLIGHT_CORRELATION, _SLIGHT_SCATTER, _SLIGHT_REPLICATES = 0.4, 1.4, 2.0
-_LARGE = 100  # measurements
+_LEVEL = 0.01  # of all the tests together. Noise levels that are estimated one by one about double that
+_MIXED_LEVEL, _MIXED_SIZE = 0.001, 1.5**0.5  # of the test of whether blocks differ, which is apart from those
 _EXACT = 1e-5  # of the values: smaller residuals are the solver's, as when data were simulated without noise
+_HARMLESS = 0.1  # of the known variance: a pattern in residuals as small as this harms no band
+
+
+class Sign(NamedTuple):
+    """A way in which a model can be seen to misfit."""
+
+    name: str
+    weight: float  # in the sharing of the level: most goes to streaks, which show most misfits
+    least: float  # a smaller effect is not worth a warning, however certain it is
+    slight: float  # a smaller one is certain only in a large data set, and the bands are not far off
+    of_shape: bool = True  # whether it can see a curve of the wrong shape, without which a fit counts as untested
+
+
+STREAKS = Sign("streaks", 6, 0.25, 0.4)  # along time
+CONDITION = Sign("condition", 6, 0.25, 0.4)  # streaks along a condition
+MEAN = Sign("mean", 2, 0.3, 0.5, of_shape=False)
+SCALE = Sign("scale", 2, 0.3, 0.5, of_shape=False)
+SCATTER = Sign("scatter", 1, 1.2**0.5, 1.4)
+REPLICATES = Sign("replicates", 3, 1.5**0.5, 2.0)
+SIGNS = (STREAKS, CONDITION, MEAN, SCALE, SCATTER, REPLICATES)
+
+
+class Outcome(NamedTuple):
+    sign: Sign
+    output: int | None  # the observable; None for all together
+    test: Test
 
 
 class Adequacy(NamedTuple):
-    """The tests that count, once each sign of trouble has been put down to one cause."""
-
+    fit: LinearFit
     residuals: Residuals
-    misfits: tuple[Test, Test, Test]
-    mixed: Test
-    uneven: list[int]
-    outliers: list[int]
-    summary: dict[str, Any]
+    tests: list[Outcome]  # all that could be made
+    misfits: list[Outcome]  # those that fail, the surest first
+    mixed: Test | None  # if blocks that are read as replicates differ
+    uneven: list[int]  # observables
+    outliers: list[int]  # rows
+
+    @property
+    def tested(self) -> bool:
+        return any(outcome.sign.of_shape for outcome in self.tests)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Each p allows for the number of tests of its kind."""
+        by_sign = {sign.name: [o.test.p for o in self.tests if o.sign is sign] for sign in SIGNS}
+        return {
+            "outcome": "poor" if self.misfits or self.mixed else "good" if self.tested else "unknown",
+            "freedom": self.residuals.freedom(),
+            "p": {name: min(len(p) * min(p), 1.0) if p else np.nan for name, p in by_sign.items()},
+        }
 
 
-def poor_fit(adequacy: Adequacy) -> Iterator[Finding]:
-    (streaks, scatter, replicates), count = adequacy.misfits, len(adequacy.residuals.r)
-    signs = [f"run in streaks above and below the curve (p = {streaks.p:.1g})"] * streaks.fails
-    signs += [f"are {scatter.size:.3g} times the stated noise"] * scatter.fails
-    signs += [f"are {replicates.size:.3g} times what the replicates' scatter explains"] * replicates.fails
-    sizes = [streaks.size / _SLIGHT_CORRELATION, scatter.size / _SLIGHT_SCATTER, replicates.size / _SLIGHT_REPLICATES]
-    slight = count >= _LARGE and all(
-        size < 1 for size, test in zip(sizes, (streaks, scatter, replicates), strict=True) if test.fails
-    )
-    if signs:
-        yield Finding(
-            f"The model does not {'quite ' * slight}fit: the residuals {' and '.join(signs)}. The bands assume "
-            "that it does, and may miss"
-            f"{' by far' * (not slight)}. Check the equations, the initial values, the bounds and the noise. "
-            "Data in other units than the "
-            "model's, such as a blot, need --map 'COLUMN=scale*STATE' --estimate scale=LOW:HIGH.",
-            "caution" if slight else "withhold",
-        )
+def _groups(residuals: Residuals) -> list[tuple[int | None, Ints]]:
+    """Each observable, and then all together, with their outputs."""
+    outputs = np.unique(residuals.problem.rows.output)
+    groups: list[tuple[int | None, Ints]] = [(int(output), outputs[[i]]) for i, output in enumerate(outputs)]
+    return [*groups, (None, outputs)] if len(groups) > 1 else groups
 
 
-def mixed_experiments(adequacy: Adequacy) -> Iterator[Finding]:
-    if adequacy.mixed.fails:
-        yield Finding(
-            f"The table's time courses are read as replicates, but differ by {adequacy.mixed.size:.2g} times their "
-            "noise. If they are different experiments, say what differs: add a column for it, and "
-            "--condition COLUMN=ID."
-        )
+def _streak_tests(residuals: Residuals) -> Iterator[Outcome]:
+    samples = residuals.samples
+    by_condition = np.vstack([np.empty((0, 2), dtype=int), *samples.along_conditions().values()])
+    for sign, pairs in ((STREAKS, samples.along_time()), (CONDITION, np.unique(np.sort(by_condition), axis=0))):
+        for output, outputs in _groups(residuals):
+            yield Outcome(sign, output, residuals.streaks(pairs[np.isin(samples.output[pairs[:, 0]], outputs)]))
 
 
-def uneven_noise(adequacy: Adequacy) -> Iterator[Finding]:
-    problem = adequacy.residuals.problem
-    if uneven := adequacy.uneven:
-        yield Finding(
-            f"The noise of {listing(problem.output_ids[i] for i in uneven)} grows with the value, but one level is "
-            "assumed, so the bands are too narrow where it is high. Use --sigma proportional, combined or lognormal.",
-        )
+def _other_tests(residuals: Residuals) -> Iterator[Outcome]:
+    for output, outputs in _groups(residuals):
+        rows = np.isin(residuals.problem.rows.output, outputs)
+        yield Outcome(SCATTER, output, residuals.scatter(rows))
+        yield Outcome(REPLICATES, output, residuals.replicates(rows))
+        if output is not None:
+            logarithmic = residuals.problem.observables[output].scale != "lin"
+            yield Outcome(MEAN, output, residuals.shift(1.0 * rows))
+            if not logarithmic:  # where a factor is a shift of the mean
+                yield Outcome(SCALE, output, residuals.shift(rows * residuals.fitted / residuals.sigma))
 
 
-def outlier(adequacy: Adequacy) -> Iterator[Finding]:
-    problem = adequacy.residuals.problem
-    rows, several = problem.rows, len(set(problem.rows.experiment)) > 1
-    if named := [i for i in adequacy.outliers if rows.output[i] not in adequacy.uneven]:
-        places = (
-            f"{problem.output_ids[rows.output[i]]} = {problem.measured[i]:g} at time {rows.time[i]:g}"
-            + f" in {problem.experiments[rows.experiment[i]].id}" * several
-            for i in named
-        )
-        yield Finding(
-            f"Far from what the other data predict: {listing(places)}. That pulls the fit and widens the bands. Check "
-            "it against your records, and leave the cell empty if it is a slip.",
-        )
+def _made(outcomes: Iterator[Outcome]) -> list[Outcome]:
+    return [outcome for outcome in outcomes if not np.isnan(outcome.test.p)]
 
 
-def assess_fit(fit: LinearFit, seed: Seed) -> Adequacy:
+def _failing(residuals: Residuals, tests: list[Outcome]) -> list[Outcome]:
+    """Bonferroni's rule. Within a kind of test, the one of all observables together gets half the level."""
+    total, failing = sum(sign.weight for sign in {outcome.sign for outcome in tests}), []
+    for sign, output, test in tests:
+        same_kind = [o.output for o in tests if o.sign is sign]
+        single = len(same_kind) - (None in same_kind)
+        share = 1.0 if output is None else 1 / single
+        if single and None in same_kind:
+            share /= 2
+        rows = slice(None) if output is None else residuals.problem.rows.output == output
+        harmless = residuals.known[rows].all() and np.mean(residuals.r[rows] ** 2) < _HARMLESS
+        if test.p < _LEVEL * share * sign.weight / total and test.size > sign.least and not harmless:
+            failing.append(Outcome(sign, output, test))
+    return sorted(failing, key=lambda outcome: outcome.test.p)
+
+
+def assess_fit(fit: LinearFit) -> Adequacy:
+    """An outlier does not count against the model, unless the residuals run in streaks as well."""
     residuals = Residuals(fit)
-    exact = bool((np.abs(residuals.r * residuals.sigma) <= _EXACT * np.abs(residuals.fitted).max()).all())
-    mixed, streaks = residuals.mixed(), residuals.streaks(generator(seed, Stream.ADEQUACY))
-    if residuals.known.all() and np.mean(residuals.r**2) < 0.1:  # a pattern far below the known noise harms no band
-        streaks = streaks._replace(fails=False)
-    outliers, rest = ([], residuals.r) if streaks.fails else residuals.outliers()
-    tests = {"streaks": streaks, "scatter": residuals.scatter(rest), "replicates": residuals.replicates(rest)}
-    misfits = (Test(), Test(), Test()) if exact or mixed.fails else (streaks, tests["scatter"], tests["replicates"])
-    poor = mixed.fails or any(test.fails for test in misfits)
-    outcome = "poor" if poor else "unknown" if all(np.isnan(test.p) for test in tests.values()) else "good"
-    summary = {"outcome": outcome, "freedom": residuals.freedom, "p": {name: test.p for name, test in tests.items()}}
-    if poor or exact:
-        return Adequacy(residuals, misfits, mixed, [], [], summary)
-    return Adequacy(residuals, misfits, mixed, residuals.uneven(), outliers, summary)
+    streaks = _made(_streak_tests(residuals))
+    tests = [*streaks, *_made(_other_tests(residuals))]
+    if (np.abs(residuals.r * residuals.sigma) <= _EXACT * np.abs(residuals.fitted).max()).all():
+        return Adequacy(fit, residuals, tests, [], None, [], [])
+    if (mixed := residuals.mixed()).p < _MIXED_LEVEL and mixed.size > _MIXED_SIZE:
+        return Adequacy(fit, residuals, tests, [], mixed, [], [])
+    misfits, rest = _failing(residuals, tests), copy.copy(residuals)
+    outliers = [] if any(outcome in streaks for outcome in misfits) else rest.take_outliers()
+    if outliers:
+        tests = [*streaks, *_made(_other_tests(rest))]
+        misfits = _failing(rest, tests)
+    if misfits:
+        return Adequacy(fit, residuals, tests, misfits, None, [], [])
+    uneven = residuals.uneven()
+    outliers = [row for row in outliers if residuals.problem.rows.output[row] not in uneven]
+    return Adequacy(fit, residuals, tests, [], None, uneven, outliers)

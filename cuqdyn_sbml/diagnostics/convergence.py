@@ -12,24 +12,32 @@ from .search import too_few_starts
 from .trust import Trust
 
 _R_HAT, _ESS_PER_CHAIN = 1.01, 100  # the paper's rule
-_FEW_FAILURES = 0.1  # likewise, for this share of the refits
+_FEW_FAILURES = 0.1  # of the refits: fewer are only remarked on
 
 
-def failed_refits(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
-    methods, tried = analysis.ensemble.methods if analysis.ensemble else [], analysis.settings.bootstrap
-    counts = [
-        (methods.count("failed"), len(methods), "leave-one-out refits failed and are left out"),
-        (methods.count("unchecked"), len(methods), "leave-one-out refits moved far and were too costly to check"),
-        (
-            tried - len(analysis.resampled.x) if analysis.resampled else 0,
-            tried,
-            "bootstrap refits failed and are left out",
-        ),
-    ]
-    if parts := [f"{count} of {total} {what}" for count, total, what in counts if count]:
-        many = any(count > _FEW_FAILURES * total for count, total, what in counts if "failed" in what)
-        message = f"{'; '.join(parts)}. Bands from those refits may be off. Narrow the bounds, or try --loo global."
-        yield Finding(message, "caution" if many else "remark")
+def failed_refits(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
+    """More than a remark only where the band to quote rests on those refits."""
+    quoted = set(trust.recommended.values()) or {"conformal"}
+    methods = analysis.ensemble.methods if analysis.ensemble else []
+    if failed := methods.count("failed"):
+        matters = failed > _FEW_FAILURES * len(methods) and bool(quoted & {"conformal", "hybridcov"})
+        yield Finding(
+            f"{failed} of {len(methods)} leave-one-out refits failed and are left out, so the conformal and HybridCov "
+            "bands may be off. Narrow the bounds, or try --loo global.",
+            "caution" if matters else "remark",
+        )
+    if unchecked := methods.count("unchecked"):
+        yield Finding(
+            f"{unchecked} of {len(methods)} leave-one-out refits moved far and were too costly to check, so the "
+            "conformal and HybridCov bands may be off. --loo global checks them.",
+            "remark",
+        )
+    tried = analysis.settings.bootstrap
+    if analysis.resampled and (failed := tried - len(analysis.resampled.x)):
+        yield Finding(
+            f"{failed} of {tried} bootstrap refits failed and are left out, so its band may be off. Narrow the bounds.",
+            "caution" if failed > _FEW_FAILURES * tried else "remark",
+        )
 
 
 def _unfinished(analysis: Analysis, trust: Trust) -> Iterator[str]:

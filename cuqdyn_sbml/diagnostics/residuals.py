@@ -1,7 +1,7 @@
-"""Tests of whether the residuals are the noise that the problem states.
+"""The residuals of a fit, and the tests of whether they are the noise that the problem states.
 
 In the linearised model the residuals are r = (I - H) e, for the noise e and the hat matrix H. With few points that is
-far from e itself, so the tests are made for r. Their levels add up to under 3%.
+far from e itself, so the tests are made for r. Each gives a p value, and `adequacy.py` judges them together.
 """
 
 from typing import NamedTuple
@@ -10,106 +10,119 @@ import numpy as np
 from scipy import special
 
 from ..estimation.linear import LinearFit
-from ..problem.problem import Floats, Ints
+from ..estimation.samples import Samples
+from ..problem.problem import Flags, Floats, Ints
+from .quadratic_forms import chance_above
 
-STREAKS, SCATTER, REPLICATES = 0.01, 0.001, 0.005  # the level of each test of the model
-_OUTLIER, _UNEVEN, _MIXED = 0.005, 0.002, 0.001  # and of the others; the first is for all points together
-_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 2000, 100, 2_000_000
-_CORRELATED = 0.25  # above its mean: a smaller lag-one correlation is not worth a warning, however certain it is
-_LARGER = 1.5  # likewise, for a ratio of variances
-_UNEVEN_GAIN = 0.1  # and for the mean gain in log variance from uneven noise
+_EXACT_UP_TO = 300  # samples: with more, a correlation is as good as normal, and its exact distribution is slow
+_FEWEST_PAIRS = 4  # for a correlation
+FEWEST_FREEDOM = 3.5  # for a test that must also estimate the noise: four, less what a ridge or a prior rounds off
+_ABSORBED = 0.01  # of a pattern's length: if the parameters can make up all but this, nothing is left to test
+_OUTLIER, _UNEVEN = 0.005, 0.002  # levels; the first is for all points together
+_MOST_OUTLIERS = 5
+_UNEVEN_GAIN = 0.1  # a smaller mean gain in log variance from uneven noise is not worth a warning
 _FLOORS = np.array([0.03, 0.1, 0.3])  # of the peak: the values below which such noise is tried as constant
 _FEWEST_FOR_UNEVEN = 16
-_MOST_OUTLIERS = 5
-_FEWEST_FREEDOM = 4  # with less, and estimated noise, no test can tell
 
 
 class Test(NamedTuple):
     p: float = np.nan  # NaN if it cannot be made
-    size: float = np.nan  # a correlation, or a ratio of standard deviations
-    fails: bool = False
+    size: float = np.nan  # of the effect: a correlation above its mean, a shift in noise levels, or a ratio of them
 
 
 class Residuals:
-    """As normal scores, whatever the noise."""
+    """As normal scores, whatever the noise. A parameter on its bound cannot follow the noise, so it is not in H."""
 
     def __init__(self, fit: LinearFit) -> None:
         self.problem, noise, n = fit.objective.problem, fit.objective.noise, fit.objective.size
         r = np.nan_to_num(fit.residuals)
         self.r = np.where(noise.laplace, -np.sign(r) * special.ndtri_exp(-np.abs(r) - np.log(2)), r)
-        self.white = fit.point.jacobian @ fit.information.groups.whitening  # H = white @ white.T
-        self.known, self.exact = ~noise.estimated, ~fit.data.censored
-        self.sigma, self.fitted = (
-            fit.point.prediction.sigma[:n],
-            np.nan_to_num(noise.transform(fit.point.prediction.value[:n]), neginf=0.0),
-        )
-        self.freedom = n - float((self.white**2).sum())
-        rows = self.problem.rows
-        overrides = {s.observable: i for i, s in enumerate(self.problem.settings)}
-        alike = np.array([overrides[s.observable] for s in self.problem.settings])[rows.setting]
-        self._samples, self._sample = np.unique(
-            np.column_stack([rows.experiment, rows.output, rows.time, alike]), axis=0, return_inverse=True
-        )
-        self._sample = self._sample.ravel()  # by row; replicates share one
+        self.white = fit.white_jacobian()  # H = white @ white.T
+        self.counted = ~fit.point.restated | fit.data.censored
+        self.known, self.exact = ~noise.estimated, self.counted & ~fit.data.censored
+        self.group = fit.information.groups.of_row
+        self.sigma = fit.point.prediction.sigma[:n]
+        self.fitted = np.nan_to_num(noise.transform(fit.point.prediction.value[:n]), neginf=0.0)
+        self.samples = Samples(self.problem)
 
-    def _means(self, r: Floats) -> Floats:
-        """Along the last axis: the mean of each sample's replicates, scaled to the variance of one."""
-        order, counts = np.argsort(self._sample, kind="stable"), np.bincount(self._sample)
-        return np.asarray(np.add.reduceat(r[..., order], np.cumsum(counts) - counts, axis=-1) / np.sqrt(counts))
+    def freedom(self, rows: Flags | slice = slice(None)) -> float:
+        return float(self.counted[rows].sum() - (self.white[rows] ** 2).sum())
 
-    def streaks(self, random: np.random.Generator) -> Test:
-        """The lag-one correlation along the curves, against its simulated distribution."""
-        follows = np.flatnonzero((np.diff(self._samples[:, :2], axis=0) == 0).all(axis=1))
-        if self.freedom < _FEWEST_FREEDOM - 0.5 or len(follows) < _FEWEST_FREEDOM:
+    def streaks(self, pairs: Ints) -> Test:
+        """The correlation between these pairs of samples, against its distribution (as in Durbin and Watson's test)."""
+        pairs = pairs[np.isin(pairs, self.samples.of_row[self.counted]).all(axis=1)]
+        own, pairs = np.unique(pairs, return_inverse=True)
+        first, second = pairs.reshape(-1, 2).T
+        r, white = self.samples.means(self.r)[own], self.samples.means(self.white)[own]
+        freedom = len(own) - float((white**2).sum())
+        if freedom < FEWEST_FREEDOM or len(first) < _FEWEST_PAIRS or not r.any():
             return Test()
+        seen, mean = float(r[first] @ r[second] / (r @ r)), -float((white[first] * white[second]).sum()) / freedom
+        if len(own) > _EXACT_UP_TO:
+            p = float(special.ndtr((mean - seen) * freedom / np.sqrt(len(first))))
+        else:
+            form = np.zeros((len(own), len(own)))
+            np.add.at(form, (first, second), 0.5)
+            p = chance_above(form + form.T, np.eye(len(own)) - white @ white.T, seen)
+        return Test(p, (seen - mean) * len(own) / max(len(first), len(own)))
 
-        def correlation(r: Floats) -> Floats:
-            means = self._means(r)
-            return np.asarray(
-                (means[..., follows] * means[..., follows + 1]).sum(axis=-1) / ((means**2).sum(axis=-1) + 1e-300)
-            )
+    def shift(self, pattern: Floats) -> Test:
+        """Student's test of whether the residuals hold this pattern, which is zero on the rows that it leaves out.
 
-        noise = random.standard_normal((int(np.clip(_DRAWN_VALUES / len(self.r), _FEWEST_DRAWS, _DRAWS)), len(self.r)))
-        null, seen = correlation(noise - noise @ self.white @ self.white.T), float(correlation(self.r))
-        p = (
-            (1 + np.sum(null >= seen)) / (1 + len(null))
-            if len(null) == _DRAWS
-            else special.ndtr((null.mean() - seen) / null.std())
-        )
-        return Test(float(p), seen, bool(p < STREAKS and seen - null.mean() > _CORRELATED))
+        The variance is that of all rows which share their noise level. Known noise is never taken for less than stated.
+        """
+        if not (pattern := pattern * self.counted).any():
+            return Test()
+        unit = pattern / np.abs(pattern).max()
+        unit /= np.linalg.norm(unit)
+        left = 1 - float(np.sum((unit @ self.white) ** 2))
+        peers = np.isin(self.group, self.group[unit != 0])
+        freedom, known = self.freedom(peers) - 1, self.known[peers].all()
+        if left < _ABSORBED or (freedom < FEWEST_FREEDOM - 1 and not known):
+            return Test()
+        square = float(unit @ self.r) ** 2 / left
+        variance = max(float(self.r[peers] @ self.r[peers]) - square, 1e-300) / max(freedom, 1.0)
+        p = special.chdtrc(1, square / max(variance, 1.0)) if known else special.fdtrc(1, freedom, square / variance)
+        return Test(float(p), float(np.sqrt(square / np.count_nonzero(pattern))))
 
-    def scatter(self, r: Floats) -> Test:
+    def scatter(self, rows: Flags) -> Test:
         """Chi-square, where the noise is known."""
-        freedom, chi2 = (
-            float((1 - (self.white[self.known] ** 2).sum(axis=1)).sum()),
-            float(r[self.known] @ r[self.known]),
-        )
-        if freedom < 0.5:
-            return Test()
-        p = float(special.chdtrc(freedom, chi2))
-        return Test(p, (chi2 / freedom) ** 0.5, p < SCATTER and chi2 > 1.2 * freedom)
+        rows = rows & self.known
+        freedom, chi2 = self.freedom(rows), float(self.r[rows] @ self.r[rows])
+        return Test() if freedom < 0.5 else Test(float(special.chdtrc(freedom, chi2)), (chi2 / freedom) ** 0.5)
 
-    def replicates(self, r: Floats) -> Test:
+    def replicates(self, rows: Flags) -> Test:
         """The F-test of lack of fit: the scatter of the means around the curve, over that of replicates around them."""
-        within, between = len(r) - len(self._samples), self.freedom - len(r) + len(self._samples)
-        lack = float((self._means(r) ** 2).sum())
-        return _f_test(lack, between, float(r @ r) - lack, within, REPLICATES)
+        rows = rows & self.counted
+        own = np.unique(self.samples.of_row[rows])
+        lack, within = float((self.samples.means(self.r)[own] ** 2).sum()), int(rows.sum()) - len(own)
+        return _f_test(lack, self.freedom(rows) - within, float(self.r[rows] @ self.r[rows]) - lack, within)
 
-    def outliers(self) -> tuple[list[int], Floats]:
-        """Rows that the others predict badly, by Student's t with Bonferroni's correction; and r without them."""
-        r, white, found = self.r.copy(), self.white.copy(), list[int]()
-        while len(found) < _MOST_OUTLIERS and (freedom := self.freedom - len(found) - 1) >= _FEWEST_FREEDOM - 0.5:
-            left = np.maximum(1 - (white**2).sum(axis=1), 0.01)
-            variance = np.maximum(r @ r - r**2 / left, 1e-300) / freedom
-            t = np.abs(r) / np.sqrt(left * np.where(self.known, np.maximum(variance, 1.0), variance))
-            if 2 * len(r) * special.stdtr(freedom, -t[i := int(np.argmax(t))]) >= _OUTLIER:
+    def leave_out(self, row: int) -> None:
+        """Make r and H those of the linearised fit without this row, which then has no freedom."""
+        u = self.white[row].copy()
+        left = max(1 - u @ u, _ABSORBED)
+        self.r = self.r + self.white @ u * self.r[row] / left
+        self.white = self.white + np.outer(self.white @ u, u) * (left**-0.5 - 1) / max(u @ u, 1e-300)
+        self.r[row], self.white[row] = 0.0, 0.0
+        self.counted = self.counted & (np.arange(len(self.r)) != row)
+
+    def take_outliers(self) -> list[int]:
+        """Leave out the rows that the others predict badly, by Student's t with Bonferroni's correction."""
+        found: list[int] = []
+        while len(found) < _MOST_OUTLIERS:
+            left = self.counted - (self.white**2).sum(axis=1)
+            freedom = np.bincount(self.group, left)[self.group] - 1
+            squares = self.r**2 / np.maximum(left, _ABSORBED)
+            variance = np.maximum(np.bincount(self.group, self.r**2)[self.group] - squares, 1e-300)
+            variance /= np.maximum(freedom, 1.0)
+            p = special.fdtrc(1, np.maximum(freedom, 1.0), squares / np.maximum(variance, self.known))
+            p[(freedom < FEWEST_FREEDOM) | (left < _ABSORBED)] = 1.0
+            if len(p) * p.min() >= _OUTLIER:
                 break
-            u = white[i].copy()
-            r += white @ u * r[i] / left[i]
-            white += np.outer(white @ u, u) * (left[i] ** -0.5 - 1) / max(u @ u, 1e-300)
-            r[i], white[i] = 0.0, 0.0
-            found.append(i)
-        return found, r
+            found.append(int(np.argmin(p)))
+            self.leave_out(found[-1])
+        return found
 
     def uneven(self) -> list[int]:
         """The observables with one noise level, whose residuals grow with the value.
@@ -131,7 +144,8 @@ class Residuals:
             shapes = (_FLOORS[:, None] * size.max() + 1e-100) ** 2 + size**2
             gain = np.log(squares.mean() / (squares / shapes).mean(axis=1)) - np.log(shapes).mean(axis=1)
             p = special.ndtr(-np.sqrt(max(own.sum() * gain.max(), 0.0)))
-            found += [output] * bool(p < _UNEVEN / len(self.problem.observables) and gain.max() > _UNEVEN_GAIN)
+            if p < _UNEVEN / len(self.problem.observables) and gain.max() > _UNEVEN_GAIN:
+                found.append(output)
         return found
 
     def mixed(self) -> Test:
@@ -153,12 +167,11 @@ class Residuals:
             return total, len(group) - rank
 
         (pooled, more), (apart, freedom) = left(blocks[:, 0]), left(blocks[:, 1])
-        return _f_test(pooled - apart, more - freedom, apart, freedom, _MIXED)
+        return _f_test(pooled - apart, more - freedom, apart, freedom)
 
 
-def _f_test(effect: float, effect_freedom: float, error: float, error_freedom: float, level: float) -> Test:
+def _f_test(effect: float, effect_freedom: float, error: float, error_freedom: float) -> Test:
     if effect_freedom < 0.5 or error_freedom < 2 or error <= 1e-12 * effect:
         return Test()
     ratio = max(effect, 0.0) / effect_freedom / (error / error_freedom)
-    p = float(special.fdtrc(effect_freedom, error_freedom, ratio))
-    return Test(p, ratio**0.5, p < level and ratio > _LARGER)
+    return Test(float(special.fdtrc(effect_freedom, error_freedom, ratio)), ratio**0.5)

@@ -14,14 +14,12 @@ from .trust import Trust
 
 _FREEDOM_USED = 0.2  # of an observable's, from which the bootstrap is too narrow
 _FEWEST_FREEDOM = 3  # for a noise level
-_LEVEL_SLACK = 0.05  # a band that is short of its level by less is only remarked on
 _WIDENING = 1.05  # Student's t over the normal quantile
 
 
 def too_few_points(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
     fit, settings, ensemble = analysis.fit, analysis.settings, analysis.ensemble
     problem, groups = fit.objective.problem, fit.information.groups
-    spare = len(problem.rows) - fit.information.leverage.sum()
     freedom = groups.freedom.min()
     if groups.leverages[groups.freedom < 1].sum() > groups.leverages.sum() / 2:
         yield Finding(
@@ -32,14 +30,12 @@ def too_few_points(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
         )
         return
     if freedom < _FEWEST_FREEDOM:
+        outputs = np.unique(problem.rows.output[groups.freedom[groups.of_row] < _FEWEST_FREEDOM])
+        scarce = [problem.output_ids[i] for i in outputs]
         yield Finding(
-            f"A noise level is estimated with only {freedom:.1f} degrees of freedom, so bands that rest on it may be "
-            "far too narrow. Give the noise with --sigma, or pool it.",
+            f"The noise of {listing(scarce)} is estimated with only {freedom:.1f} degrees of freedom, so bands that "
+            f"rest on it may be far too narrow. Give its level with --sigma {scarce[0]}=VALUE, or measure more.",
             "caution",
-        )
-    elif spare < 1:
-        yield Finding(
-            "There are no more measurements than parameters, so nothing checks the model. Measure more.", "caution"
         )
     if ensemble is not None and "conformal" in analysis.bands:
         counts = np.bincount(problem.rows.output, np.isfinite(ensemble.residuals)).astype(int)
@@ -50,7 +46,7 @@ def too_few_points(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
                 f"{listing(problem.output_ids[i] for i in short)} has a level of at most {levels.min():.3f}, not "
                 f"{settings.level:g}. The bands for the curves do not depend on that. For this one, quote "
                 "the lower level, or measure more.",
-                "remark" if levels.min() > settings.level - _LEVEL_SLACK else "caution",
+                "remark" if trust.recommended else "caution",
             )
         if ensemble.orphans.any():
             yield Finding(

@@ -1,15 +1,28 @@
 """The one table of warnings. Every command gathers what it knows as `Evidence`, and reads its warnings from here."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
 from ..estimation.linear import LinearFit
 from ..estimation.search import Optima
 from ..methods.analysis import Analysis
 from ..problem.problem import Problem
-from . import adequacy, bounds, convergence, delta_bands, held, sample_size, search, second_solve, studies
-from .adequacy import Adequacy
+from . import (
+    bounds,
+    convergence,
+    delta_bands,
+    held,
+    misfit,
+    no_value,
+    oscillation,
+    running_totals,
+    sample_size,
+    search,
+    second_solve,
+    studies,
+)  # fmt: skip
+from .adequacy import Adequacy, assess_fit
 from .diagnostic import WORST_FIRST, Diagnostic, Finding, Severity
 from .second_solve import SecondSolve
 from .studies import Study
@@ -26,10 +39,21 @@ class Evidence:
     problem: Problem | None = None  # as it was read from the user's files
     second_solve: SecondSolve | None = None
     optima: Optima | None = None
-    fit: LinearFit | None = None  # to the user's own data
+    fit: LinearFit | None = None
     adequacy: Adequacy | None = None
     bands: tuple[Analysis, Trust] | None = None
     study: Study | None = None
+
+    @classmethod
+    def of(cls, analysis: Analysis, trust: Trust) -> "Evidence":
+        """All that an analysis says by itself, which is all that a replicate of a calibration has."""
+        fit = analysis.fit
+        return cls(optima=fit.optima, fit=fit, adequacy=assess_fit(fit), bands=(analysis, trust))
+
+    @classmethod
+    def of_run(cls, analysis: Analysis, trust: Trust) -> "Evidence":
+        fit = analysis.fit
+        return replace(cls.of(analysis, trust), problem=fit.objective.problem, second_solve=SecondSolve.of(fit))
 
 
 @dataclass(frozen=True)
@@ -68,11 +92,14 @@ WARNINGS = (
     WarningKind("late_start", ("caution",)),
     WarningKind("units", ("caution",)),
     WarningKind("start_moved", ("caution",)),
-    WarningKind("mixed_experiments", ("withhold",), adequacy=adequacy.mixed_experiments),
-    WarningKind("held_fixed", ("withhold",), fit=held.held_fixed),
-    WarningKind("poor_fit", ("withhold", "caution"), adequacy=adequacy.poor_fit),
-    WarningKind("uneven_noise", ("caution",), adequacy=adequacy.uneven_noise),
-    WarningKind("outlier", ("caution",), adequacy=adequacy.outlier),
+    WarningKind("mixed_experiments", ("withhold",), adequacy=misfit.mixed_experiments),
+    WarningKind("running_total", ("caution",), fit=running_totals.running_total),
+    WarningKind("fast_oscillation", ("withhold", "caution"), fit=oscillation.fast_oscillation),
+    WarningKind("held_fixed", ("withhold", "caution"), fit=held.held_fixed),
+    WarningKind("poor_fit", ("withhold", "caution"), adequacy=misfit.poor_fit),
+    WarningKind("unchecked_fit", ("caution",), adequacy=misfit.unchecked_fit),
+    WarningKind("uneven_noise", ("caution",), adequacy=misfit.uneven_noise),
+    WarningKind("outlier", ("caution",), adequacy=misfit.outlier),
     WarningKind("too_few_points", WORST_FIRST, bands=sample_size.too_few_points, asks_for_data=True),
     WarningKind(
         "not_converged",
@@ -81,10 +108,13 @@ WARNINGS = (
         bands=convergence.not_converged,
         study=studies.unfinished_replicates,
     ),
+    WarningKind("no_value", ("caution",), fit=no_value.no_value),
     WarningKind("at_bound", ("caution", "remark"), bands=bounds.at_bound, asks_for_data=True),
     WarningKind(
         "failed_refits", ("caution", "remark"), bands=convergence.failed_refits, study=studies.failed_replicates
     ),
+    WarningKind("only_combined", ("remark",), bands=bounds.only_combined, asks_for_data=True),
+    WarningKind("open_edge", ("remark",), bands=bounds.open_edge, asks_for_data=True),
     WarningKind("multiple_branches", ("withhold", "remark"), bands=delta_bands.multiple_branches, asks_for_data=True),
     WarningKind("weak_direction", ("withhold", "remark"), bands=delta_bands.weak_direction, asks_for_data=True),
     WarningKind("ill_conditioned", ("caution", "remark"), bands=delta_bands.ill_conditioned, asks_for_data=True),

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..methods.analysis import Analysis
 from ..methods.band import Band
+from ..methods.edges import Edges, edges_set_by
 from ..methods.registry import METHODS
 from ..problem.problem import Floats
 from . import measures
@@ -27,6 +28,7 @@ class Trust(NamedTuple):
     rivals: int  # optima that fit about as well as the best, which is one of them
     recommended: dict[str, str]  # the trajectory method
     finished: dict[str, bool]  # whether the recommended band needs no more computing
+    edges: Edges | None  # None in a replicate, whose edges nobody reads
 
     def flagged(self, reason: str) -> list[str]:
         return [variable for variable, found in self.reasons.items() if reason in found]
@@ -80,7 +82,7 @@ def assess(analysis: Analysis, multiplier: float) -> Trust:
         for vectors in (rivals[1:], found.plateau)
     )
     widening = fit.information.groups.widening(multiplier)
-    trust = Trust({}, {}, len(rivals), {}, {})
+    trust = Trust({}, {}, len(rivals), {}, {}, edges_set_by(analysis) if found.request.drawn else None)
     for variable in fit.variables:
         own = fit.indices(variable)
         values, half_width = fit.values[own], multiplier * fit.deviation[own]

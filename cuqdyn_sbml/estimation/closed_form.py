@@ -49,9 +49,11 @@ def find_factors(problem: Problem) -> Factors:
             else:
                 found[k, role] = index[name]
             roles[index[name]].add(role)
-    if problem.censoring is not None:  # with censored values, a noise level has no closed form
-        for output in np.unique(problem.rows.output[~np.isnan(problem.censoring[0])]):
-            roles |= {i: {-1} for i in found[kinds[:, 0] == output, 0].tolist() if i >= 0}
+    censored = {i for i, o in enumerate(problem.observables) if o.id in problem.limits}  # as simulated values may be
+    if problem.censoring is not None:
+        censored |= set(problem.rows.output[~np.isnan(problem.censoring[0])].tolist())
+    for output in censored:  # with censored values, a noise level has no closed form
+        roles |= {i: {-1} for i in found[kinds[:, 0] == output, 0].tolist() if i >= 0}
     for role in (0, 1):
         found[~np.isin(found[:, role], [i for i, seen in roles.items() if seen == {role}]), role] = -1
     by_row = found[kind_of_row.ravel()]

@@ -15,6 +15,7 @@ from .search import Plan, search
 from .tasks import Mapper, Seed, Stream
 
 _FEWEST_FOLDS = 4  # with fewer times than this, as in steady-state data, single measurements are left out
+_NO_WORSE = 1e-2  # a refit whose cost is above the full estimate's by more, on the fold's own data, is none
 _STEP_LEFT = 2e-3  # an approximate fold passes if a second step promises less than this,
 _SHARE_LEFT = 0.05  # and less than this share of what the first did,
 _SHIFT_LEFT = 0.05  # and moves no held-out residual by more noise levels than this
@@ -102,7 +103,9 @@ def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
     effort = Effort(Accuracy.REFIT, 2e-5 if objective.split else 1e-7, budgets.FOLD_STEPS.of(objective))
     descent = descend(objective, point or fold.estimate, fold.data, effort)
     best = (descent.point.x, descent.point.cost, "local") if descent else (fold.estimate, np.inf, "failed")
-    sound = descent and descent.point.cost < fold.cost + 1e-2 and not _strayed(objective, descent.point, fold.estimate)
+    sound = (
+        descent and descent.point.cost < fold.cost + _NO_WORSE and not _strayed(objective, descent.point, fold.estimate)
+    )
     if sound and fold.mode != "global":
         return best
     plan = fold.plan if fold.mode == "global" else Plan(starts=budgets.FOLD_STARTS.of(objective))
@@ -158,14 +161,13 @@ def leave_one_out(
         step, promise = newton_step(objective, here, 1.0)
         start = moved(objective, here, step.d)
         own_seed = (*seed, Stream.FOLD, k)
-        folds.append(
-            _Fold(rest, fit.x, here.cost, start, promise, mode, own_seed, plan, density, known[k] if known else None)
-        )
+        stored = known[k] if known and known[k][1] <= here.cost + _NO_WORSE else None
+        folds.append(_Fold(rest, fit.x, here.cost, start, promise, mode, own_seed, plan, density, stored))
     refits = mapper.map("leave-one-out", _refit, folds)
     residuals = np.empty(objective.size)
     for k, refit in enumerate(refits):
         residuals[fold_of_row == k] = refit.held_out
-    residuals[orphans] = np.nan
+    residuals[orphans | (fit.restated & ~data.censored)] = np.nan
     return Ensemble(
         fold_of_row,
         np.array([refit.x for refit in refits]),

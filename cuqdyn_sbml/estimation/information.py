@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from ..problem.problem import Flags, Floats
+from ..problem.problem import Flags, Floats, Ints
 
 
 def _unit_rows(rows: Floats) -> Floats:
@@ -22,6 +22,7 @@ def _unit_rows(rows: Floats) -> Floats:
 class NoiseGroups:
     """Measurements that share estimated noise parameters, by group. Known noise has infinite freedom."""
 
+    of_row: Ints
     counts: Floats
     leverages: Floats  # how many parameters' worth of fitting each group does
     freedom: Floats
@@ -59,6 +60,14 @@ class NoiseGroups:
             weighting = (w**2 + 3 * w - 4 * squares) @ (0.5 / np.maximum(self.freedom, 1.0))
             found += [np.mean((plain + w @ (each - plain)) * (1 + weighting))] if len(c) else []
         return float(max(filter(math.isfinite, found)))
+
+    def prediction_factor(self, multiplier: float) -> Floats:
+        """By row: how much further a new value strays than the fitted noise level says, as that is only estimated.
+
+        It is Student's t over the normal quantile, times the unbiased level over the maximum-likelihood one.
+        """
+        t = stdtrit(np.clip(self.freedom, 1.0, 1e9), ndtr(multiplier))
+        return np.asarray(t / multiplier * np.sqrt(np.maximum(self.counts / self.freedom, 1.0)))[self.of_row]
 
     def widening(self, multiplier: float) -> float:
         """Student's t over the normal quantile, averaged in the same way."""
@@ -106,12 +115,14 @@ def fisher_information(
     ridge: float,
     inverse: str,
     weights: Floats | None = None,
+    restated: Flags | None = None,
 ) -> Information:
     """From d(value)/dx over sigma, and d log(sigma)/dx, by row; and the priors' information by parameter.
 
     A censored row counts as its share in `weights` of a measurement, which `jacobian` allows for already.
     Maximum likelihood understates an estimated variance by (n - h) / n, where h is the group's leverage.
     That is undone here. With one variance for all, it gives the paper's RSS / (N - p).
+    A row that has only `restated` a known value gives no degree of freedom either.
     """
     counted = np.ones(len(jacobian)) if weights is None else np.maximum(weights, 1e-12)
     others = [noise_jacobian * np.sqrt((2.0 - laplace) * counted)[:, None], np.diag(np.sqrt(prior))]
@@ -123,7 +134,8 @@ def fisher_information(
     kinds, group = np.unique(np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True)
     group, estimated = group.ravel(), kinds.any(axis=1)
     counts, leverages = np.bincount(group, counted), np.bincount(group, leverage)
-    freedom = np.where(estimated, np.maximum(counts - leverages, 0.5), np.inf)
+    idle = 0.0 if restated is None else np.bincount(group, counted * restated)
+    freedom = np.where(estimated, np.maximum(counts - leverages - idle, 0.5), np.inf)
     if estimated.any():
         shrink = np.sqrt(np.minimum(freedom / counts, 1.0))[group]
         values, directions, floor = _decompose([jacobian * shrink[:, None], *others], ridge)
@@ -133,5 +145,5 @@ def fisher_information(
     else:
         variances = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
     shares = np.array([white[group == g].T @ white[group == g] for g in range(len(counts))])
-    groups = NoiseGroups(counts, leverages, freedom, whitening, shares)
+    groups = NoiseGroups(group, counts, leverages, freedom, whitening, shares)
     return Information(values, directions, floor, directions.T * np.sqrt(variances), groups, leverage)

@@ -15,6 +15,7 @@ from .search import Optima
 from .settings import Settings
 
 _WEAK_PART = 0.1  # of a unit vector, squared
+_ON_BOUND = 1e-6  # on the search scale
 _BOUND_REACH = 3.0  # standard deviations: a bound further off than this shapes no band
 
 
@@ -57,6 +58,23 @@ class LinearFit:
         """By parameter: whether a bound is near, and the data do not keep it away from there."""
         reach = _BOUND_REACH * np.linalg.norm(self.information.root, axis=1)
         return self.objective.space.near_bound(self.point.x, reach)
+
+    @property
+    def on_bound(self) -> Flags:
+        space = self.objective.space
+        return np.asarray((self.point.x <= space.lower + _ON_BOUND) | (self.point.x >= space.upper - _ON_BOUND))
+
+    def white_jacobian(self) -> Floats:
+        """W, for which W W' is the hat matrix: the share of the noise that the fit follows.
+
+        A parameter on its bound follows none. Priors and the bounds' ranges hold the others back where the data do not.
+        """
+        space, free = self.objective.space, ~self.on_bound
+        held_back = self.objective.priors(self.theta, space.slope(self.theta))[2] + space.information(
+            np.eye(space.size)
+        )
+        stacked = np.vstack([self.point.jacobian[:, free], np.diag(np.sqrt(held_back[free]))])
+        return np.asarray(np.linalg.qr(stacked)[0][: self.objective.size])
 
     @cached_property
     def weak_directions(self) -> Floats:
@@ -111,5 +129,6 @@ def linearise(objective: Objective, data: Measurements, optima: Optima, settings
         ridge=settings.ridge,
         inverse=settings.inverse,
         weights=point.weights,
+        restated=point.restated,
     )
     return LinearFit(objective, data, optima, density, point, information)

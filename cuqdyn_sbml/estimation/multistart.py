@@ -48,7 +48,7 @@ def _has_stalled(ends: list[End], size: int) -> bool:
     return len(costs) > recent and min(costs[-recent:]) > min(costs[:-recent]) - _APART
 
 
-def _swaps(objective: Objective) -> list[list[int]]:
+def swaps(objective: Objective) -> list[list[int]]:
     """In a small model, the pairs of parameters to exchange in the best fit: two rates in a row can often swap."""
     measured = [objective.simulator.solvers[e] for e in objective.rows.times]
     dynamic = sorted({i for solver in measured for i in solver.columns.tolist()})
@@ -59,7 +59,7 @@ def _candidates(
     objective: Objective, random: np.random.Generator, index: int, move: _Move, leaders: list[End], given: Floats
 ) -> Floats:
     space = objective.space
-    if leaders and 0 <= index - FEWEST < len(pairs := _swaps(objective)):
+    if leaders and 0 <= index - FEWEST < len(pairs := swaps(objective)):
         theta, pair = space.natural(leaders[0].x), pairs[index - FEWEST]
         theta[pair] = theta[pair[::-1]]
         return space.scaled(theta)[None]
@@ -82,7 +82,7 @@ def multistart(
 ) -> tuple[list[End], bool]:
     """The end of each start, `given` ones first; and whether the search stopped while it was still in doubt."""
     objective, ends = mapper.context, list[End]()
-    pace = Pace(objective, data, len(given), starts, effort, len(_swaps(objective)))
+    pace = Pace(objective, data, len(given), starts, effort, len(swaps(objective)))
     while (wanted := pace.wanted(ends)) > 0 and not pace.spent(ends):
         first, varied = len(ends), objective.space.size >= FEW_PARAMETERS
         if varied and _has_stalled(ends[pace.populations[-1] :], objective.space.size):
@@ -95,7 +95,8 @@ def multistart(
         tasks, cycle, paced = [], _RUGGED if rugged else _SMOOTH, pace.effort(own)
         for i in range(first, first + size):
             move = cycle[i % len(cycle)] if varied and i >= max(_LEADERS, len(given)) else _Move.FRESH
-            pace.derived |= set() if move is _Move.FRESH else {i}
+            if move is not _Move.FRESH or (leaders and 0 <= i - FEWEST < len(swaps(objective))):
+                pace.derived.add(i)
             random = generator(seed, Stream.START, i)
             tasks.append(
                 Start(

@@ -40,6 +40,11 @@ class Evaluation(NamedTuple):
     jacobian: Floats  # of the model's values on the noise's scale, over sigma
     weights: Floats | None = None  # what each row tells, as a share of an exact value, if some are censored
 
+    @property
+    def restated(self) -> Flags:
+        """The rows that only restate what the model knows, as a 0 before the dose does. They show no noise."""
+        return np.asarray((self.residuals == 0) & ~self.jacobian.any(axis=1))
+
 
 class _Rows(NamedTuple):
     residuals: Floats
@@ -52,7 +57,7 @@ class Objective:
     """A problem, compiled and ready to be evaluated from any thread. Every task is given one."""
 
     def __init__(self, problem: Problem, backend: str, near: Floats | None = None) -> None:
-        self.problem, self.backend, self._near = problem, backend, near
+        self.problem, self.backend, self.near = problem, backend, near
         self.simulator = Simulator(problem, backend, near=near)
         self.space = Space(problem.parameters)
         self.noise = Noise(problem)
@@ -71,7 +76,7 @@ class Objective:
 
     def __reduce__(self) -> tuple[type, tuple[Problem, str, Floats | None]]:
         """Another process gets the problem, and compiles it or finds it in the cache."""
-        return Objective, (self.problem, self.backend, self._near)
+        return Objective, (self.problem, self.backend, self.near)
 
     def grid(self, density: int) -> tuple[Grid, Query]:
         """The curves to give bands for, and a query of the measurements followed by the grid's points."""
@@ -83,6 +88,13 @@ class Objective:
     def _query_with_point(self, density: int, point: int) -> Query:
         """Of the measurements, followed by one point of a grid."""
         return self.simulator.extended(self.rows, self.grid(density)[0].points[point : point + 1])
+
+    @cached_property
+    def beyond_bounds(self) -> "Objective":
+        """The same within widened bounds. It shares the simulator and the queries."""
+        wide = object.__new__(Objective)
+        vars(wide).update(vars(self), space=self.space.widened())
+        return wide
 
     @cached_property
     def can_rescale(self) -> bool:

@@ -6,6 +6,7 @@ above. For a bound of 0, s is far below the parameter's size, so the search is a
 large one, and it makes no difference how a bound that does not matter is written.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ import numpy as np
 from ..problem.magnitudes import SENSIBLE_RANGE, magnitude
 from ..problem.problem import Flags, Floats, Parameter
 
+WIDENING = 100.0  # an edge that stays put when all bounds are widened by this factor is set by the data
 _NEAR_BOUND = 0.05  # of the range
 _KNEE = 1e-3  # s for a bound of 0, as a share of the parameter's size
 _SIGNED_KNEE = 10.0  # likewise for a range around 0, unless the bounds are nearer
@@ -65,6 +67,13 @@ class Space:
         from_zero = self.bounds[0] == 0  # half way to zero means nothing on a log scale
         self._middle = np.where(from_zero, self.scaled(self._knee / _KNEE), self._starts.mean(axis=0))
         self.span = np.minimum(self.upper - self.lower, math.log(SENSIBLE_RANGE))
+
+    def widened(self) -> "Space":
+        """The same coordinates, with every bound WIDENING times as far out. One of 0 stays."""
+        wide, factors = copy.copy(self), np.array([[1 / WIDENING], [WIDENING]])
+        wide.bounds, wide._limits = (np.where(b > 0, b * factors, b / factors) for b in (self.bounds, self._limits))
+        wide.lower, wide.upper = wide.scaled(wide._limits)
+        return wide
 
     def scaled(self, theta: Floats) -> Floats:
         inside = np.clip(theta, *self._limits)

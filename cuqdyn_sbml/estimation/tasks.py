@@ -24,7 +24,6 @@ class Stream(IntEnum):
     ABC = 7
     SCOUT = 8
     DESIGN = 9
-    ADEQUACY = 10
 
 
 def generator(seed: Seed, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,8 +1,11 @@
 """`--derive`: curves and numbers that follow from the model's."""
 
 import functools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+
+from sympy.core.relational import Relational
 
 from ..errors import InputError
 from ..problem.formulas import TIME, Expr, FormulaError, apply, as_value, names_in, number, parse, symbol
@@ -28,6 +31,19 @@ class _Reader:
         self.functionals: dict[Expr, Functional] = {}
         count = range(len(problem.experiments))
         self.span = min(e.start for e in problem.experiments), max(map(problem.end, count))
+        self.first_end = min(map(problem.end, count))
+        self.models_own = set().union(*(e.atoms(Relational) for e in problem.model.meanings().values()))
+
+    def _check_window(self, curve: Expr) -> None:
+        """A time that the user compares with must lie in the span, or the window would be cut in silence."""
+        for relation in curve.atoms(Relational) - self.models_own:
+            gap = relation.lhs - relation.rhs
+            if gap.free_symbols == {TIME} and (slope := gap.diff(TIME)).is_number and slope != 0:
+                time = float(-gap.xreplace({TIME: 0}) / slope)
+                if self.first_end < time < math.inf:
+                    raise FormulaError(
+                        f"time {time:g} lies beyond the end at {self.first_end:g}, which --until {time:g} extends"
+                    )
 
     def functional(self, kind: str, arguments: list[Expr]) -> Expr:
         if len(arguments) != 1 + (kind == "at") or not all(a.is_number for a in arguments[1:]):
@@ -39,6 +55,8 @@ class _Reader:
             raise FormulaError(
                 f"time {times[0]:g} is not within {self.span[0]:g} to {self.span[1]:g}, which --until extends"
             )
+        if kind != "at":
+            self._check_window(arguments[0])
         stand_in = symbol(f"<functional {len(self.functionals)}>")
         self.functionals[stand_in] = Functional(stand_in, kind, as_value(arguments[0]), *times)
         return stand_in
@@ -65,6 +83,12 @@ def with_derived(problem: Problem, definitions: Iterable[str]) -> Problem:
         check_name(name, f"--derive {definition}")
         if (name in known and name not in problem.model.ids_by_name) or name in problem.output_ids:
             raise InputError(f"--derive {name}: that name is taken. Choose another.")
-        derived.append(reader.read(name, text, known))
+        try:
+            derived.append(reader.read(name, text, known))
+        except InputError as refusal:
+            if definition not in problem.inherited:
+                raise
+            problem = replace(problem, notes=(*problem.notes, f"A formula of the stored run is left out. {refusal}"))
+            continue
         known[name] = derived[-1].formula
     return replace(problem, derived=tuple(derived))

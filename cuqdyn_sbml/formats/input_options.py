@@ -92,12 +92,16 @@ INPUT_OPTIONS = {
         "if the values stand there.",
     ),
     "limit": Option(
-        list[str], "[ID=]LOW[:HIGH]", "The detection limit of cells such as BLQ and ND; repeatable.", _limits
+        list[str],
+        "[ID=]LOW[:HIGH]",
+        "The detection limit: of cells such as BLQ and ND, and of planned or simulated values; repeatable.",
+        _limits,
     ),
     "time_unit": Option(str, "UNIT[:MODEL_UNIT]", "The unit of the table's times, such as min, to convert them."),
     "initial_state": Option(
         str,
         "model|first-row",
-        "Whether the table's first row is the exact initial state. Default: guessed from its layout.",
+        "Whether the table's first row is the exact initial state. Default: guessed from its layout. 'model' also "
+        "confirms a start long before the first row.",
     ),
 }

@@ -67,7 +67,9 @@ def with_default_estimates(problem: Problem, held: Iterable[str]) -> Problem:
     ]
     if zero := [name for name in rates if values.get(name) == 0]:
         notes.append(f"Left at zero, for want of a range: {listing(zero)}. Give one with --estimate ID=LOW:HIGH.")
-    return with_estimates(replace(problem, notes=(*problem.notes, *notes)), dict.fromkeys(chosen))
+    return with_estimates(
+        replace(problem, notes=(*problem.notes, *notes), by_default=tuple(chosen)), dict.fromkeys(chosen)
+    )
 
 
 def with_estimates(problem: Problem, estimate: Bounds) -> Problem:
@@ -127,7 +129,8 @@ def with_fixed(problem: Problem, fix: Mapping[str, float | None]) -> Problem:
             raise InputError(f"--fix {word}: it has no finite value. Write --fix {word}=VALUE.")
         if name not in set_anew and (given is not None or name in problem.parameter_ids):
             fixed[name] = float(value)
-        problem = replace(problem, unnamed=tuple(other for other in problem.unnamed if other != name))
+        unnamed = tuple(other for other in problem.unnamed if other != name)
+        problem = replace(problem, unnamed=unnamed, fixed_by_option=(*problem.fixed_by_option, name))
     return replace(problem, fixed=fixed, parameters=tuple(p for p in problem.parameters if p.id not in fixed))
 
 
@@ -143,13 +146,38 @@ def with_new_parameters(
     return replace(problem, parameters=(*problem.parameters, *new))
 
 
+def compartments(model: Model) -> list[str]:
+    """Those of constant size."""
+    sizes = names_in(model.volumes.values())
+    return [name for name in model.constants if name in sizes and name not in model.parameters]
+
+
+def _set_anew(problem: Problem) -> set[str]:
+    return set.intersection(*({*e.periods[0].changes} for e in problem.experiments)) | {*problem.parameter_ids}
+
+
 def held_values(problem: Problem) -> dict[str, float]:
-    """The parameters that matter, and that neither the fit nor a condition sets."""
+    """The parameters and compartments that matter, and that neither the fit nor a condition sets."""
     model, values = problem.model, _start_values(problem)
     formulas = [*model.initial.values(), *(e for o in problem.observables for e in (o.formula, o.noise))]
     formulas += [e for x in problem.experiments for period in x.periods for e in period.changes.values()]
     used = {*model.used, *names_in(formulas), *(v for s in problem.settings for v in (*s.observable, *s.noise))}
-    set_anew = set.intersection(*({*e.periods[0].changes} for e in problem.experiments)) | {*problem.parameter_ids}
-    plain = [name for name in model.parameters if name in model.initial and model.initial[name].is_number]
-    stated = {name: float(model.initial[name]) for name in plain if name in values} | dict(problem.fixed)
-    return {name: value for name, value in stated.items() if name in used and name not in set_anew}
+    uncancelled = names_in([*formulas, *model.rates.values(), *model.rules.values()])
+    names = [*model.parameters, *(name for name in compartments(model) if name in uncancelled)]
+    plain = [name for name in names if name in values and name in model.initial and model.initial[name].is_number]
+    stated = {name: float(model.initial[name]) for name in plain} | dict(problem.fixed)
+    return {name: value for name, value in stated.items() if name in used - _set_anew(problem)}
+
+
+def held_initial_values(problem: Problem) -> dict[str, float]:
+    """Those of the species and other states that the model gives, and that are not zero."""
+    model, values = problem.model, _start_values(problem)
+    others = {*_set_anew(problem), *problem.fixed}
+    return {
+        name: values[name]
+        for name in dict.fromkeys([*model.volumes, *model.states])
+        if name in model.initial
+        and name not in others
+        and values.get(name)
+        and names_in([model.initial[name]]) <= set(compartments(model))
+    }

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Flags, Floats
+from ..problem.problem import Flags, Floats, Ints
+from ..region.closure import BY_DATA
 from .analysis import Analysis
 from .band import Band
 from .delta import normal_multiplier
@@ -13,7 +14,7 @@ from .profile import separate_parts
 
 class ParameterIntervals(NamedTuple):
     parts: Band  # in natural units, by branch and parameter
-    closed: Flags  # [lower or upper, parameter]: by the data, and not by a bound
+    closers: Ints  # [lower or upper, parameter]: the parameter whose bound sets that edge, or BY_DATA
     profiled: Flags
 
     @property
@@ -21,6 +22,7 @@ class ParameterIntervals(NamedTuple):
         return np.array([np.fmin.reduce(self.parts.lower), np.fmax.reduce(self.parts.upper)])
 
 
+@np.errstate(over="ignore")  # an edge without end is cut at the bound
 def fim_intervals(analysis: Analysis) -> Floats:
     """Student's interval on each parameter's own scale, cut at the bounds, as [lower or upper, parameter]."""
     fit, multiplier = analysis.fit, normal_multiplier(analysis.settings.level)
@@ -32,13 +34,16 @@ def fim_intervals(analysis: Analysis) -> Floats:
 
 def recommended_intervals(analysis: Analysis) -> ParameterIntervals:
     linear, found, bounds = fim_intervals(analysis), analysis.exploration.intervals, analysis.fit.objective.space.bounds
+    own = np.arange(len(linear.T))
     if found is None:
         closed = analysis.exploration.closed & (linear != bounds)
         return ParameterIntervals(
-            Band.single(*np.where(closed, linear, bounds)), closed, np.zeros(len(linear.T), dtype=bool)
+            Band.single(*np.where(closed, linear, bounds)),
+            np.where(closed, BY_DATA, own),
+            np.zeros(len(linear.T), dtype=bool),
         )
     lower, upper = found.edges[:, 0].copy(), found.edges[:, 1].copy()
     lower[0] = np.where(found.finished, lower[0], np.minimum(lower[0], linear[0]))
     upper[0] = np.where(found.finished, upper[0], np.maximum(upper[0], linear[1]))
     parts = separate_parts(lower, upper, np.broadcast_to(analysis.fit.theta, lower.shape))[0]
-    return ParameterIntervals(parts, found.closed & (found.finished | (linear != bounds)), found.finished)
+    return ParameterIntervals(parts, np.where(found.finished | (linear != bounds), found.closers, own), found.finished)

@@ -5,7 +5,8 @@ variance estimates recovery): with the curve c, its band's edge e, and the noise
 
     edge = c +- sqrt((e - c)^2 + q^2).
 
-The curve's band is the profile's, over all branches, or else the FIM's. q allows for noise that is estimated.
+The curve's band is the profile's, over all branches, or else the FIM's. Where the noise is estimated, q is
+Student's, with the degrees of freedom of that observable's own noise level.
 """
 
 import math
@@ -37,9 +38,12 @@ def _band(analysis: Analysis) -> Band | None:
 
     bases = log_bases(problem, grid.points.output)
     lower, centre, upper = transform(np.where(bases > 0, np.maximum(curves, 0), curves), bases)
-    quantile = np.where(laplace_at(problem, grid.points.output), -math.log(1 - level), z) * groups.widening(z)
+    quantile = np.where(laplace_at(problem, grid.points.output), -math.log(1 - level), z)
+    factors = np.full(len(problem.output_ids), groups.widening(z) * math.sqrt(groups.inflation))
+    factors[problem.rows.output] = 1.0
+    np.maximum.at(factors, problem.rows.output, groups.prediction_factor(z))
     noise = (
-        quantile * math.sqrt(groups.inflation) * fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
+        quantile * factors[grid.points.output] * fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
     )
     edges = (
         np.fmin.reduce(centre - np.hypot(centre - lower, noise)),

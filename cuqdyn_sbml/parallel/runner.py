@@ -8,8 +8,7 @@ from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias
 
-import numpy as np
-
+from ..arithmetic import unreported
 from ..errors import ComputationError
 from ..simulators.usage import usage
 from .executors import SharedContext, lost_workers
@@ -31,7 +30,7 @@ class _Call:
         """The solves, the seconds in the solver, the seconds in all, and then the outcome's fields."""
         context = self.shared.open()
         solves, seconds, began = usage.solves, usage.seconds, time.perf_counter()
-        with np.errstate(all="ignore"):
+        with unreported():
             outcome = self.function(context, self.task)
         spent = [usage.solves - solves, usage.seconds - seconds, time.perf_counter() - began]
         usage.solves, usage.seconds = solves, seconds  # the runner counts them, whichever thread this is

@@ -65,6 +65,7 @@ def _bases(objective: Objective, candidates: Candidates) -> Floats:
     return log_bases(objective.problem, objective.grid(PLANNING)[0].points.output[candidates.points])
 
 
+@np.errstate(all="ignore")  # a value of 0 on a log scale, or one beyond a limit, has noise without end
 def _linearise(objective: Objective, task: _Linearise) -> Tangent:
     """The bounds add the information of a uniform draw, which keeps the covariance finite on a plateau."""
     (grid, query), n, candidates = objective.grid(PLANNING), objective.size, task.candidates

@@ -109,6 +109,7 @@ def _expected(futures: list[list[_Future]], today: Floats, means: Floats) -> tup
     return total / weights, survival / weights
 
 
+@np.errstate(all="ignore")  # for candidates with noise without end, and targets with no width
 def rank(branches: list[Branch], sizes: list[int], threshold: float, count: int) -> Ranking:
     """`sizes` are the numbers of points of each target. A candidate may be chosen again, as a replicate."""
     means = np.repeat(np.diag(1 / np.maximum(sizes, 1)), sizes, axis=0)

@@ -184,10 +184,13 @@ class Problem:
     blocks: Ints | None = None  # [row, which set of replicates and which of its blocks], where a table has such
     dropped_cells: int = 0  # that hold no value
     unnamed: tuple[str, ...] = ()  # rate parameters that are held only because --estimate named others
+    by_default: tuple[str, ...] = ()  # the parameters that are estimated because --estimate named none
+    fixed_by_option: tuple[str, ...] = ()  # what --fix named
     doubts: tuple[tuple[str, str], ...] = ()  # the code and the message of each warning from reading
     asked: Points = field(default_factory=lambda: Points.from_rows([]))  # rows without a value: predictions
     until: float | None = None  # the end of forecasts and scenarios
     derived: tuple[Derived, ...] = ()
+    inherited: tuple[str, ...] = ()  # a stored run's formulas, which must not keep a prediction from being made
     base: "Problem | None" = None  # this problem before `until`, scenarios and derived quantities were added
     stored_digest: str = ""  # of a problem that comes from a result
 

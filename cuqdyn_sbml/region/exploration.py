@@ -9,7 +9,8 @@ from ..estimation import budgets
 from ..estimation.grid import DRAWING, THINNED
 from ..estimation.linear import LinearFit
 from ..estimation.tasks import Mapper, Seed, Stream, generator
-from ..problem.problem import Flags, Floats
+from ..problem.problem import Flags, Floats, Ints
+from .closure import UNTRIED, closing_bounds
 from .explorer import Allowance, Explorer, Request
 from .ranges import Intervals, curve_ranges, intervals
 from .region import Region
@@ -27,6 +28,8 @@ class Exploration(NamedTuple):
     probed: frozenset[str]  # the other variables that were pushed where their FIM band is widest
     intervals: Intervals | None
     closed: Flags  # [lower or upper, parameter]: where no vector has got to a bound
+    closers: Ints  # [lower or upper, curve]: the parameter whose bound sets that edge, BY_DATA or UNTRIED
+    extremes: Floats  # the vectors that are furthest out in a parameter or a derived number
     plateau: Floats  # the vectors that are furthest out in the weak parameters
     corners_left: bool  # whether the region has more far corners than were scouted
     unsolved: int  # vectors that the data allow, at which the predictions cannot be simulated
@@ -45,6 +48,14 @@ def _probe(explorer: Explorer, variables: Sequence[str]) -> frozenset[str]:
     return frozenset([*flat, *chosen])
 
 
+def _by_curve(explorer: Explorer, closers: Ints) -> Ints:
+    targets = explorer.targets
+    grid = explorer.fit.objective.grid(targets.density)[0]
+    by_point = np.full((2, len(grid.points)), UNTRIED)
+    by_point[:, targets.points] = closers[:, targets.parameters :]
+    return np.asarray(np.maximum.reduceat(by_point, [curve.span.start for curve in grid.curves], axis=1))
+
+
 def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, seed: Seed) -> Exploration:
     """Raises BetterFit if it meets a much better fit."""
     targets = Targets.of(fit, THINNED if fit.density == DRAWING else fit.density)
@@ -57,17 +68,19 @@ def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, se
         first = Explorer(mapper, fit, targets, request.parameter_threshold, region, request)
         first.begin(range(count))
         first.finish(is_parameter, random)
-        found, region = intervals(first), first.region
+        found, region = intervals(first, closing_bounds(first, is_parameter)), first.region
     explorer = Explorer(mapper, fit, targets, request.threshold, region, request)
     if request.profiled:
         explorer.begin(range(count))
         explorer.finish(wanted, random)
         explorer.heed_elsewhere()
-        found = found or intervals(explorer)
+        closers = closing_bounds(explorer, wanted if found is None else wanted & ~is_parameter)
+        found = found or intervals(explorer, closers)
     else:
         followed = weak[: budgets.PROBED_VARIABLES.of(fit.objective)].tolist()
         explorer.left = Allowance(np.inf, np.inf, 2 * _PROBE_SOLVES)
         explorer.begin(followed)
+        closers = np.full((2, targets.size), UNTRIED)
     finished = explorer.finished()
     probed = _probe(explorer, [v for v in targets.variables if v not in variables])
     return Exploration(
@@ -77,7 +90,9 @@ def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, se
         {v: bool(finished[targets.quantity(v)]) for v in variables},
         probed,
         found,
-        intervals(explorer).closed,
+        intervals(explorer, closers).closed,
+        _by_curve(explorer, closers),
+        np.vstack([explorer.holders(e, np.append(np.arange(count), targets.numbers)) for e in explorer.envelopes]),
         explorer.holders(explorer.envelopes[0], weak),
         explorer.corners_left,
         explorer.unsolved,

@@ -109,7 +109,7 @@ class Explorer:
         self.region = self.region.extended(x, costs, int(branch))
         return len(self.region.x) - 1
 
-    def _survey(self, envelope: Envelope, vectors: Sequence[int]) -> None:
+    def survey(self, envelope: Envelope, vectors: Sequence[int]) -> None:
         for start in range(0, len(vectors), _PARAMETER_ROUND):
             part = vectors[start : start + _PARAMETER_ROUND]
             records = envelope.edges.copy(), envelope.reach[RIVAL].copy()
@@ -118,7 +118,7 @@ class Explorer:
                 envelope.add(vector, news)
                 self.unsolved += news.failed
 
-    def _push(
+    def push(
         self, chosen: list[tuple[Envelope, Candidate]], *, from_optimum: bool = False, directions: Sequence[Floats] = ()
     ) -> None:
         chosen = chosen[: int(min(max(self.left.solves / _USEFUL_SOLVES, 1), len(chosen)))]
@@ -187,7 +187,7 @@ class Explorer:
         ]
         for start in range(0, len(chosen), _PARAMETER_ROUND):
             if not self.spent and envelope in self.envelopes:
-                self._push(chosen[start : start + _PARAMETER_ROUND], from_optimum=targets[0] < self.targets.parameters)
+                self.push(chosen[start : start + _PARAMETER_ROUND], from_optimum=targets[0] < self.targets.parameters)
 
     def begin(self, parameters: Sequence[int]) -> None:
         """Survey the optima and the vectors from before, and push these parameters in each branch.
@@ -206,7 +206,7 @@ class Explorer:
                 home = min(self.envelopes, key=lambda e: float(np.linalg.norm(self.region.x[e.optimum] - x)))
             vector = self._keep(x[None], np.array([cost]), home)
             if home is not None:
-                self._survey(home, [vector])
+                self.survey(home, [vector])
                 continue
             self.envelopes.append(envelope := Envelope(self.targets, vector))
             own = [b for b, rows in waiting.items() if _surrounds(before.x[rows], x)]
@@ -223,7 +223,7 @@ class Explorer:
         branches = self.region.branches.copy()
         branches[vectors] = branches[envelope.optimum]
         self.region = self.region._replace(branches=branches)
-        self._survey(envelope, vectors)
+        self.survey(envelope, vectors)
 
     def _covered(self, envelope: Envelope) -> Floats:
         """By side and target: how far other branches carry this one's band on without a gap."""
@@ -240,7 +240,7 @@ class Explorer:
             ]
             if not found:
                 return
-            self._push(sorted(found, key=lambda pair: -pair[1].worth)[:_ROUND])
+            self.push(sorted(found, key=lambda pair: -pair[1].worth)[:_ROUND])
 
     def _send_scouts(self, envelope: Envelope, wanted: Flags, random: np.random.Generator) -> None:
         """From random vectors of the branch: some in random directions of its loose parameters, some after targets."""
@@ -254,7 +254,7 @@ class Explorer:
             (envelope, Candidate(0.0, HOLDER, int(vector), k % 2, int(target), 0.0))
             for k, (vector, target) in enumerate(zip(starts, targets, strict=True))
         ]
-        self._push(chosen, directions=list(directions))
+        self.push(chosen, directions=list(directions))
 
     def finish(self, wanted: Flags, random: np.random.Generator) -> None:
         """Push until the `wanted` quantities are finished.

@@ -185,6 +185,7 @@ class _Pusher:
 
 
 def push(objective: Objective, task: Push) -> Pushed:
+    objective = task.search.within(objective)
     solves, work, pusher, search = usage.solves, usage.work, _Pusher(objective, task), task.search
     point, converged = pusher.with_derivatives(pusher.attempt(task.x)), True
     pusher.blocked = point is None
@@ -196,7 +197,7 @@ def push(objective: Objective, task: Push) -> Pushed:
                 ends.append(point := end)
     found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else Survey.nothing(failed=False)
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
-    better = pusher.better_fit(ends)
+    better = np.empty(0) if search.beyond_bounds else pusher.better_fit(ends)
     return Pushed(
         x, costs, pusher.needed, converged, pusher.blocked, better, usage.solves - solves, usage.work - work, *found
     )

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.objective import Objective
-from ..problem.problem import Flags, Floats
+from ..problem.problem import Flags, Floats, Ints
 from ..simulators.integrator import Accuracy
+from .closure import BY_DATA
 from .explorer import Explorer
-from .targets import DEPTH, SIGNS
+from .targets import SIGNS
 
 _CHUNK = 64  # vectors in one task
 _AT_LIMIT = 1e-6
@@ -18,8 +19,12 @@ class Intervals(NamedTuple):
     """In natural units."""
 
     edges: Floats  # [branch, lower or upper, parameter]
-    closed: Flags  # [lower or upper, parameter]: by the data, and not by a bound
+    closers: Ints  # [lower or upper, parameter]: the parameter whose bound sets that edge, or BY_DATA
     finished: Flags
+
+    @property
+    def closed(self) -> Flags:
+        return np.asarray(self.closers == BY_DATA)
 
 
 class _Curves(NamedTuple):
@@ -67,17 +72,15 @@ def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
             own = points.experiment == task.experiment
             edges[branch][:, own] = np.fmax(edges[branch][:, own], found.edges)
     edges *= SIGNS
-    lower, upper = edges[:, 0], edges[:, 1]
-    logarithmic = [i for i, o in enumerate(objective.problem.observables) if o.scale != "lin"]
-    lower[(lower > 0) & (lower < DEPTH * upper) & ~np.isin(points.output, logarithmic)] = 0.0
     return np.where(np.isnan(centres[:, None]), np.nan, edges), centres
 
 
-def intervals(explorer: Explorer) -> Intervals:
-    """A side that ends at a bound is open. So is one where the solver gave up before the data objected."""
+def intervals(explorer: Explorer, closers: Ints) -> Intervals:
+    """A side where the solver gave up before the data objected is taken on to its bound."""
     space = explorer.fit.objective.space
     boxes = np.array([envelope.box() for envelope in explorer.envelopes])
     hull = boxes.max(axis=0)
     is_open = (hull >= SIGNS * [space.lower, space.upper] - _AT_LIMIT) | explorer.blocked
     edges = np.where(is_open & (boxes == hull), space.bounds, space.natural(SIGNS * boxes))
-    return Intervals(edges, ~is_open, explorer.finished()[: space.size])
+    closers = np.where(is_open, np.arange(space.size), np.maximum(closers[:, : space.size], BY_DATA))
+    return Intervals(edges, closers, explorer.finished()[: space.size])

@@ -21,6 +21,10 @@ class Search(NamedTuple):
     threshold: float
     precision: float  # a push ends when it promises less than this share of the band's width
     waypoints: tuple[float, ...] = ()  # shares of the threshold at which a parameter's push stops, for points to draw
+    beyond_bounds: bool = False  # whether the bounds are widened, to see what they hold back
+
+    def within(self, objective: Objective) -> Objective:
+        return objective.beyond_bounds if self.beyond_bounds else objective
 
     @property
     def limit(self) -> float:
@@ -73,7 +77,7 @@ def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Se
 
 def survey(objective: Objective, search: Search, x: Floats, edges: Floats, rivals: Floats) -> Survey:
     """The targets at which x beats the `edges`, or promises to go further than the best of the `rivals` does."""
-    targets = search.targets
+    objective, targets = search.within(objective), search.targets
     query = objective.grid(targets.density)[1]
     prediction = objective.predict(x, Accuracy.REFIT, not objective.split, query)
     point = prediction and objective.score(x, prediction, search.data, solve_noise=False)

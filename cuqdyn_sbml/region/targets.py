@@ -14,8 +14,8 @@ from ..problem.problem import Floats, Ints
 from ..simulators.integrator import Accuracy
 
 SIGNS = np.array([[-1.0], [1.0]])
-DEPTH = 1e-4  # of a band's width: a lower edge nearer to zero than this is zero, unless it is measured on a log scale
-_LOG_DEPTH = 1e-9
+_DEPTH = 1e-4  # of a band's width or its curve's peak: a lower edge that is nearer to zero is not pushed for digits,
+_LOG_DEPTH = 1e-9  # unless it is measured on a log scale, or is a derived number
 _LOG_SCALE = 4.0  # a gain of a lower edge also counts against this many times its own size, as on a log scale
 _PARAMETER_SCALE = 2.0  # a parameter's gain counts against no more than this, however wide its interval
 _DIGITS = 1e-5  # of a value, and
@@ -31,6 +31,8 @@ class Targets:
     starts: Ints  # by quantity: its first target
     noise: Floats  # by target: a width that counts as none
     depth: Floats  # by target
+    numbers: Ints  # the targets that are derived numbers
+    peaks: Floats  # by target: of its variable, at the fit
 
     @classmethod
     def of(cls, fit: LinearFit, density: int) -> "Targets":
@@ -43,9 +45,9 @@ class Targets:
         peaks = np.repeat([np.abs(values[found]).max() for found in own.values()], counts)
         noise = _DIGITS * np.abs(values[points]) + _OF_PEAK * peaks
         noise += 10 * objective.simulator.tolerance(Accuracy.REFIT).absolute
-        logarithmic = np.isin(
-            grid.points.output[points], [i for i, o in enumerate(problem.observables) if o.scale != "lin"]
-        )
+        outputs = [i for i, o in enumerate(problem.observables) if o.scale != "lin"]
+        is_number = np.isin(points, [curve.span.start for curve in grid.curves if curve.kind == "number"])
+        logarithmic = np.isin(grid.points.output[points], outputs) | is_number
         return cls(
             density,
             size,
@@ -53,7 +55,9 @@ class Targets:
             points,
             np.cumsum([0, *[1] * size, *counts])[:-1],
             np.concatenate([np.full(size, 1e-9), noise]),
-            np.concatenate([np.full(size, np.inf), np.where(logarithmic, _LOG_DEPTH, DEPTH)]),
+            np.concatenate([np.full(size, np.inf), np.where(logarithmic, _LOG_DEPTH, _DEPTH)]),
+            size + np.flatnonzero(is_number),
+            np.concatenate([np.full(size, np.inf), peaks + noise]),
         )
 
     @property
@@ -73,5 +77,7 @@ class Targets:
         noise, depth = self.noise[which], self.depth[which]
         width, lower = edges.sum(axis=0) + noise, -edges[0]
         width = np.where(np.isinf(depth), np.minimum(width, _PARAMETER_SCALE), width)
-        own = np.where(lower > -noise, _LOG_SCALE * (lower + noise) + depth * width, np.inf)
+        own = np.where(
+            lower > -noise, _LOG_SCALE * (lower + noise) + depth * np.minimum(width, self.peaks[which]), np.inf
+        )
         return np.array([np.minimum(width, own), width])

@@ -8,22 +8,32 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import listing
+from ..methods.edges import BOUND_OF, DATA, UNTESTED
 from . import tables
 
 _WELL, _ROUGHLY = 0.15, 0.5  # half of a band's mean width, over the mean size of its curve
 _WIDE_INTERVAL = 100  # upper over lower: such a parameter is not pinned down, though both sides are closed
+_NARROW_INTERVAL = 4  # likewise: such a parameter is known, even if a bound has a say in an edge
 _HEADLINES = {
     "quote": "You can quote these bands.",
     "caution": "Use these bands with care: first read the warnings.",
     "withhold": "Do not quote these bands: first deal with the warnings.",
 }
+_CURVES = {
+    "well": "Well determined",
+    "roughly": "Roughly determined",
+    "bounded": "Limited by the parameters' bounds, and not by the data alone",
+    "split": "Two or more separate courses fit",
+    "loose": "Not determined",
+}
 _SIDES = {
     "both": "Determined",
+    "bounded": "Determined, given the bounds of other parameters",
     "split": "Two or more separate ranges fit",
     "wide": f"Known only within a factor of over {_WIDE_INTERVAL}",
     "below": "Only a lower limit",
     "above": "Only an upper limit",
-    "neither": "Not determined within their bounds",
+    "neither": "Not determined by the data",
 }
 
 
@@ -33,6 +43,7 @@ class Answer(NamedTuple):
     fit: str
     states: dict[str, list[str]]  # by how well they are known
     parameters: dict[str, list[str]]
+    numbers: list[str]  # a sentence for each derived number that the data do not close on both sides
     next_steps: list[str]
 
 
@@ -43,8 +54,8 @@ def _about_fit(summary: Mapping[str, Any]) -> str:
     outcome = "poor" if "held_fixed" in codes else summary["fit"]["outcome"]
     words = {
         "good": f"The model fits: no test finds a pattern in what it leaves of the {count} measurements.",
-        "poor": f"The model does not {'quite ' * (summary['verdict'] != 'withhold')}fit the data.",
-        "unknown": f"{count} measurement(s) are too few to tell whether the model fits.",
+        "poor": f"The model does not {'fit' if summary['verdict'] == 'withhold' else 'quite fit'} the data.",
+        "unknown": f"{count} measurement(s), as they are spread, are too few to tell whether the model fits.",
     }
     return f"{words[outcome]} AIC {summary['aic']:.1f}, BIC {summary['bic']:.1f}."
 
@@ -66,34 +77,71 @@ def precision(data: xr.Dataset) -> pd.DataFrame:
 
 
 def _about_states(table: pd.DataFrame) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {
-        "Well determined": [], "Roughly determined": [], "Two or more separate courses fit": [], "Not determined": [],
-    }  # fmt: skip
+    found: dict[str, list[str]] = {words: [] for words in _CURVES.values()}
     for row in table[table["mean_width"] > 0].sort_values("hidden", ascending=False, kind="stable").itertuples():
-        group = 2 if row.split else 0 if row.share < _WELL else 1 if row.share < _ROUGHLY else 3
-        size = f" to within {100 * row.share:.2g}%" if row.share >= 1e-3 else " exactly"
-        found[list(found)[group]].append(row.label + size * (group < 2))
+        size = f"to within {100 * row.share:.2g}%" if row.share >= 1e-3 else "exactly"
+        if row.split:
+            found[_CURVES["split"]].append(row.label)
+        elif row.share >= _ROUGHLY:
+            found[_CURVES["loose"]].append(row.label)
+        elif row.confined not in ("both", UNTESTED):
+            found[_CURVES["bounded"]].append(f"{row.label} {size}")
+        else:
+            found[_CURVES["well" if row.share < _WELL else "roughly"]].append(f"{row.label} {size}")
     return {words: names for words, names in found.items() if names}
+
+
+def _is_narrowed_by_others(row: Any) -> bool:
+    """Another parameter's bound moves an edge of this one's interval, which is narrow all the same."""
+    causes = {row.lower_set_by, row.upper_set_by} - {DATA, UNTESTED}
+    return bool(causes) and BOUND_OF + row.parameter not in causes and 0 < row.upper < _NARROW_INTERVAL * row.lower
 
 
 def _about_parameters(data: xr.Dataset) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {words: [] for words in _SIDES.values()}
-    for row, split in zip(tables.parameters(data).itertuples(), tables.split_parameters(data), strict=True):
-        wide = row.confined == "both" and row.upper > _WIDE_INTERVAL * row.lower > 0
-        limit = {"below": f" > {row.lower:.3g}", "above": f" < {row.upper:.3g}"}.get(row.confined, "")
-        found[_SIDES["split" if split else "wide" if wide else row.confined]].append(row.parameter + limit)
+    for row, ranges in zip(tables.parameters(data).itertuples(), tables.parameter_ranges(data), strict=True):
+        if len(ranges) > 1:
+            parts = " or ".join(f"{low:.3g} to {high:.3g}" for low, high in ranges)
+            found[_SIDES["split"]].append(f"{row.parameter} ({parts})")
+        elif row.confined == "both" and row.upper > _WIDE_INTERVAL * row.lower > 0:
+            found[_SIDES["wide"]].append(row.parameter)
+        elif _is_narrowed_by_others(row):
+            found[_SIDES["bounded"]].append(row.parameter)
+        else:
+            limit = {"below": f" > {row.lower:.3g}", "above": f" < {row.upper:.3g}"}.get(row.confined, "")
+            found[_SIDES[row.confined]].append(row.parameter + limit)
     return {words: names for words, names in found.items() if names}
+
+
+def _about_numbers(data: xr.Dataset) -> list[str]:
+    rows, sentences = tables.derived(tables.outermost(data)).query("recommended"), []
+    for (experiment, quantity), own in rows.groupby(["experiment", "quantity"], sort=False):
+        row = own.iloc[0]
+        causes = [cause for cause in (row["lower_set_by"], row["upper_set_by"]) if cause not in (DATA, UNTESTED)]
+        if not causes:
+            continue
+        known = {"below": f"is at least {own['lower'].min():.4g}", "above": f"is at most {own['upper'].max():.4g}"}
+        name = f"{quantity} in {experiment}" if rows["experiment"].nunique() > 1 else quantity
+        edge = "other edge is" if row["confined"] in known else "interval is"
+        sentences.append(
+            f"{name} {known.get(row['confined'], 'is not determined')}. Its {edge} set by the "
+            f"{' and the '.join(dict.fromkeys(causes))}, and not by the data."
+        )
+    return sentences
 
 
 def answer(data: xr.Dataset, summary: Mapping[str, Any], folder: str = "DIR") -> Answer:
     table, verdict = precision(data), summary["verdict"]
     codes = [warning["code"] for warning in summary["warnings"] if warning["severity"] != "remark"]
-    steps = [f"Do as the warning{'s' * (len(codes) > 1)} {listing(codes)} say{'s' * (len(codes) == 1)}."] * bool(codes)
+    steps = []
+    if codes:
+        steps.append(
+            f"Do as the warnings {listing(codes)} say." if codes[1:] else f"Do as the warning {codes[0]} says."
+        )
     if verdict == "withhold":
-        return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), {}, {}, steps)
+        return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), {}, {}, [], steps)
     if len(loose := table[table["split"] | (table["share"] >= _WELL)].sort_values(["split", "share"]).index):
         steps.append(f"To see which measurements would narrow {loose[-1]}: cuqdyn design {folder} --target {loose[-1]}")
     steps.append(f"For later times or other doses: cuqdyn predict {folder}, with --until or --scenario.")
-    return Answer(
-        verdict, _HEADLINES[verdict], _about_fit(summary), _about_states(table), _about_parameters(data), steps
-    )
+    found = _about_states(table), _about_parameters(data), _about_numbers(data)
+    return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), *found, steps)

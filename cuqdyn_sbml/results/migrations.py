@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..diagnostics.diagnostic import Diagnostic, verdict
 from ..diagnostics.trust import in_doubt
+from ..methods.edges import BOUND_OF, DATA, UNTESTED, confined
 
 _GRAVE = ("simulator_mismatch", "poor_fit")
 
@@ -35,7 +36,7 @@ def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
         entry["finished"] = bool(by_variable[entry["variable"]])
     return data.assign(
         parameter_method=("parameter", np.full(data.sizes["parameter"], "fim")),
-        parameter_confined=("parameter", confined(below.values, above.values)),
+        parameter_confined=("parameter", confined(np.where([below.values, above.values], DATA, BOUND_OF))),
         measurement_error_bar=data["measurement_sigma"] * np.nan,
         measurement_censored=("measurement", np.zeros(data.sizes["measurement"], dtype=int)),
         band_level=("band", np.full(data.sizes["band"], summary["settings"]["level"])),
@@ -43,12 +44,24 @@ def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
     )
 
 
-def confined(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """The sides on which the data close an interval, in words."""
-    return np.asarray(np.array(["neither", "below", "above", "both"])[1 * below + 2 * above])
+def _from_version_2(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
+    """It knows only of the sides on which a parameter ends at its own bound, and has no spans."""
+    if summary["kind"] != "run":
+        return data
+    own_bound, sides = np.char.add(BOUND_OF, data["parameter"].values.astype(str)), data["parameter_confined"].values
+    untested, unknown = ("curve", np.full(data.sizes["curve"], UNTESTED)), data["curve_data_end"] * np.nan
+    return data.assign(
+        parameter_lower_set_by=("parameter", np.where(np.isin(sides, ["both", "below"]), UNTESTED, own_bound)),
+        parameter_upper_set_by=("parameter", np.where(np.isin(sides, ["both", "above"]), UNTESTED, own_bound)),
+        curve_lower_set_by=untested,
+        curve_upper_set_by=untested,
+        curve_confined=untested,
+        curve_span_start=unknown,
+        curve_span_end=unknown,
+    )
 
 
-_STEPS = {1: _from_version_1}
+_STEPS = {1: _from_version_1, 2: _from_version_2}
 
 
 def migrated(data: xr.Dataset, summary: dict[str, Any], version: int) -> xr.Dataset:

@@ -33,6 +33,8 @@ class Result(Stored):
                 "observables": tables.observables(data).to_dict("records"),
                 "variables": tables.variables(data).to_dict("records"),
             }
+        if "intervals" not in summary:
+            summary = summary | {"intervals": tables.intervals(data).to_dict("records")}
         super().__init__(data, summary)
 
     @cached_property

@@ -8,17 +8,17 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..arithmetic import unreported
 from ..diagnostics.diagnostic import Diagnostic
 from ..errors import InputError
 from ..files import OutputFolder, claim
 from .integrity import checksum, has_seal, safe_to_open, sealed
 from .migrations import migrated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def to_json(summary: dict[str, Any]) -> str:
@@ -83,10 +83,10 @@ class Stored(ABC):
         with claim(folder, self.KIND, self.FILES) as claimed:
             self.publish(claimed, page=page)
 
-    @np.errstate(all="ignore")
     def publish(self, folder: OutputFolder, *, page: bool) -> None:
         began = time.perf_counter()
-        files = self._exports() | (self.views(whole=False) if page else {})
+        with unreported():
+            files = self._exports() | (self.views(whole=False) if page else {})
         folder.refuse_foreign(files)
         self.summary["seconds"]["output"] = time.perf_counter() - began
         text, stream = to_json(self.summary), io.BytesIO()

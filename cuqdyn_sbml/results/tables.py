@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import betainc
 
 from ..region.region import OVERSHOOT
 from .stored import columns
 
+_SLACK, _CHANCE = 0.02, 0.025  # for a band to count as short of its level
 PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound", "method", "confined"]
 
 
 _DERIVED_COLUMNS = ["experiment", "quantity", "method", "level", "branch", "estimate", "lower", "upper", "recommended"]
+_EDGE_COLUMNS = ["confined", "lower_set_by", "upper_set_by"]
 
 
 def curves(data: xr.Dataset) -> pd.DataFrame:
@@ -23,7 +26,12 @@ def outermost(data: xr.Dataset) -> xr.Dataset:
 
 
 def derived(data: xr.Dataset) -> pd.DataFrame:
-    return bands(data, numbers=True).rename(columns={"variable": "quantity"})[_DERIVED_COLUMNS]
+    """What set an edge is said of the highest level, and holds for every method's interval."""
+    labels = curves(data).query("kind == 'number'")[
+        ["experiment", "variable", *_EDGE_COLUMNS, "span_start", "span_end"]
+    ]
+    table = bands(data, numbers=True).merge(labels, how="left", on=["experiment", "variable"])
+    return table.rename(columns={"variable": "quantity"})[[*_DERIVED_COLUMNS, *labels.columns[2:]]]
 
 
 def bands(data: xr.Dataset, *, numbers: bool = False) -> pd.DataFrame:
@@ -60,15 +68,24 @@ def in_profiles(data: xr.Dataset) -> np.ndarray:
     return np.asarray(data["region_cost"] <= (1 + 2 * OVERSHOOT) * data["parameter_threshold"])
 
 
-def split_parameters(data: xr.Dataset) -> np.ndarray:
-    """Whether each parameter's profile interval has a gap: values between two branches that neither takes."""
-    profiled = data["parameter_method"].values == "profile"
-    if "region_estimate" not in data or not profiled.any():
-        return np.zeros_like(profiled)
+def parameter_ranges(data: xr.Dataset) -> list[list[list[float]]]:
+    """By parameter, the parts of its interval: several where no branch takes the values between them."""
+    found = [[[float(row.lower), float(row.upper)]] for row in parameters(data).itertuples()]
+    if "region_estimate" not in data:
+        return found
     inside = in_profiles(data)
     branches = pd.DataFrame(data["region_estimate"].values[inside]).groupby(data["region_branch"].values[inside])
     starts, ends = np.sort(branches.min(), axis=0), np.sort(branches.max(), axis=0)
-    return profiled & (starts[1:] > ends[:-1]).any(axis=0)
+    for i in np.flatnonzero(data["parameter_method"].values == "profile").tolist():
+        gaps = [[end, start] for end, start in zip(ends[:-1, i], starts[1:, i], strict=True) if start > end]
+        ((lower, upper),) = found[i]
+        found[i] = np.array([lower, *np.ravel(gaps), upper]).reshape(-1, 2).tolist()
+    return found
+
+
+def intervals(data: xr.Dataset) -> pd.DataFrame:
+    """Each parameter's separate ranges, and what set its outer edges."""
+    return parameters(data).assign(ranges=parameter_ranges(data))[["parameter", "ranges", *_EDGE_COLUMNS]]
 
 
 def measurements(data: xr.Dataset) -> pd.DataFrame:
@@ -116,7 +133,18 @@ def variables(data: xr.Dataset) -> pd.DataFrame:
         widths.at[v, m] if m else np.nan for v, m in zip(table["variable"], table["recommended"], strict=True)
     ]
     return table[
-        ["variable", "name", "kind", "hidden", "recommended", "mean_width", "weak_fraction", "reasons", "finished"]
+        [
+            "variable",
+            "name",
+            "kind",
+            "hidden",
+            "recommended",
+            "mean_width",
+            "weak_fraction",
+            "reasons",
+            "finished",
+            *_EDGE_COLUMNS,
+        ]
     ]
 
 
@@ -199,12 +227,17 @@ def leading(coverage: pd.DataFrame) -> pd.DataFrame:
 
 
 def short_of_level(coverage: pd.DataFrame) -> dict[str, list[str]]:
-    """By method, the variables whose bands miss their level by more than 2 points and 2 standard errors."""
+    """By method, the variables whose bands miss their level by over 2 points, and by more than chance explains.
+
+    The chance is the binomial one. A curve's share is a mean over its times, and so counts as several trials.
+    """
     scored = coverage[coverage["method"] != "loo_only"]
     whole = scored["scope"] == "simultaneous"
     share = scored["simultaneous"].where(whole, scored["pointwise"])
     error = scored["simultaneous_se"].where(whole, scored["pointwise_se"])
-    low = share < scored["level"] - np.maximum(2 * error, 0.02)
+    trials = np.fmax((share * (1 - share) / error**2).where(error > 0), scored["replicates"] - scored["failed"])
+    chance = betainc(trials * (1 - share), trials * share + 1, 1 - scored["level"])
+    low = (share < scored["level"] - _SLACK) & (chance < _CHANCE)
     return {
         m: list(dict.fromkeys(scored["variable"][low & (scored["method"] == m)]))
         for m in sorted(scored["method"].unique(), key=lambda m: m != "auto")

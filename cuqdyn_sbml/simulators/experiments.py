@@ -14,7 +14,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ..problem.formulas import TIME, Expr, fitted, names_in, number, symbol
+from ..errors import InputError
+from ..problem.formulas import TIME, Expr, FormulaError, fitted, names_in, number, substituted, symbol
+from ..problem.model import Model
 from ..problem.problem import Experiment, Floats, Problem
 from .functions import VectorFunction, selector
 from .integrator import Integrator, SolveFailed, State, Tolerance
@@ -58,6 +60,13 @@ class _Assignment:
         return State(values, tangents)
 
 
+def _put_in(e: Expr, numbers: dict[Expr, Expr], name: str, model: Model) -> Expr:
+    try:
+        return substituted(e, numbers, f"the formula for '{name}'")
+    except FormulaError as error:
+        raise InputError(f"{model.source}: with the values that are held, {error}. Hold another value.") from None
+
+
 class ExperimentSolver:
     """Simulates one experiment.
 
@@ -79,11 +88,11 @@ class ExperimentSolver:
                 fresh = model.initial_values(period.changes, stated, period.start if period.start > -math.inf else 0)
                 species = model.volumes.keys() | model.rates.keys()
                 renewed = [n for n in model.values if i == 0 or n in period.changes or n not in species]
-                steps.append(({name: fresh[name].xreplace(fixed) for name in renewed}, False))
+                steps.append(({name: _put_in(fresh[name], fixed, name, model) for name in renewed}, False))
             else:
-                steps.append(({name: e.xreplace(outside) for name, e in period.changes.items()}, True))
+                steps.append(({name: _put_in(e, outside, name, model) for name, e in period.changes.items()}, True))
         adjusted = {
-            i: {name: e.xreplace(outside) for name, e in p.adjustments.items()}
+            i: {name: _put_in(e, outside, name, model) for name, e in p.adjustments.items()}
             for i, p in enumerate(experiment.periods)
             if p.adjustments
         }

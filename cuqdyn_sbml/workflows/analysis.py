@@ -21,14 +21,27 @@ from ..region.exploration import explore
 from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
 from ..region.region import Region
 
+_SAME_FIT_DISTANCE = 0.05  # both in standard deviations and on the search scale
 _MOST_MOVES = 30  # to better fits; each gains at least WORTH_MOVING
 
 
 class Earlier(NamedTuple):
     """What a stored result of the same problem has to go on from."""
 
-    region: Region | None = None
-    folds: Folds | None = None
+    x: Floats  # its fit
+    region: Region | None  # with costs above that fit's
+    folds: Folds | None
+
+    def region_for(self, fit: LinearFit) -> Region | None:
+        """Its vectors are witnesses for any fit, once their costs are those of today's solver."""
+        best = fit.objective.cost(self.x, fit.data)
+        return self.region._replace(costs=best + self.region.costs) if self.region and np.isfinite(best) else None
+
+    def folds_for(self, fit: LinearFit) -> Folds | None:
+        """Its refits are those of its own fit, and of no other."""
+        d = fit.point.x - self.x
+        same = np.abs(d).max() < _SAME_FIT_DISTANCE and d @ fit.point.hessian @ d < _SAME_FIT_DISTANCE**2
+        return self.folds if same else None
 
 
 def _multiplier(analysis: Analysis) -> float:
@@ -58,7 +71,9 @@ def _moved(analysis: Analysis, x: Floats) -> LinearFit:
     return linearise(fit.objective, fit.data, optima, analysis.settings, fit.density)
 
 
-def _explore_and_refit(analysis: Analysis, region: Region, allowance: Allowance, *, may_move: bool) -> None:
+def _explore_and_refit(
+    analysis: Analysis, region: Region, allowance: Allowance, earlier: Earlier | None, *, may_move: bool
+) -> None:
     """The steps that can meet a better fit. They raise BetterFit if it is so much better that all must begin again."""
     best = analysis.fit.point.cost
     request = _request(analysis, allowance, may_move=may_move)
@@ -66,6 +81,7 @@ def _explore_and_refit(analysis: Analysis, region: Region, allowance: Allowance,
     if analysis.exploration.better is not None:  # the region, around a fit so nearly as good, is a little too large
         analysis.fit = _moved(analysis, analysis.exploration.better)
     if wanted(analysis.settings).keys() & {"conformal", "hybridcov"}:
+        analysis.earlier_folds = earlier.folds_for(analysis.fit) if earlier else None
         folds = analysis.folds()
         if may_move and folds.full_costs.min() < best - WORTH_MOVING:
             raise BetterFit(folds.x[np.argmin(folds.full_costs)], analysis.exploration.region)
@@ -100,15 +116,15 @@ def analyse(
     earlier: Earlier | None = None,
 ) -> tuple[Analysis, Trust]:
     """The analysis is of the best fit that it met, which may be better than `fit`."""
-    region, folds = earlier or Earlier()
-    region, allowance = region or Region.empty(fit.objective.space.size), Allowance.of(settings.profile_solves)
+    region = (earlier and earlier.region_for(fit)) or Region.empty(fit.objective.space.size)
+    allowance = Allowance.of(settings.profile_solves)
     for move in range(_MOST_MOVES + 1):
-        analysis = Analysis(mapper, fit, settings, seed, sampler, folds)
+        analysis = Analysis(mapper, fit, settings, seed, sampler)
         try:
-            _explore_and_refit(analysis, region, allowance, may_move=move < _MOST_MOVES)
+            _explore_and_refit(analysis, region, allowance, earlier, may_move=move < _MOST_MOVES)
             break
         except BetterFit as found:
-            fit, region, folds = _moved(analysis, found.x), found.region, None
+            fit, region = _moved(analysis, found.x), found.region
     _add_bands(analysis)
     _add_inner_levels(analysis, allowance)
     return analysis, assess(analysis, _multiplier(analysis))

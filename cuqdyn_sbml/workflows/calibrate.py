@@ -37,7 +37,7 @@ def _arrays(starts: list[int], size: int, covered: Floats, widths: Floats) -> di
         sums, counts = (
             np.add.reduceat(a, starts, axis=-1) for a in (np.where(scored, values[..., :size], 0), 1 * scored)
         )
-        return np.asarray(sums / counts)
+        return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
     return {
         "share_covered": (("replicate", "method", "curve"), by_curve(covered)),

@@ -13,6 +13,7 @@ from ..formats.packed import pack
 from ..formats.petab.export import parameter_table
 from ..formats.sbml.document import with_values
 from ..methods.analysis import Analysis, Posterior
+from ..methods.edges import Edges, confined
 from ..methods.hybridcov import correlation
 from ..methods.intervals import recommended_intervals
 from ..methods.percentile import percentile_band
@@ -22,7 +23,6 @@ from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import number, symbol
 from ..problem.problem import Problem
 from ..region.explorer import WORTH_MOVING
-from ..results.migrations import confined
 
 Variables = dict[str, Any]
 
@@ -99,7 +99,20 @@ def _bands(analysis: Analysis, trust: Trust) -> Variables:
     )
 
 
-def _parameters(analysis: Analysis) -> Variables:
+def _edges(analysis: Analysis, edges: Edges) -> Variables:
+    """What set them; and for a derived number that is read off a whole curve, the span that it is taken over."""
+    problem, curves = analysis.fit.objective.problem, analysis.fit.grid.curves
+    spanning = {d.id for d in problem.derived if any(f.kind != "at" for f in d.functionals)}
+    spans = np.array([(problem.experiments[c.experiment].start, problem.end(c.experiment)) for c in curves])
+    spans[[c.variable not in spanning for c in curves]] = np.nan
+    return (
+        along("parameter", "parameter_", lower_set_by=edges.parameters[0], upper_set_by=edges.parameters[1])
+        | along("curve", "curve_", lower_set_by=edges.curves[0], upper_set_by=edges.curves[1])
+        | along("curve", "curve_", confined=confined(edges.curves), span_start=spans[:, 0], span_end=spans[:, 1])
+    )
+
+
+def _parameters(analysis: Analysis, edges: Edges) -> Variables:
     fit, found = analysis.fit, analysis.fit.information
     problem, space = fit.objective.problem, fit.objective.space
     slope, deviation = space.slope(fit.theta), np.linalg.norm(found.root, axis=1)
@@ -115,7 +128,7 @@ def _parameters(analysis: Analysis) -> Variables:
             upper=intervals.hull[1],
             at_bound=fit.at_bound,
             method=np.where(intervals.profiled, "profile", "fim"),
-            confined=confined(*intervals.closed),
+            confined=confined(edges.parameters),
             lower_bound=[p.lower for p in problem.parameters],
             upper_bound=[p.upper for p in problem.parameters],
             nominal=problem.nominal,
@@ -214,7 +227,9 @@ def _fitted_sbml(problem: Problem, theta: np.ndarray) -> str:
 
 def run_dataset(analysis: Analysis, trust: Trust) -> xr.Dataset:
     fit, problem = analysis.fit, analysis.fit.objective.problem
-    parts = grid_labels(problem, fit.grid) | _bands(analysis, trust) | _parameters(analysis) | _measurements(analysis)
+    assert trust.edges is not None
+    parts = grid_labels(problem, fit.grid) | _bands(analysis, trust) | _parameters(analysis, trust.edges)
+    parts |= _edges(analysis, trust.edges) | _measurements(analysis)
     texts = {
         "fitted_sbml": _fitted_sbml(problem.base or problem, fit.theta),
         "petab_parameters": parameter_table(problem.base or problem, fit.theta),

@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..diagnostics.adequacy import assess_fit
-from ..diagnostics.second_solve import SecondSolve
 from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, check_count, listing
 from ..estimation.grid import DRAWING, PLANNING
@@ -71,9 +69,7 @@ def design(
         branches = gather(analysis, np.concatenate(places), candidates)
         found = rank(branches, list(map(len, places)), analysis.exploration.request.threshold, count)
 
-        adequacy = assess_fit(fit, analysis.seed)
-        evidence = Evidence(problem, SecondSolve.of(fit), fit.optima, None, adequacy, (analysis, trust))
-        warnings = warnings_from(evidence, for_design=True)
+        warnings = warnings_from(Evidence.of_run(analysis, trust), for_design=True)
         summary = job_summary(problem, Design.KIND, settings, job, warnings)
         summary["notes"] += candidates.notes
         summary |= {"targets": list(targets), "branches": len(branches)}

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..arithmetic import unreported
 from ..errors import InputError
 from ..estimation.objective import Objective
 from ..estimation.settings import Settings
@@ -74,10 +74,12 @@ def set_up(
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(open_executor(execution.executor, execution.workers, objective))
         folder = None if execution.out is None else stack.enter_context(claim(execution.out, kind, files))
-        name = hashlib.sha256(repr((__version__, problem.digest, settings, identity)).encode()).hexdigest()[:24]
+        name = hashlib.sha256(
+            repr((__version__, problem.digest, problem.limits, settings, identity)).encode()
+        ).hexdigest()[:24]
         journal = None if folder is None else Journal(folder.private / f"{name}.tasks")
         stack.enter_context(threadpool_limits(1))
-        stack.enter_context(np.errstate(all="ignore"))  # values that are not finite are dealt with where they matter
+        stack.enter_context(unreported())
         brief = objective.simulator.work < _TINY_SOLVE and execution.executor in (None, PROCESSES)
         yield Job(Runner(objective, executor, journal, execution.progress, _WARM_UP * brief), folder, seconds)
         if journal is not None:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics.adequacy import assess_fit
 from ..diagnostics.diagnostic import verdict
 from ..diagnostics.misses import CAUSES, causes
 from ..diagnostics.table import Evidence, warnings_from
@@ -116,9 +115,8 @@ def _held(analysis: Analysis, method: str, band: Band, truth: _Truth) -> Floats:
     held = np.full(len(grid.points), np.nan)
     if method == "conformal":
         points = grid.point_of_row(analysis.fit.objective.problem)
-        held = np.bincount(points, band.holds(truth.fresh, points), len(held)) / np.bincount(
-            points, minlength=len(held)
-        )
+        counts = np.bincount(points, minlength=len(held))
+        np.divide(np.bincount(points, band.holds(truth.fresh, points), len(held)), counts, out=held, where=counts > 0)
     elif method == "predictive":
         held[:] = band.holds(truth.ahead, slice(None))
     else:
@@ -176,9 +174,7 @@ def score(objective: Objective, replicate: Replicate) -> Score:
     blamed, found = nothing, analysis.exploration
     if judged := next((m for m in ("auto", "profile") if m in methods), None):
         blamed = _blame(analysis, x, truth.curves, levels[0][1][judged], covered[0, methods.index(judged)])
-    warnings = warnings_from(
-        Evidence(optima=analysis.fit.optima, adequacy=assess_fit(analysis.fit, analysis.seed), bands=(analysis, trust))
-    )
+    warnings = warnings_from(Evidence.of(analysis, trust))
     codes = " ".join(sorted({warning.code for warning in warnings}))
     finished = all(found.finished.values()) and (found.intervals is None or bool(found.intervals.finished.all()))
     return Score(covered, widths, blamed, codes, "", finished, verdict(warnings))

@@ -1,6 +1,7 @@
 """What a stored run holds to go on from: its problem, settings, optima, region and refits."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
@@ -17,11 +18,13 @@ from ..results.result import Result
 from .analysis import Earlier
 
 
-def restored(runner: Runner[Objective], settings: Settings, result: Result | None) -> tuple[Optima | None, Earlier]:
+def restored(
+    runner: Runner[Objective], settings: Settings, result: Result | None
+) -> tuple[Optima | None, Earlier | None]:
     """Nothing, unless the result is of this very problem."""
     objective = runner.context
     if result is None or result.summary.get("problem_digest") != objective.problem.digest:
-        return None, Earlier()
+        return None, None
     data, scaled = {str(name): array.values for name, array in result.data.items()}, objective.space.scaled
     x = scaled(data["optimum_estimate"])
     x[0], then = scaled(data["parameter_estimate"]), result.summary["settings"]
@@ -31,10 +34,10 @@ def restored(runner: Runner[Objective], settings: Settings, result: Result | Non
         optima = moved_to(runner, objective.data, optima, x[0])
     region = folds = None
     if not {"auto", "profile"}.isdisjoint(then["methods"]):  # otherwise its branches were never told apart
-        region = Region(scaled(data["region_estimate"]), best + data["region_cost"], data["region_branch"].copy())
+        region = Region(scaled(data["region_estimate"]), data["region_cost"], data["region_branch"].copy())
     if "loo_estimate" in data and then["loo"] == settings.loo:
         folds = Folds(scaled(data["loo_estimate"]), data["fold_cost"], data["fold_method"].tolist())
-    return optima, Earlier(region, folds)
+    return optima, Earlier(x[0], region, folds)
 
 
 def stored_problem(result: object, place: str) -> Problem:
@@ -45,11 +48,14 @@ def stored_problem(result: object, place: str) -> Problem:
             f"{place}: a result of format version 1 does not hold its model and data. With the input files, run "
             f"`cuqdyn run INPUT --start {place}`, which needs no search, and add --until, --scenario or --derive to it."
         )
-    return unpack(result.data.attrs["problem"])
+    return replace(unpack(result.data.attrs["problem"]), inherited=tuple(result.summary["settings"]["derive"]))
 
 
 def stored_settings(result: Result, given: Mapping[str, Any]) -> Settings:
-    """The run's own, under those that are given. A scenario or derived name that is given again is replaced."""
+    """The run's own, under those that are given. A scenario or derived name that is given again is replaced.
+
+    Every prediction gets a profile band, whichever methods and states the run had.
+    """
     then = result.summary["settings"]
     options = {name: then[name] for name in Settings.options() if name in then}
     options |= {
@@ -58,10 +64,12 @@ def stored_settings(result: Result, given: Mapping[str, Any]) -> Settings:
         "max_time": None,
         "profile_solves": None,
     }
-    options["methods"] = [method for method in then["methods"] if method != "abc"] or "auto"
+    methods = [method for method in then["methods"] if method != "abc"]
+    if set(methods) <= set(FOR_MEASUREMENTS):  # which give no band for a curve
+        methods = ["auto"]
+    options["methods"] = methods if "auto" in methods else [*methods, "profile"]
+    options["states"] = ()
     options |= {name: value for name, value in given.items() if value is not None}
-    if set(options["methods"]) <= set(FOR_MEASUREMENTS):  # which give no band for a curve
-        options["methods"] = "auto"
     scenarios, derived = (definitions(option, given.get(option) or ()) for option in ("scenario", "derive"))
     names = {text.partition(":")[0].strip() for text in scenarios}
     options["scenario"] = [

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.adequacy import assess_fit
-from ..diagnostics.second_solve import SecondSolve
 from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, choices
 from ..estimation.grid import DRAWING
@@ -59,13 +57,14 @@ def run(
         linear = linearise(objective, objective.data, searched, settings, DRAWING)
         analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
         linear, optima = analysis.fit, analysis.fit.optima
-        adequacy = assess_fit(linear, analysis.seed)
-        warnings = warnings_from(Evidence(problem, SecondSolve.of(linear), optima, linear, adequacy, (analysis, trust)))
+        evidence = Evidence.of_run(analysis, trust)
+        assert evidence.adequacy is not None
+        warnings = warnings_from(evidence)
         scores = goodness(problem, linear.theta, linear.point.prediction)
         summary: dict[str, Any] = {**scores, **job_summary(problem, "run", settings, job, warnings)}
         summary["aic"] = 2 * scores["nllh"] + 2 * objective.space.size
         summary["bic"] = 2 * scores["nllh"] + float(np.log(objective.size)) * objective.space.size
-        summary["fit"] = adequacy.summary
+        summary["fit"] = evidence.adequacy.summary
         summary["problem_digest"] = problem.digest
         summary["search"] = {"converged": bool(optima.converged), "cut_short": bool(optima.cut_short)}
         if (gain := searched.costs[0] - optima.costs[0]) > WORTH_MOVING:

@@ -1,6 +1,7 @@
 """The parts of summary.json that all commands share."""
 
 import platform
+from collections.abc import Mapping
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -9,7 +10,7 @@ from ..diagnostics.diagnostic import Diagnostic, verdict
 from ..errors import listing
 from ..estimation.likelihood import Noise
 from ..estimation.settings import Settings
-from ..formats.options import held_values
+from ..formats.options import held_initial_values, held_values
 from ..problem.problem import POOLED_SIGMA, Floats, Problem
 from ..results.stored import FORMAT_VERSION
 from ..simulators.queries import Prediction
@@ -31,19 +32,18 @@ def goodness(problem: Problem, theta: Floats, prediction: Prediction) -> dict[st
 
 
 def assumed(problem: Problem) -> dict[str, Any]:
-    held, count = held_values(problem.base or problem), problem.dropped_cells
-    values = listing((f"{name} = {value:g}" for name, value in held.items()), 12)
-    advice = " --estimate fits only what it names; --fix holds one and fits the rest." * bool(problem.unnamed)
-    note = (
-        f"Held fixed: {values}, and every initial value that is not estimated.{advice}"
-        if held
-        else "No parameter is held fixed."
-    )
-    return {
-        "held_fixed": held,
-        "dropped_cells": count,
-        "assumed": f"{note} {count or 'No'} cell{' was' if count < 2 else 's were'} dropped for want of a value.",
-    }
+    def with_values(values: Mapping[str, float]) -> str:
+        return listing((f"{name} = {value:g}" for name, value in values.items()), 12)
+
+    held, initial = held_values(problem.base or problem), held_initial_values(problem.base or problem)
+    sentences = [f"Held fixed: {with_values(held)}." if held else "No parameter is held fixed."]
+    if initial:
+        sentences.append(f"Initial values that are taken as exact: {with_values(initial)}.")
+    if problem.unnamed:
+        sentences.append("--estimate fits only what it names; --fix holds one and fits the rest.")
+    count = problem.dropped_cells
+    sentences.append(f"{count or 'No'} cell{' was' if count < 2 else 's were'} dropped for want of a value.")
+    return {"held_fixed": held, "held_initial_values": initial, "dropped_cells": count, "assumed": " ".join(sentences)}
 
 
 def provenance(problem: Problem, kind: str) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+sys.path.append(str(Path(__file__).parents[1]))  # for the tests' own support
+
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial"
 COMMAND = [sys.executable, "-m", "cuqdyn_sbml"]
 MEMORY_INTERVAL = 5.0  # seconds; a look takes some milliseconds from the command

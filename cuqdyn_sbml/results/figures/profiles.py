@@ -43,7 +43,9 @@ def profile_figure(data: xr.Dataset) -> Figure | None:
     threshold, costs = float(data["parameter_threshold"]), np.maximum(data["region_cost"].values, 0.0)
     sheet, inside = Sheet(len(table)), tables.in_profiles(data)
     branches, costs = data["region_branch"].values[inside], costs[inside]
-    table["split"] = tables.split_parameters(data) & (table["confined"] == "both")
+    table["split"] = np.array([len(ranges) > 1 for ranges in tables.parameter_ranges(data)]) & (
+        table["confined"] == "both"
+    )
     for row, natural in zip(table.itertuples(), data["region_estimate"].values[inside].T, strict=True):
         log = bool(row.log or (natural.min() > 0 and np.ptp(np.log10(natural)) > 1))
         marks = np.array([natural.min(), natural.max(), row.estimate])

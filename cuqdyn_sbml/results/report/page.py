@@ -116,8 +116,10 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, w
         derived=tables.derived(data).query("recommended").drop(columns="recommended"),
         variables=tables.variables(data),
         widths=tables.mean_widths(data).reset_index(names="variable"),
-        parameters=tables.parameters(data).drop(columns="log"),
-        intervals=tables.parameters(data)[["parameter", "estimate", "lower", "upper", "confined"]],
+        parameters=tables.parameters(data).drop(columns=["log", "lower_set_by", "upper_set_by"]),
+        intervals=tables.parameters(data)[
+            ["parameter", "estimate", "lower", "upper", "confined", "lower_set_by", "upper_set_by"]
+        ],
         observables=tables.observables(data),
         weak=_weak_directions(data),
         folds=Counter(data["fold_method"].values.tolist()) if "fold_method" in data else {},

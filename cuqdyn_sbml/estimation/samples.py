@@ -1,0 +1,81 @@
+"""Which measurements are replicates of one sample, and which samples are neighbours."""
+
+from collections.abc import Hashable
+from itertools import pairwise
+
+import numpy as np
+
+from ..problem.problem import Floats, Ints, Problem
+
+
+def condition_values(problem: Problem) -> dict[str, Floats]:
+    """By experiment, each number that differs between the measured experiments, such as a dose; NaN where not set."""
+    found: dict[Hashable, tuple[str, Floats]] = {}
+    measured = np.unique(problem.rows.experiment)
+    for e in measured.tolist():
+        for k, period in enumerate(problem.experiments[e].periods):
+            numbers = {name: float(value) for name, value in period.changes.items() if value.is_number}
+            if k and np.isfinite(period.start):
+                numbers["the time of a change"] = period.start
+            for name, value in numbers.items():
+                found.setdefault((k, name), (name, np.full(len(problem.experiments), np.nan)))[1][e] = value
+    varying: dict[str, Floats] = {}
+    for name, values in found.values():
+        if len(np.unique(values[measured][np.isfinite(values[measured])])) > 1:
+            varying[f"{name} (later)" if name in varying else name] = values
+    return varying
+
+
+def _pairs(chains: list[list[int]]) -> Ints:
+    return np.array([pair for chain in chains for pair in pairwise(chain)], dtype=np.int64).reshape(-1, 2)
+
+
+class Samples:
+    """A sample is one observable at one time of one experiment. They are in the order of those three."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, rows = problem, problem.rows
+        overrides = {s.observable: i for i, s in enumerate(problem.settings)}
+        alike = np.array([overrides[s.observable] for s in problem.settings])[rows.setting]
+        keys, of_row = np.unique(
+            np.column_stack([rows.experiment, rows.output, rows.time, alike]), axis=0, return_inverse=True
+        )
+        self.of_row: Ints = of_row.ravel()
+        self.experiment, self.output, self.time = keys[:, 0].astype(int), keys[:, 1].astype(int), keys[:, 2]
+        self.counts: Ints = np.bincount(self.of_row)
+        self.curve: Ints = np.unique(keys[:, :2], axis=0, return_inverse=True)[1].ravel()
+        self._order = np.argsort(self.of_row, kind="stable")
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def means(self, by_row: Floats) -> Floats:
+        """Along the first axis: the mean of each sample's replicates, scaled to the variance of one."""
+        sums = np.add.reduceat(by_row[self._order], np.cumsum(self.counts) - self.counts, axis=0)
+        return np.asarray((sums.T / np.sqrt(self.counts)).T)
+
+    def along_time(self) -> Ints:
+        """[pair, first or second]: the samples that follow each other on a curve."""
+        first = np.flatnonzero(np.diff(self.curve) == 0)
+        return np.column_stack([first, first + 1])
+
+    def along_conditions(self) -> dict[str, Ints]:
+        """By condition, the pairs of samples that differ by one step in it, at the same place on their curves.
+
+        The other conditions must be equal, unless that leaves no pair, as when two of them rise together.
+        """
+        conditions = condition_values(self._problem)
+        place = np.arange(len(self)) - np.searchsorted(self.curve, self.curve)
+        found = {}
+        for name, values in conditions.items():
+            others = np.array([v for other, v in conditions.items() if other != name]).reshape(-1, len(values)).T
+            same_others = np.unique(np.nan_to_num(others, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
+            for setting in (same_others, np.zeros(len(values), dtype=int)):
+                chains: dict[Hashable, list[int]] = {}
+                for i in np.argsort(values[self.experiment], kind="stable").tolist():
+                    if np.isfinite(values[self.experiment[i]]):
+                        chains.setdefault((self.output[i], place[i], setting[self.experiment[i]]), []).append(i)
+                found[name] = _pairs(list(chains.values()))
+                if len(found[name]):
+                    break
+        return found

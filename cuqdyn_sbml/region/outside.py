@@ -1,0 +1,49 @@
+"""Good fits that the bounds shut out, as when two rates of a chain can swap if a factor grows tenfold."""
+
+import numpy as np
+
+from ..estimation import budgets
+from ..estimation.linear import LinearFit
+from ..estimation.local import Effort
+from ..estimation.multistart import swaps
+from ..estimation.objective import Objective
+from ..estimation.optima import End, Start, run_start
+from ..estimation.tasks import Mapper
+from ..problem.problem import Floats
+from ..simulators.integrator import Accuracy
+
+_EFFORT = Effort(Accuracy.SEARCH, 2e-2, 20)
+_ON_BOUND = 1e-6  # on the search scale
+
+
+def _fit_beyond(objective: Objective, start: Start) -> End:
+    return run_start(objective.beyond_bounds, start)
+
+
+def fits_outside(mapper: Mapper, fit: LinearFit, limit: float) -> list[End]:
+    """Local fits within widened bounds, which end outside the given ones with a cost under the limit.
+
+    They start from the poorer optima that a bound has stopped, and from swaps of the best fit that no search could try.
+    """
+    space, wide, most = (
+        fit.objective.space,
+        fit.objective.beyond_bounds.space,
+        budgets.FITS_BEYOND_BOUNDS.of(fit.objective),
+    )
+
+    def gap(x: Floats) -> float:
+        """How far outside the bounds that can be widened."""
+        below, above = np.where(
+            [wide.lower < space.lower, wide.upper > space.upper], [space.lower - x, x - space.upper], -np.inf
+        )
+        return float(max(below.max(), above.max()))
+
+    swapped = []
+    for pair in swaps(fit.objective):
+        theta = fit.theta.copy()
+        theta[pair] = theta[pair[::-1]]
+        swapped.append(wide.scaled(theta))
+    poorer = fit.optima.x[fit.optima.costs - fit.optima.costs[0] > limit - fit.point.cost]
+    starts = [x for x in poorer if gap(x) > -_ON_BOUND][:most] + [x for x in swapped if gap(x) > 0][:most]
+    ends = mapper.map("profile", _fit_beyond, [Start(x[None], fit.data, _EFFORT._replace(rival=limit)) for x in starts])
+    return [end for end in ends if end.cost <= limit and gap(end.x) > 0]
