@@ -199,3 +199,12 @@ def test_a_derived_number_without_a_value_is_named(session):
     session.table(time=TWELVE, plasma=noisy(oral_dose(TRUE, TWELVE)))
     assert "no value for share," in session.run("--derive 'share=at(urine/plasma,0)'")["no_value"]["message"]
     assert "no_value" not in session.run("--derive 'share=at(urine/(plasma+1e-9),0)'")
+
+
+def test_a_held_value_cannot_hide_in_the_noise_of_a_scarce_observable(tmp_path):
+    """The protein fixes only the product of the two rates, and four values of the message tell them apart."""
+    rules = {"m": "make * (1 - exp(-time))", "p": "make * translate * (1 - exp(-time / 5))"}
+    model = sbml(tmp_path / "gene.xml", species={}, parameters={"make": 1, "translate": 3, "m": 0, "p": 0}, rules=rules)
+    message = np.where(np.isin(TWELVE, [1, 3, 8, 24]), noisy(4 * (1 - np.exp(-TWELVE)), 0.1, seed=1), np.nan)
+    session = Session(tmp_path, model).table(time=TWELVE, m=message, p=noisy(6 * (1 - np.exp(-TWELVE / 5)), 0.05))
+    assert "want translate lower" in session.run("--estimate make")["held_fixed"]["message"]

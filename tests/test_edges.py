@@ -148,3 +148,15 @@ def test_a_window_that_the_span_would_cut_is_refused_until_it_fits():
     assert number(cq.run(problem, derive=late, until=20, workers=1), "late")["estimate"] == pytest.approx(
         area, rel=1e-4
     )
+
+
+@pytest.mark.parametrize("simulator", ["amici", "roadrunner"])
+def test_early_growth_leaves_the_capacity_open_and_both_solvers_agree_on_the_forecast(tmp_path, simulator):
+    model = sbml(
+        tmp_path / "growth.xml", species={"N": 0.02}, parameters={"r": 0.5, "K": 1}, rules={"N'": "r*N*(1-N/K)"}
+    )
+    data = pd.DataFrame({"time": TIMES, "N": 0.02 * np.exp(0.5 * TIMES + 0.002 * TIMES**2 + noise(10, 0.05))})
+    problem = cq.load(model, data=data, sigma="lognormal", estimate={"r": None, "K": (0.01, 1e4), "N": None})
+    result = cq.run(problem, until=40, simulator=simulator, starts=8, workers=1)
+    assert result.parameters.loc[1, ["upper", "confined"]].tolist() == [1e4, "below"]
+    assert result.summary["verdict"] == "quote"

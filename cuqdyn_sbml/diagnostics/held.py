@@ -1,9 +1,10 @@
 """Whether the data agree with the values that were held: rates, compartments and initial values.
 
-Each gets Rao's score test in its F form: would freeing it explain more of the residuals than chance does? That takes
+Would freeing one explain more of the residuals than chance does? That is tested in the linearised model, which takes
 one solve for all of them, and no refit.
 """
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from ..errors import listing
-from ..estimation.linear import LinearFit
+from ..errors import ComputationError, listing
+from ..estimation.grid import MEASURED
+from ..estimation.linear import LinearFit, linearise
 from ..estimation.objective import Objective
+from ..estimation.settings import Settings
 from ..formats.options import DEFAULT_FACTOR, compartments, held_initial_values, held_values
 from ..problem.formulas import symbol
-from ..problem.problem import Parameter, Problem
+from ..problem.problem import Flags, Floats, Parameter, Problem
 from ..simulators.integrator import Accuracy
 from .advice import estimate_options
 from .diagnostic import Finding
@@ -25,6 +28,8 @@ from .diagnostic import Finding
 _LEVEL_UNASKED = 0.005  # for all the values together that nobody chose to hold,
 _LEVEL_CHOSEN = 0.001  # and for the others, which somebody has vouched for
 _PREFER_RATES = 2.0  # a compartment that only scales a rate has the same p, and the rate is the one to name
+_ROUNDS = 8  # of the linear fit and the noise levels in turn
+_AS_GOOD, _MOST_RIVALS = 2.0, 2  # the cost within which another optimum is tested too, and how many are
 _MOST_TESTED = 60  # each costs as much as one more parameter in that solve
 _ALIASED = (
     1e-4  # of a slope's length: if the fitted parameters can make up all but this, the rest is the solver's noise
@@ -76,32 +81,73 @@ def _is_unasked(problem: Problem, name: str) -> bool:
     return name in problem.unnamed or (by_itself and name not in problem.fixed_by_option)
 
 
+def _chance(grams: Floats, held_back: Floats, freedom: Floats, shares: Floats, estimated: Flags) -> float:
+    """The p value for one held value, from the products [group, column, column] of the fitted slopes, its own, and r.
+
+    Each group of measurements has a noise level, which may have swollen to hide the misfit. So the linear fit and the
+    levels are found in turn. The likelihood ratio is then read as an F statistic, with the freedom of the groups that
+    have their `shares` in testing this value. For one group, that is the exact F-test.
+    """
+    left = np.maximum(freedom - shares, 0.0)
+    error_freedom = float(left @ shares)
+    if error_freedom < 0.5:
+        return 1.0
+    before, weights = grams[:, -1, -1] + 1e-300, np.ones(len(grams))
+    rescaled = estimated & (left >= 1)
+    for _ in range(_ROUNDS):
+        total = np.tensordot(weights, grams, 1)
+        total[:-2, :-2] += held_back
+        step = np.append(-np.linalg.lstsq(total[:-1, :-1], total[:-1, -1])[0], 1.0)
+        after = np.maximum(step @ grams @ step, _EXACT * before)
+        weights = np.where(rescaled, before / after, 1.0)
+    known_variance = max(after[~estimated].sum() / max(left[~estimated].sum(), 1.0), 1.0)
+    gain = float(np.where(rescaled, left * np.log(before / after), (before - after) / known_variance).sum())
+    gain -= float(step[:-2] @ held_back @ step[:-2])
+    ratio = error_freedom * np.expm1(min(gain / error_freedom, 100.0)) if shares[rescaled].sum() > 0.5 else gain
+    return float(fdtrc(1, error_freedom, max(ratio, 0.0)))
+
+
 def _objections(fit: LinearFit) -> list[_Objection]:
     """One for each held value that could be tested."""
     (freed, held), count = _freed(fit.objective), len(fit.theta)
     x = freed.space.scaled(np.append(fit.theta, freed.problem.nominal[count:]))
     if not held or (point := freed.at(x, fit.data, Accuracy.REFIT)) is None:
         return []
-    white = fit.white_jacobian()
-    freedom = len(white) - float((white**2).sum()) - 1
+    white, size = fit.white_jacobian(), fit.point.prediction.value[: len(point.residuals)] / point.prediction.sigma
     r = point.residuals - white @ (point.residuals @ white)
-    size = fit.point.prediction.value[: len(r)] / fit.point.prediction.sigma[: len(r)]
-    if freedom < 0.5 or r @ r < _EXACT * (size @ size):
+    if r @ r < _EXACT * (size @ size):
         return []
-    found = []
-    for (name, value), slope in zip(held.items(), point.jacobian[:, count:].T, strict=True):
+    group, found = fit.information.groups.of_row, []
+    estimated = np.bincount(group, fit.objective.noise.estimated) > 0
+    freedom = np.bincount(group, 1 - (white**2).sum(axis=1) - fit.point.restated)
+    columns = np.column_stack([white, point.jacobian[:, count:], r])
+    grams = np.array([columns[group == g].T @ columns[group == g] for g in range(len(freedom))])
+    held_back = np.eye(white.shape[1]) - white.T @ white
+    for i, (name, value) in enumerate(held.items()):
+        slope = point.jacobian[:, count + i]
         own = slope - white @ (slope @ white)
-        if np.linalg.norm(own) <= _ALIASED * np.linalg.norm(slope):
-            continue
-        explained = float(own @ r) ** 2 / float(own @ slope)
-        variance = max((r @ r - explained) / freedom, 1e-300 if fit.objective.noise.estimated.any() else 1.0)
-        p = float(fdtrc(1, freedom, explained / variance))
-        found.append(_Objection(p, name, value, bool(own @ r > 0)))
+        if np.linalg.norm(own) > _ALIASED * np.linalg.norm(slope):
+            kept = [*range(white.shape[1]), white.shape[1] + i, -1]
+            shares = np.bincount(group, own**2) / (own @ own)
+            p = _chance(grams[:, kept][:, :, kept], held_back, freedom, shares, estimated)
+            found.append(_Objection(p, name, value, bool(own @ r > 0)))
     return sorted(found)
 
 
+def _objections_of_rivals(fit: LinearFit) -> list[_Objection]:
+    """Each value's strongest, over the fits that are about equally good: freeing it may help only one of them."""
+    optima = fit.optima
+    rivals = optima.x[1:][optima.costs[1:] < optima.costs[0] + _AS_GOOD][:_MOST_RIVALS]
+    found = _objections(fit)
+    for x in rivals if found else []:
+        with contextlib.suppress(ComputationError):
+            found += _objections(linearise(fit.objective, fit.data, optima._replace(x=x[None]), Settings(), MEASURED))
+    strongest = {objection.name: objection for objection in sorted(found, reverse=True)}
+    return sorted(objection._replace(p=objection.p * (1 + len(rivals))) for objection in strongest.values())
+
+
 def held_fixed(fit: LinearFit) -> Iterator[Finding]:
-    problem, objections = fit.objective.problem, _objections(fit)
+    problem, objections = fit.objective.problem, _objections_of_rivals(fit)
     unasked = [o for o in objections if _is_unasked(problem, o.name)]
     chosen = [o for o in objections if o not in unasked]
     rejected = [o for o in unasked if o.p < _LEVEL_UNASKED / len(unasked)]

@@ -16,7 +16,8 @@ from .quadratic_forms import chance_above
 
 _EXACT_UP_TO = 300  # samples: with more, a correlation is as good as normal, and its exact distribution is slow
 _FEWEST_PAIRS = 4  # for a correlation
-FEWEST_FREEDOM = 3.5  # for a test that must also estimate the noise: four, less what a ridge or a prior rounds off
+_FEWEST_FREEDOM = 3.5  # for a test that must also estimate the noise: four, less what a ridge or a prior rounds off
+_FEWEST_FOR_SHIFT = 2.0  # for that of a shift, after the shift. With less, `too_few_points` warns.
 _ABSORBED = 0.01  # of a pattern's length: if the parameters can make up all but this, nothing is left to test
 _OUTLIER, _UNEVEN = 0.005, 0.002  # levels; the first is for all points together
 _MOST_OUTLIERS = 5
@@ -55,7 +56,7 @@ class Residuals:
         first, second = pairs.reshape(-1, 2).T
         r, white = self.samples.means(self.r)[own], self.samples.means(self.white)[own]
         freedom = len(own) - float((white**2).sum())
-        if freedom < FEWEST_FREEDOM or len(first) < _FEWEST_PAIRS or not r.any():
+        if freedom < _FEWEST_FREEDOM or len(first) < _FEWEST_PAIRS or not r.any():
             return Test()
         seen, mean = float(r[first] @ r[second] / (r @ r)), -float((white[first] * white[second]).sum()) / freedom
         if len(own) > _EXACT_UP_TO:
@@ -78,7 +79,7 @@ class Residuals:
         left = 1 - float(np.sum((unit @ self.white) ** 2))
         peers = np.isin(self.group, self.group[unit != 0])
         freedom, known = self.freedom(peers) - 1, self.known[peers].all()
-        if left < _ABSORBED or (freedom < FEWEST_FREEDOM - 1 and not known):
+        if left < _ABSORBED or (freedom < _FEWEST_FOR_SHIFT and not known):
             return Test()
         square = float(unit @ self.r) ** 2 / left
         variance = max(float(self.r[peers] @ self.r[peers]) - square, 1e-300) / max(freedom, 1.0)
@@ -117,7 +118,7 @@ class Residuals:
             variance = np.maximum(np.bincount(self.group, self.r**2)[self.group] - squares, 1e-300)
             variance /= np.maximum(freedom, 1.0)
             p = special.fdtrc(1, np.maximum(freedom, 1.0), squares / np.maximum(variance, self.known))
-            p[(freedom < FEWEST_FREEDOM) | (left < _ABSORBED)] = 1.0
+            p[(freedom < _FEWEST_FREEDOM) | (left < _ABSORBED)] = 1.0
             if len(p) * p.min() >= _OUTLIER:
                 break
             found.append(int(np.argmin(p)))

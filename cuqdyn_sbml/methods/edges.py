@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Floats, Ints
+from ..estimation.linear import LinearFit
+from ..problem.problem import Flags, Floats, Ints
 from ..region.closure import BY_DATA, UNTRIED
 from ..simulators.integrator import SolveFailed
 from .analysis import Analysis
@@ -33,15 +34,14 @@ def _in_words(closers: Ints, ids: list[str]) -> list[str]:
     return [words[i] for i in closers.tolist()]
 
 
-def _cut_by_span(analysis: Analysis, points: Ints) -> Floats:
-    """[lower or upper, point]: whether a longer span would take a derived number further out on that side.
+def _cut_by_span(fit: LinearFit, points: Ints, vectors: Floats) -> Flags:
+    """[lower or upper, point]: whether the span cuts a derived number short at any of these vectors.
 
-    That is so if the span cuts it short at any vector that the data allow, as nothing says how far it would go then.
+    Nothing then says how far a longer span would take it on that side.
     """
-    fit, found = analysis.fit, analysis.exploration
     simulator, asked = fit.objective.simulator, fit.grid.points[points]
     cut = np.zeros((2, len(points)), dtype=bool)
-    for x in [fit.point.x, *found.extremes]:
+    for x in vectors:
         try:
             direction = simulator.functionals.cut_by_end(simulator, asked, fit.objective.space.natural(x))
         except SolveFailed:
@@ -55,7 +55,9 @@ def edges_set_by(analysis: Analysis) -> Edges:
     ids, curves = fit.objective.problem.parameter_ids, fit.grid.curves
     by_curve = np.array([_in_words(side, ids) for side in closers], dtype=object)
     if numbers := [i for i, curve in enumerate(curves) if curve.kind == "number"]:
-        cut = _cut_by_span(analysis, np.array([curves[i].span.start for i in numbers]))
+        points, by_bound = np.array([curves[i].span.start for i in numbers]), closers[:, numbers] >= 0
+        cut = _cut_by_span(fit, points, fit.point.x[None])
+        cut |= _cut_by_span(fit, points, analysis.exploration.extremes) & ~by_bound
         by_curve[:, numbers] = np.where(cut, SPAN, by_curve[:, numbers])
     by_parameter = [_in_words(side, ids) for side in recommended_intervals(analysis).closers]
     return Edges(np.array(by_parameter), by_curve.astype(str))

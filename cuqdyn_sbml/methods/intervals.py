@@ -22,7 +22,7 @@ class ParameterIntervals(NamedTuple):
         return np.array([np.fmin.reduce(self.parts.lower), np.fmax.reduce(self.parts.upper)])
 
 
-@np.errstate(over="ignore")  # an edge without end is cut at the bound
+@np.errstate(all="ignore")  # an edge without end is cut at the bound
 def fim_intervals(analysis: Analysis) -> Floats:
     """Student's interval on each parameter's own scale, cut at the bounds, as [lower or upper, parameter]."""
     fit, multiplier = analysis.fit, normal_multiplier(analysis.settings.level)
@@ -43,7 +43,9 @@ def recommended_intervals(analysis: Analysis) -> ParameterIntervals:
             np.zeros(len(linear.T), dtype=bool),
         )
     lower, upper = found.edges[:, 0].copy(), found.edges[:, 1].copy()
+    lower[0], upper[0] = np.minimum(lower[0], analysis.fit.theta), np.maximum(upper[0], analysis.fit.theta)
     lower[0] = np.where(found.finished, lower[0], np.minimum(lower[0], linear[0]))
     upper[0] = np.where(found.finished, upper[0], np.maximum(upper[0], linear[1]))
+    ends_at_bound = (~found.finished & (linear == bounds)) | np.isclose(analysis.fit.theta, bounds, rtol=1e-9, atol=0)
     parts = separate_parts(lower, upper, np.broadcast_to(analysis.fit.theta, lower.shape))[0]
-    return ParameterIntervals(parts, np.where(found.finished | (linear != bounds), found.closers, own), found.finished)
+    return ParameterIntervals(parts, np.where(ends_at_bound, own, found.closers), found.finished)

@@ -22,6 +22,7 @@ from .method import Method
 from .profile import profile_parts
 
 
+@np.errstate(invalid="ignore")  # a curve may be at 0 on a log scale
 def _band(analysis: Analysis) -> Band | None:
     fit, level = analysis.fit, analysis.settings.level
     grid, problem, groups, z = fit.grid, fit.objective.problem, fit.information.groups, normal_multiplier(level)

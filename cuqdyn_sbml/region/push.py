@@ -195,7 +195,7 @@ def push(objective: Objective, task: Push) -> Pushed:
             end, converged = pusher.climb(point, share, search.precision if share == 1 else _WAYPOINT_PRECISION)
             if end is not None and end is not point:
                 ends.append(point := end)
-    found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else Survey.nothing(failed=False)
+    found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else Survey.nothing()
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
     better = np.empty(0) if search.beyond_bounds else pusher.better_fit(ends)
     return Pushed(

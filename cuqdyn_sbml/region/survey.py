@@ -40,8 +40,8 @@ class Survey(NamedTuple):
     failed: bool = False
 
     @classmethod
-    def nothing(cls, *, failed: bool) -> "Survey":
-        return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0), failed)
+    def nothing(cls) -> "Survey":
+        return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
 
 
 def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Search) -> Floats:
@@ -83,8 +83,10 @@ def survey(objective: Objective, search: Search, x: Floats, edges: Floats, rival
     point = prediction and objective.score(x, prediction, search.data, solve_noise=False)
     if point and objective.split:
         point = objective.with_derivatives(point, search.data, query, solve_noise=False)
-    if not point:
-        return Survey.nothing(failed=True)
+    if not point:  # the vector fits the data all the same, so it counts for the parameters
+        own = np.pad(SIGNS * x, ((0, 0), (0, targets.size - len(x))), constant_values=-np.inf)
+        index = np.flatnonzero(own > edges)
+        return Survey(index, own.ravel()[index], np.zeros(len(index)), failed=True)
     rows = objective.size + targets.points
     values = SIGNS * np.concatenate([x, point.prediction.value[rows]])
     gains = promises(objective, point, np.vstack([np.eye(len(x)), point.prediction.dvalue[rows]]), search)

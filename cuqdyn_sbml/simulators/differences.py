@@ -14,7 +14,10 @@ from .integrator import SolveFailed, State, Tolerance
 _TIGHTER = 1e-3  # differences need more digits than the states do
 _TIGHTEST = 1e-12  # beyond this, rounding stops the solver
 _LINEAR_CHANGE = 0.01  # of a state: over a larger one, a difference may be no derivative
+_BEND = 0.05  # nor where the second difference is more than this share of the first, as when a small state grows
+_NOISE = 1e3  # times the tolerance: what a solve may be off by
 _SHORTER = 30  # times, for each new try of a step that was too long
+_SHORTER_TRIES = 5
 _LONGER_TRIES = 3  # for a step that changes nothing
 
 
@@ -39,10 +42,13 @@ def by_differences(solve: Callable[[Floats], Floats], start: State, tolerance: T
     slopes = np.zeros((len(states), len(tangents), count))
     for k in np.flatnonzero(tangents.any(axis=1)):
         step = math.cbrt(relative) / np.max(np.abs(tangents[k]) / sizes)
-        for last in (False, False, True):  # equations that magnify a step, as near a blow-up, get a shorter one
+        for tries in range(1, _SHORTER_TRIES + 1):  # equations that magnify a step get a shorter one
+            last = tries == _SHORTER_TRIES
             try:
-                change = (solve(values + step * tangents[k]) - solve(values - step * tangents[k])) / 2
-                if last or (np.abs(change) <= _LINEAR_CHANGE * sizes[:count]).all():
+                up, down = solve(values + step * tangents[k]), solve(values - step * tangents[k])
+                change, bend = (up - down) / 2, np.abs(up + down - 2 * states).max(axis=0)
+                straight = bend <= _BEND * np.abs(change).max(axis=0) + _NOISE * relative * sizes[:count]
+                if last or (straight.all() and (np.abs(change) <= _LINEAR_CHANGE * sizes[:count]).all()):
                     break
             except SolveFailed:
                 if last:
@@ -50,7 +56,7 @@ def by_differences(solve: Callable[[Floats], Floats], start: State, tolerance: T
             step /= _SHORTER
         # A tiny value can still matter on a linear scale. Step further until the change clears the noise.
         for _ in range(_LONGER_TRIES if relative <= 10 * _TIGHTEST else 0):
-            if (np.abs(change) > 1e3 * relative * sizes[:count]).any():
+            if (np.abs(change) > _NOISE * relative * sizes[:count]).any():
                 break
             step *= 1e3
             change = solve(values + step * tangents[k]) - states

@@ -64,7 +64,8 @@ class SwitchedTrajectory(Trajectory):
         switches, speeds = self.switches, instant.speeds()[0]
         below, above = switches.borders(instant.levels)
         ahead = np.where(speeds > 0, above, below)
-        times = self.time + np.maximum((ahead - instant.seen) / speeds, 0.0)
+        with np.errstate(all="ignore"):  # a switch that stands still is never due
+            times = self.time + np.maximum((ahead - instant.seen) / speeds, 0.0)
         due = switches.live & switches.linear & (speeds != 0) & (times <= end)
         found = {i: (float(times[i]), float(ahead[i])) for i in np.flatnonzero(due).tolist()}
         for i, root in switches.searched.items():

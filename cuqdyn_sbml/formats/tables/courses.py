@@ -244,7 +244,7 @@ def _are_doses(own: list[Reading], sampled: set[float]) -> bool:
         return False
     if sampled.isdisjoint(sorted(amounts)[1:]):
         return 2 * levels <= len(amounts)
-    return levels == 1 and len(amounts) == len(own) >= _FEWEST_TIMES
+    return levels == 1 and len(amounts) == len(own)
 
 
 def doses_as_data(groups: Iterable[Group], model: Model, mapped: Mapping[str, str]) -> Iterator[Doubt]:
