@@ -113,7 +113,7 @@ def _objections(fit: LinearFit) -> list[_Objection]:
     x = freed.space.scaled(np.append(fit.theta, freed.problem.nominal[count:]))
     if not held or (point := freed.at(x, fit.data, Accuracy.REFIT)) is None:
         return []
-    white, size = fit.white_jacobian(), fit.point.prediction.value[: len(point.residuals)] / point.prediction.sigma
+    white, size = fit.white_jacobian(), fit.point.prediction.value[: len(point.residuals)] / point.units
     r = point.residuals - white @ (point.residuals @ white)
     if r @ r < _EXACT * (size @ size):
         return []

@@ -36,13 +36,12 @@ class Residuals:
 
     def __init__(self, fit: LinearFit) -> None:
         self.problem, noise, n = fit.objective.problem, fit.objective.noise, fit.objective.size
-        r = np.nan_to_num(fit.residuals)
-        self.r = np.where(noise.laplace, -np.sign(r) * special.ndtri_exp(-np.abs(r) - np.log(2)), r)
+        self.r = fit.normal_scores
         self.white = fit.white_jacobian()  # H = white @ white.T
         self.counted = ~fit.point.restated | fit.data.censored
         self.known, self.exact = ~noise.estimated, self.counted & ~fit.data.censored
         self.group = fit.information.groups.of_row
-        self.sigma = fit.point.prediction.sigma[:n]
+        self.sigma = fit.point.units
         self.fitted = np.nan_to_num(noise.transform(fit.point.prediction.value[:n]), neginf=0.0)
         self.samples = Samples(self.problem)
 

@@ -34,24 +34,24 @@ def _errors_add_up(fit: LinearFit, courses: list[Ints]) -> bool:
     """
     rows = np.concatenate(courses)
     basis, sizes, _ = np.linalg.svd(
-        fit.point.jacobian[rows] * fit.point.prediction.sigma[rows, None], full_matrices=False
+        fit.point.jacobian[rows] * fit.point.units[rows, None], full_matrices=False
     )
     slopes = basis[:, sizes > _RANK * sizes.max(initial=0.0)]
     if len(rows) - slopes.shape[1] < _FEWEST_IF_SINK or fit.objective.noise.bases[rows].any():
         return False
     totals = np.column_stack(
-        [fit.residuals[rows] * fit.point.prediction.sigma[rows], fit.point.prediction.value[rows], slopes]
+        [fit.residuals[rows] * fit.point.units[rows], fit.point.prediction.value[rows], slopes]
     )
     parts = np.split(totals, np.cumsum([len(course) for course in courses])[:-1])
     gains = np.vstack([np.diff(part, axis=0, prepend=0.0) for part in parts])
     size = np.abs(gains[:, 1]) + _RANK * np.abs(gains[:, 1]).max()
     summed = max(_restricted_likelihood(gains[:, 0], gains[:, 2:], size**power) for power in (0, 1, 2))
-    return summed > _restricted_likelihood(totals[:, 0], slopes, fit.point.prediction.sigma[rows] ** 2) + _LIKELIER
+    return summed > _restricted_likelihood(totals[:, 0], slopes, fit.point.units[rows] ** 2) + _LIKELIER
 
 
 def _looks_summed(fit: LinearFit, output: int, courses: list[Ints]) -> bool:
     """It never falls; and it is too smooth for its noise, or is counted in whole numbers, or its errors add up."""
-    problem, units = fit.objective.problem, fit.point.prediction.sigma
+    problem, units = fit.objective.problem, fit.point.units
     earlier, later = np.concatenate([c[:-1] for c in courses]), np.concatenate([c[1:] for c in courses])
     values, rises = problem.measured, problem.measured[later] - problem.measured[earlier]
     if len(rises) < _FEWEST_IF_SINK or (rises < 0).any() or not rises.any() or fit.data.censored[later].any():

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..noise.registry import FAMILIES
 from ..problem.formulas import Expr, names_in, symbol
 from ..problem.problem import Ints, Problem
 
@@ -40,11 +41,12 @@ def find_factors(problem: Problem) -> Factors:
         if twin < k:
             found[k] = found[twin]
             continue
+        family = FAMILIES[o.family]
         pair = o.noise.xreplace(named), o.formula.xreplace(named)
         for name in sorted(names_in(pair) & index.keys()):
             s = symbol(name)
             role = next((r for r in (0, 1) if _is_factor(pair[r], s) and not pair[1 - r].has(s)), -1)
-            if role < 0 or found[k, role] >= 0 or (role == 1 and o.laplace):
+            if role < 0 or found[k, role] >= 0 or not (family.is_quadratic if role else family.power):
                 role = -1
             else:
                 found[k, role] = index[name]

@@ -83,7 +83,7 @@ def _approximation(objective: Objective, point: Evaluation, fold: _Fold) -> Floa
     assert fold.data.keep is not None
     shift = np.abs(point.jacobian[~fold.data.keep] @ (x - point.x)).max()
     passes = promise < min(_STEP_LEFT, _SHARE_LEFT * fold.promise + 1e-5) and shift < _SHIFT_LEFT
-    return x if passes and not objective.noise.any_laplace else None
+    return x if passes and all(family.is_smooth for family in objective.noise.families) else None
 
 
 def _strayed(objective: Objective, point: Evaluation, estimate: Floats) -> bool:
@@ -126,7 +126,7 @@ def _refit(objective: Objective, fold: _Fold) -> _Refit:
     values = np.full(query.size, np.nan) if prediction is None else prediction.value
     sigma = values[: objective.size] if prediction is None else prediction.sigma[: objective.size]
     assert fold.data.keep is not None
-    held_out = (sigma * objective.noise.residuals(fold.data, values[: objective.size], sigma))[~fold.data.keep]
+    held_out = objective.noise.gaps(fold.data, values[: objective.size], sigma)[~fold.data.keep]
     curves = np.concatenate([values[objective.size :][curve.span] for curve in grid.measured])
     whole = prediction and objective.score(x, prediction, fold.data._replace(keep=None))
     return _Refit(

@@ -109,7 +109,7 @@ def _decompose(blocks: list[Floats], ridge: float) -> tuple[Floats, Floats, floa
 def fisher_information(
     jacobian: Floats,
     noise_jacobian: Floats,
-    laplace: Flags,
+    level_information: Floats,
     prior: Floats,
     *,
     ridge: float,
@@ -117,7 +117,7 @@ def fisher_information(
     weights: Floats | None = None,
     restated: Flags | None = None,
 ) -> Information:
-    """From d(value)/dx over sigma, and d log(sigma)/dx, by row; and the priors' information by parameter.
+    """From d(value)/dx over the unit, d log(level)/dx and the information on that, by row; and the priors' own.
 
     A censored row counts as its share in `weights` of a measurement, which `jacobian` allows for already.
     Maximum likelihood understates an estimated variance by (n - h) / n, where h is the group's leverage.
@@ -125,7 +125,7 @@ def fisher_information(
     A row that has only `restated` a known value gives no degree of freedom either.
     """
     counted = np.ones(len(jacobian)) if weights is None else np.maximum(weights, 1e-12)
-    others = [noise_jacobian * np.sqrt((2.0 - laplace) * counted)[:, None], np.diag(np.sqrt(prior))]
+    others = [noise_jacobian * np.sqrt(level_information * counted)[:, None], np.diag(np.sqrt(prior))]
     values, directions, floor = _decompose([jacobian, *others], ridge)
     whitening = directions.T / np.sqrt(values**2 + max(floor, 1e-300))
     white = jacobian @ whitening

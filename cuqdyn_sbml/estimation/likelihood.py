@@ -1,50 +1,20 @@
-"""PEtab's noise models: measurements and predictions on the scale where the noise is additive."""
+"""The likelihood of a problem's measurements: each row's noise, its censoring, and its residual."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from ..noise.family import Terms
+from ..noise.limits import detection_limits
+from ..noise.points import PointNoise, put
 from ..problem.error_bars import trend
 from ..problem.formulas import names_in
 from ..problem.problem import Flags, Floats, Ints, Problem
 from ..simulators.queries import Prediction
-from . import censoring
 
 _TINY = 1e-300
-_BASES = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}
-
-
-def log_bases(problem: Problem, outputs: Ints) -> Floats:
-    """By point: the natural logarithm of the base of its scale, or 0 if the scale is linear."""
-    bases = [_BASES[o.scale] for o in problem.observables] + [0.0] * (
-        len(problem.model.variables) + len(problem.derived)
-    )
-    return np.array(bases)[outputs]
-
-
-def laplace_at(problem: Problem, outputs: Ints) -> Flags:
-    return np.isin(outputs, [i for i, o in enumerate(problem.observables) if o.laplace])
-
-
-def transform(values: Floats, bases: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return np.where(bases > 0, np.log(values) / bases, values)
-
-
-def restore(values: Floats, bases: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return np.where(bases > 0, np.exp(values * bases), values)
-
-
-def draw_noise(random: np.random.Generator, laplace: Flags, heavy_tails: bool) -> Floats:
-    """Noise for a level of 1. Heavy tails are Student's t with 3 degrees of freedom, at equal variance."""
-    if heavy_tails:
-        return random.standard_t(3, len(laplace)) * np.sqrt((1 + laplace) / 3)
-    normal = random.standard_normal(len(laplace))
-    return np.where(laplace, random.laplace(size=len(laplace)), normal) if laplace.any() else normal
 
 
 def _estimated_noise(problem: Problem) -> Flags:
@@ -67,50 +37,69 @@ class Measurements(NamedTuple):
         return np.zeros(len(self.values), dtype=bool) if self.ranges is None else ~np.isnan(self.ranges[0])
 
 
-class Noise:
-    """The noise model of each measurement."""
+class Noise(PointNoise):
+    """The noise of the measurements."""
 
     def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, problem.rows.output)
         self._problem = problem
-        self.bases = log_bases(problem, problem.rows.output)
-        self.laplace = laplace_at(problem, problem.rows.output)
         self.estimated = _estimated_noise(problem)
-        self.any_log, self.any_laplace = bool(self.bases.any()), bool(self.laplace.any())
-        ranges = problem.censoring
-        if ranges is not None:
-            ranges = self.transform(np.where(self.bases > 0, np.maximum(ranges, 0.0), ranges))
+        self.power = self.trait("power")
+        ranges = None if problem.censoring is None else self.transform_edges(problem.censoring)
         self.data = Measurements(self.transform(problem.measured), None, ranges)
 
-    def transform(self, values: Floats) -> Floats:
-        return transform(values, self.bases) if self.any_log else values
+    def at(self, outputs: Ints) -> PointNoise:
+        return PointNoise(self._problem, outputs)
 
-    def losses(self, residuals: Floats) -> Floats:
-        squares = 0.5 * residuals**2
-        return np.where(self.laplace, np.abs(residuals), squares) if self.any_laplace else squares
+    def _censored_mean(self, value: Floats) -> Floats:
+        """A value that the solver took below 0 is under any limit."""
+        return self.transform(np.where(self.bases > 0, np.maximum(value, _TINY), value))
 
-    def edges(self, data: Measurements, value: Floats, sigma: Floats) -> Floats:
-        """The ranges of the censored rows, as residuals. A value that the solver took below 0 is under any limit."""
+    def censored_terms(self, data: Measurements, value: Floats, level: Floats) -> Terms:
+        """By row; those of the rows that are not censored mean nothing."""
         assert data.ranges is not None
-        centre = self.transform(np.where(self.bases > 0, np.maximum(value, _TINY), value))
-        return np.asarray(((data.ranges - centre) / sigma)[:, data.censored])
-
-    def residuals(self, data: Measurements, value: Floats, sigma: Floats) -> Floats:
-        """In noise levels. That of a censored row is drawn within its range (Dunn and Smyth 1996), alike every time."""
-        found = (data.values - self.transform(value)) / sigma
-        if (rows := data.censored).any():
-            shares = np.random.default_rng(0).random(len(rows))[rows]
-            found[rows] = censoring.drawn_residuals(self.edges(data, value, sigma), self.laplace[rows], shares)
+        size, mean = len(value), self._censored_mean(value)
+        found = Terms(np.zeros(size), np.zeros(size), np.zeros((2, size)), np.ones(size))
+        for family, own in self.families.items():
+            own = own & data.censored
+            put(found, own, family.censored_terms(data.ranges[:, own], mean[own], level[own]))
         return found
 
-    def scores(self, value: Floats, sigma: Floats) -> tuple[float, float]:
+    @cached_property
+    def _shares(self) -> Floats:
+        """Random, but alike every time."""
+        return np.random.default_rng(0).random((2, len(self.bases)))
+
+    def _completed(self, data: Measurements, value: Floats, level: Floats) -> tuple[Floats, Floats]:
+        """The values, with each censored one drawn within its range (Dunn and Smyth 1996); and the means."""
+        if data.ranges is None:
+            return data.values, self.transform(value)
+        mean, values = np.where(data.censored, self._censored_mean(value), self.transform(value)), data.values.copy()
+        for family, own in self.families.items():
+            own = own & data.censored
+            values[own] = family.quantile_within(data.ranges[:, own], self._shares[0, own], mean[own], level[own])
+        return values, mean
+
+    @np.errstate(all="ignore")
+    def gaps(self, data: Measurements, value: Floats, level: Floats) -> Floats:
+        """Measured less predicted, on the noise's scale."""
+        values, mean = self._completed(data, value, level)
+        return np.asarray(values - mean)
+
+    @np.errstate(all="ignore")
+    def normal_scores(self, data: Measurements, value: Floats, level: Floats) -> Floats:
+        values, mean = self._completed(data, value, level)
+        return np.nan_to_num(self.each(lambda family: family.normal_scores, values, self._shares[1], mean, level))
+
+    @np.errstate(all="ignore")
+    def scores(self, value: Floats, level: Floats) -> tuple[float, float]:
         """The negative log-likelihood of the measurements on their natural scale; and chi2, of those not censored."""
-        data, rows = self.data, self.data.censored
-        residuals = (data.values - self.transform(value)) / sigma
-        normaliser = np.where(self.laplace, math.log(2), 0.5 * math.log(2 * math.pi))
+        data, rows, mean = self.data, self.data.censored, self.transform(value)
         stretch = np.log(np.where(self.bases > 0, self._problem.measured * self.bases, 1.0))
-        losses = self.losses(residuals) + np.log(sigma) + normaliser + stretch
+        losses = self.terms(data.values, mean, level).loss + self.each(lambda f: f.constant, data.values) + stretch
         if rows.any():
-            losses[rows] = censoring.terms(self.edges(data, value, sigma), self.laplace[rows]).loss
+            losses[rows] = self.censored_terms(data, value, level).loss[rows]
+        residuals = (data.values - mean) / self.units(mean, level)
         return float(losses.sum()), float(np.sum(residuals[~rows] ** 2))
 
     def elsewhere(self, prediction: Prediction, outputs: Ints) -> Floats:
@@ -132,25 +121,21 @@ class Noise:
                 sigma[outputs == i] = trend(values[:n][own], prediction.sigma[:n][own])(values[n:][outputs == i])
         return sigma
 
-    def chance_to_see(self, values: Floats, sigma: Floats, outputs: Ints) -> Floats:
-        """That a new measurement lies within its observable's detection limits. All is on the noise's scale."""
-        chance = np.ones(len(values))
+    def chance_to_see(self, means: Floats, deviations: Floats, outputs: Ints) -> Floats:
+        """Roughly, that a new measurement lies within its detection limits. All is on the noise's scale."""
+        chance = np.ones(len(means))
         for i in np.unique(outputs):
             rows, own = self._problem.rows.output == i, outputs == i
             limits = self._limits[:, rows] if rows.any() else self._stated_limits(np.array([i]))
             low, high = limits[0].max(), limits[1].min()
             if np.isfinite([low, high]).any():
-                chance[own] = ndtr((high - values[own]) / sigma[own]) - ndtr((low - values[own]) / sigma[own])
+                chance[own] = ndtr((high - means[own]) / deviations[own]) - ndtr((low - means[own]) / deviations[own])
         return chance
-
-    def draw(self, random: np.random.Generator, heavy_tails: bool = False) -> Floats:
-        return draw_noise(random, self.laplace, heavy_tails)
 
     def _stated_limits(self, outputs: Ints) -> Floats:
         """[lower or upper, point], on the noise's scale."""
-        problem, bases = self._problem, log_bases(self._problem, outputs)
-        limits = np.array([problem.limits.get(name, (-np.inf, np.inf)) for name in problem.output_ids])[outputs].T
-        return transform(np.where(bases > 0, np.maximum(limits, 0.0), limits), bases)
+        limits = [self._problem.limits.get(name, (-np.inf, np.inf)) for name in self._problem.output_ids]
+        return self.at(outputs).transform_edges(np.array(limits)[outputs].T)
 
     @cached_property
     def _ranges(self) -> Floats:
@@ -159,7 +144,7 @@ class Noise:
     @cached_property
     def _limits(self) -> Floats:
         rows = self._problem.rows
-        return censoring.detection_limits(rows, self.data.values, self._ranges, self._stated_limits(rows.output))
+        return detection_limits(rows, self.data.values, self._ranges, self._stated_limits(rows.output))
 
     def as_measured(self, values: Floats) -> Measurements:
         """New values, censored as the lab would have censored them."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ComputationError
+from ..noise.points import PointNoise
 from ..problem.problem import Flags, Floats, Ints
 from ..simulators.integrator import Accuracy
 from .grid import Grid
@@ -32,6 +33,10 @@ class LinearFit:
     def grid(self) -> Grid:
         return self.objective.grid(self.density)[0]
 
+    @cached_property
+    def grid_noise(self) -> PointNoise:
+        return self.objective.noise.at(self.grid.points.output)
+
     @property
     def values(self) -> Floats:
         return self.point.prediction.value[self.objective.size :]
@@ -51,7 +56,12 @@ class LinearFit:
     @cached_property
     def residuals(self) -> Floats:
         prediction, n = self.point.prediction, self.objective.size
-        return self.objective.noise.residuals(self.data, prediction.value[:n], prediction.sigma[:n])
+        return self.objective.noise.gaps(self.data, prediction.value[:n], prediction.sigma[:n]) / self.point.units
+
+    @cached_property
+    def normal_scores(self) -> Floats:
+        prediction, n = self.point.prediction, self.objective.size
+        return self.objective.noise.normal_scores(self.data, prediction.value[:n], prediction.sigma[:n])
 
     @cached_property
     def at_bound(self) -> Flags:
@@ -121,10 +131,11 @@ def linearise(objective: Objective, data: Measurements, optima: Optima, settings
     undefined = ~np.isfinite(point.prediction.value)  # as a ratio may be at the start
     point.prediction.value[undefined], point.prediction.dvalue[undefined] = np.nan, 0.0
     n, theta = objective.size, objective.space.natural(point.x)
+    mean = objective.noise.transform(point.prediction.value[:n])
     information = fisher_information(
         point.jacobian,
         point.prediction.spread(point.prediction.dsigma[:n] / point.prediction.sigma[:n, None]),
-        objective.noise.laplace,
+        objective.noise.each(lambda family: family.level_information, mean, point.prediction.sigma[:n]),
         objective.priors(theta, objective.space.slope(theta))[2],
         ridge=settings.ridge,
         inverse=settings.inverse,

@@ -57,9 +57,8 @@ def corrected_step(
 
     The bend undoes the part of the residuals' change that the Jacobian did not foresee.
     """
-    n = objective.size
     counted = slice(None) if data.keep is None else data.keep
-    jacobian, sigma = point.jacobian[counted], point.prediction.sigma[:n]
+    jacobian = point.jacobian[counted]
     foreseen = point.residuals[counted] - jacobian @ step.d
     d, best = step.d.copy(), None
     for _ in range(4):
@@ -69,7 +68,7 @@ def corrected_step(
         best = trial
         if good(trial):
             break
-        surprise = (trial.residuals * trial.prediction.sigma[:n] / sigma)[counted] - foreseen
+        surprise = (trial.residuals * trial.units / point.units)[counted] - foreseen
         d[step.free] += step.inverse @ (surprise @ jacobian[:, step.free])
     return best
 

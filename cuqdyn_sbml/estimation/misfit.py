@@ -13,7 +13,7 @@ _CERTAIN = 2.8  # and as many standard errors
 def misfit(objective: Objective, point: Evaluation) -> bool:
     """Chi-square where the noise is known, and runs of like sign along each curve. `point` needs no derivatives."""
     rows, r = objective.problem.rows, point.residuals
-    known = ~objective.noise.estimated & ~objective.noise.laplace
+    known = ~objective.noise.estimated & objective.noise.trait("is_quadratic")
     freedom = known.sum() * (1 - min(objective.space.size / len(r), 0.9))
     if freedom and chdtrc(freedom, r[known] @ r[known]) < _IMPROBABLE:
         return True

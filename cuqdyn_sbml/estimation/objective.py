@@ -1,7 +1,8 @@
 """The cost to minimise, its gradient and its Gauss-Newton curvature.
 
-cost = sum over measurements of loss(r) + log(sigma), plus the priors, with r = (measured - model) / sigma
-on the noise's own scale. It differs from PEtab's objective by a constant.
+The cost is the sum of each measurement's loss under its own family of noise, plus the priors. It differs from PEtab's
+objective by a constant. A residual is (measured - model) / unit on the noise's scale. For normal noise, the unit
+is sigma.
 """
 
 from functools import cached_property, lru_cache
@@ -9,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..noise.family import Terms
 from ..problem.problem import Flags, Floats, Ints, Problem
 from ..simulators.integrator import Accuracy, SolveFailed
 from ..simulators.queries import Prediction, Query
 from ..simulators.simulator import Simulator
-from . import censoring
 from .closed_form import find_factors
 from .grid import Grid
 from .likelihood import Measurements, Noise
@@ -22,7 +23,6 @@ from .space import Space
 
 _SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much the cheaper
 _REMEMBERED_ROWS, _QUERY_ROWS = 300_000, 500  # of the queries that are kept; each weighs this many beside its own
-_LAPLACE_CORE = 1e-3  # below this residual, the kink of a Laplace loss is stepped over as if it were round
 
 
 class Evaluation(NamedTuple):
@@ -37,20 +37,14 @@ class Evaluation(NamedTuple):
     prediction: Prediction  # the measurements' rows first; derivatives by x
     gradient: Floats
     hessian: Floats
-    jacobian: Floats  # of the model's values on the noise's scale, over sigma
+    jacobian: Floats  # of the model's values on the noise's scale, over the unit
+    units: Floats
     weights: Floats | None = None  # what each row tells, as a share of an exact value, if some are censored
 
     @property
     def restated(self) -> Flags:
         """The rows that only restate what the model knows, as a 0 before the dose does. They show no noise."""
         return np.asarray((self.residuals == 0) & ~self.jacobian.any(axis=1))
-
-
-class _Rows(NamedTuple):
-    residuals: Floats
-    pull: Floats  # the slope of the loss
-    jacobian: Floats
-    laplace: Flags
 
 
 class Objective:
@@ -70,6 +64,7 @@ class Objective:
             backend != "amici" or self.rows.width * (len(problem.model.states) + self.size / 100) >= _SPLIT_FROM
         )
         self._solved_noise = np.unique(self.factors.noise[self.factors.noise >= 0])
+        self._power = 2 if (self.noise.power == 2).all() else self.noise.power  # NumPy squares quickly
         self._counts = self._count_rows(self.data)
         self._grids: dict[int, tuple[Grid, Query]] = {}
         self.query_with_point = lru_cache(_REMEMBERED_ROWS // (self.size + _QUERY_ROWS))(self._query_with_point)
@@ -159,14 +154,14 @@ class Objective:
     def _count_rows(self, data: Measurements) -> tuple[Floats, Floats]:
         """By noise factor: its measurements, and the sum of the powers of their losses."""
         by_row = self.factors.noise
-        return self._sums(by_row, np.ones(self.size), data), self._sums(by_row, 2.0 - self.noise.laplace, data)
+        return self._sums(by_row, np.ones(self.size), data), self._sums(by_row, self.noise.power, data)
 
     def rescaled(self, point: Evaluation, data: Measurements) -> Evaluation:
         """The point with each scaling parameter at its best value. It must be of the measurements alone."""
-        value, sigma, dvalue = point.prediction[:3]
+        value, dvalue = point.prediction.value, point.prediction.dvalue
         by_row, log = self.factors.value, self.noise.bases > 0
         with np.errstate(all="ignore"):
-            slope = np.where(log, 1 / self.noise.bases, value) / sigma  # of the residual, by the factor
+            slope = np.where(log, 1 / self.noise.bases, value) / point.units  # of the residual, by the factor
             weight = self._sums(by_row, slope**2, data)
             step = self._sums(by_row, slope * point.residuals, data) / weight
             on_log_scale = self._sums(by_row, log.astype(float), data) > 0
@@ -174,41 +169,49 @@ class Objective:
         better = self.score(x, point.prediction._replace(value=value * ratio, dvalue=dvalue * ratio[:, None]), data)
         return better if better is not None and better.cost < point.cost else point
 
+    def _with_best_levels(
+        self, x: Floats, prediction: Prediction, gaps: Floats, data: Measurements
+    ) -> tuple[Floats, Prediction]:
+        """Each plain noise level at its best value, at which the mean of |residual|^power is 1."""
+        by_row, n = self.factors.noise, self.size
+        count, power = self._counts if data.keep is None else self._count_rows(data)
+        spread = self._sums(by_row, np.abs(gaps / prediction.sigma[:n]) ** self._power, data)
+        x, ratio = self._shift(x, by_row, count, np.log(spread / count) * count / power)
+        sigma = np.concatenate([prediction.sigma[:n] * ratio, prediction.sigma[n:]])
+        return x, prediction._replace(sigma=sigma, dsigma=prediction.dsigma[:n] * ratio[:, None])
+
+    def _censor(
+        self, data: Measurements, prediction: Prediction, terms: Terms, residuals: Floats, jacobian: Floats
+    ) -> Floats:
+        """Put each censored row in as the exact one that would pull as hard, and tell as much. Returns the weights."""
+        rows = data.censored
+        own = self.noise.censored_terms(data, prediction.value[: self.size], prediction.sigma[: self.size])
+        assert own.weight is not None
+        root = np.sqrt(own.weight[rows])
+        terms.loss[rows], terms.by_level[:, rows] = own.loss[rows], own.by_level[:, rows]
+        residuals[rows] = terms.pull[rows] = np.where(root > 0, own.pull[rows] / root, 0.0)
+        jacobian[rows] = np.where(root[:, None] > 0, jacobian[rows] * root[:, None], 0.0)
+        if terms.weight is not None:
+            terms.weight[rows] = 1.0
+        return own.weight
+
     def score(
         self, x: Floats, prediction: Prediction, data: Measurements, *, solve_noise: bool = True
     ) -> Evaluation | None:
         """The objective from a prediction at x, with each plain noise level moved to its best value."""
-        n, noise = self.size, self.noise
-        value, sigma, dvalue, dsigma = (a[:n] for a in prediction[:4])
+        n, noise, value = self.size, self.noise, prediction.value[: self.size]
         with np.errstate(all="ignore"):
-            residuals = (data.values - noise.transform(value)) / sigma
-            relative = dsigma / sigma[:, None]
+            mean = noise.transform(value)
+            gaps = data.values - mean
             if solve_noise and len(self._solved_noise):
-                by_row = self.factors.noise
-                count, power = self._counts if data.keep is None else self._count_rows(data)
-                spread = self._sums(by_row, noise.losses(residuals) * (2 - noise.laplace), data)
-                x, ratio = self._shift(x, by_row, count, np.log(spread / count) * count / power)
-                residuals, sigma = residuals / ratio, sigma * ratio
-                prediction = prediction._replace(
-                    sigma=np.concatenate([sigma, prediction.sigma[n:]]), dsigma=relative * sigma[:, None]
-                )
-            losses = noise.losses(residuals) + np.log(sigma)
-            unit = sigma * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else sigma
-            jacobian = dvalue / unit[:, None]
-            laplace, weights = noise.laplace, None
-            pull = np.where(laplace, np.sign(residuals), residuals) if noise.any_laplace else residuals
-            by_noise = np.array([1 - pull * residuals, 1 + pull * residuals])  # its gradient, and its curvature
-            if data.ranges is not None:
-                rows, weights = data.censored, np.ones(n)
-                own = censoring.terms(noise.edges(data, value, sigma), laplace[rows])
-                losses[rows], weights[rows], by_noise[:, rows] = own.loss, own.weight, own.by_noise
-                root, laplace = np.sqrt(own.weight), laplace & ~rows
-                residuals[rows] = pull[rows] = np.where(root > 0, own.pull / root, 0.0)
-                jacobian[rows] = np.where(root[:, None] > 0, jacobian[rows] * root[:, None], 0.0)
-            cost = float(losses.sum() if data.keep is None else losses[data.keep].sum())
-            gradient, hessian = self._quadratic(
-                _Rows(residuals, pull, jacobian, laplace), by_noise, relative, prediction, data.keep
-            )
+                x, prediction = self._with_best_levels(x, prediction, gaps, data)
+            level = prediction.sigma[:n]
+            units, terms = noise.units(mean, level), noise.terms(data.values, mean, level)
+            natural = units * np.where(noise.bases > 0, value * noise.bases, 1.0) if noise.any_log else units
+            residuals, jacobian = gaps / units, prediction.dvalue[:n] / natural[:, None]
+            weights = None if data.ranges is None else self._censor(data, prediction, terms, residuals, jacobian)
+            cost = float(terms.loss.sum() if data.keep is None else terms.loss[data.keep].sum())
+            gradient, hessian = self._quadratic(terms, jacobian, prediction, data.keep)
             if self.priors:
                 theta = self.space.natural(x)
                 extra, slope, information = self.priors(theta, self.space.slope(theta))
@@ -217,20 +220,19 @@ class Objective:
                     gradient, hessian = gradient + slope, hessian + np.diag(information)
             if not np.isfinite(cost + hessian.sum()):
                 return None
-        return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian, weights)
+        return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian, units, weights)
 
     def _quadratic(
-        self, rows: _Rows, by_noise: Floats, relative: Floats, prediction: Prediction, keep: Flags | None
+        self, terms: Terms, jacobian: Floats, prediction: Prediction, keep: Flags | None
     ) -> tuple[Floats, Floats]:
-        """The gradient, and the curvature of Fisher scoring. `relative` is d log(sigma) / dx, laid out as dsigma."""
-        if (size := rows.jacobian.shape[1] + 1) == 1:
+        """The gradient, and the curvature of Fisher scoring."""
+        if (size := jacobian.shape[1] + 1) == 1:
             return np.empty(0), np.empty((0, 0))
-        r, pull, jacobian, laplace = rows if keep is None else (a[keep] for a in rows)
-        by_noise = by_noise if keep is None else np.where(keep, by_noise, 0.0)
-        weighted = jacobian
-        if self.noise.any_laplace:  # iteratively reweighted least squares
-            weighted = jacobian / np.where(laplace, np.maximum(np.abs(r), _LAPLACE_CORE), 1.0)[:, None]
-        gradient, hessian = -pull @ jacobian, weighted.T @ jacobian
+        counted = slice(None) if keep is None else keep
+        jacobian, by_noise = jacobian[counted], terms.by_level if keep is None else np.where(keep, terms.by_level, 0.0)
+        weighted = jacobian if terms.weight is None else jacobian * terms.weight[counted, None]
+        gradient, hessian = -terms.pull[counted] @ jacobian, weighted.T @ jacobian
+        relative = prediction.dsigma[: self.size] / prediction.sigma[: self.size, None]  # d log(level) / dx
         if relative.shape[1] == 1:  # the usual case, of one parameter for each noise level
             columns, slopes = prediction.sigma_columns[: self.size, 0], relative[:, 0]
             gradient += np.bincount(columns, by_noise[0] * slopes, size)[:-1]

@@ -28,8 +28,8 @@ class Resampled(NamedTuple):
 
 
 def _refit(objective: Objective, replicate: _Replicate) -> Resampled:
-    noise = objective.noise.draw(generator(replicate.seed, Stream.BOOTSTRAP, replicate.number))
-    data = objective.noise.as_measured(replicate.centre + replicate.spread * noise)
+    random = generator(replicate.seed, Stream.BOOTSTRAP, replicate.number)
+    data = objective.noise.as_measured(objective.noise.draw(random, replicate.centre, replicate.spread))
     descent = descend(objective, replicate.estimate, data, Effort(Accuracy.REFIT, 1e-4, 100))
     if descent is None:
         return Resampled(np.empty(0), np.array([np.nan]))
@@ -39,13 +39,17 @@ def _refit(objective: Objective, replicate: _Replicate) -> Resampled:
 def bootstrap(
     mapper: Mapper, data: Measurements, fit: Evaluation, *, replicates: int, seed: Seed, density: int
 ) -> Resampled:
-    """The noise of each observable keeps its shape over the rows, scaled to the RMS of its residuals."""
+    """The noise of each observable keeps its shape over the rows, scaled to the RMS of its residuals.
+
+    Counts are drawn as they were fitted.
+    """
     objective = mapper.context
     output, n = objective.problem.rows.output, objective.size
-    residuals = objective.noise.residuals(data, fit.prediction.value[:n], fit.prediction.sigma[:n])
-    variance = np.bincount(output, residuals**2) / np.bincount(output)
-    spread = fit.prediction.sigma[:n] * np.sqrt(variance[output] / (1 + objective.noise.laplace))
-    centre = objective.noise.transform(fit.prediction.value[:n])
+    noise, value, level = objective.noise, fit.prediction.value[:n], fit.prediction.sigma[:n]
+    centre = noise.transform(value)
+    residuals = noise.gaps(data, value, level) / noise.deviations(centre, level)
+    rms = np.sqrt(np.bincount(output, residuals**2)[output] / np.bincount(output)[output])
+    spread = np.where(noise.trait("is_count"), level, level * rms)
     tasks = [_Replicate(centre, spread, fit.x, seed, k, density) for k in range(replicates)]
     refits = [r for r in mapper.map("bootstrap", _refit, tasks) if not np.isnan(r.curves).all()]
     return Resampled(np.array([r.x for r in refits]), np.array([r.curves for r in refits]))

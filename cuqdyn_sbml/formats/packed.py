@@ -72,6 +72,8 @@ def _decode(value: Any) -> Any:
     if kind == "array":
         return np.array(content[2], dtype=content[0]).reshape(content[1])
     items = {key: _decode(item) for key, item in content.items()}
+    if kind == "Observable" and "laplace" in items:  # format 2
+        items["family"] = "laplace" if items.pop("laplace") else "normal"
     return items if kind == "mapping" else _TYPES[kind](**items)
 
 

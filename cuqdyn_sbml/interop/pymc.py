@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra, listing
-from ..estimation.censoring import terms
 from ..estimation.linear import LinearFit
 from ..estimation.settings import Settings
 from ..estimation.tasks import Stream, generator
@@ -31,6 +30,7 @@ class _Scaled:
 
     def __init__(self, fit: LinearFit, free: Flags, sigma: Floats) -> None:
         self.shared, self.theta, self.free, self.sigma = SharedContext(fit.objective), fit.theta, free, sigma
+        self.levels = np.where(fit.objective.noise.trait("is_count"), fit.point.prediction.sigma[: len(sigma)], sigma)
 
     def x(self, values: Floats) -> Floats:
         theta = self.theta.copy()
@@ -45,10 +45,8 @@ class _Scaled:
             return np.full(objective.size, _FAR)
         scaled = objective.noise.transform(prediction.value) / self.sigma
         if (rows := (data := objective.data).censored).any():  # as far off as gives the kernel the row's likelihood
-            edges = objective.noise.edges(data, prediction.value, self.sigma)
-            scaled[rows] = (data.values / self.sigma)[rows] + np.sqrt(
-                2 * terms(edges, objective.noise.laplace[rows]).loss
-            )
+            losses = objective.noise.censored_terms(data, prediction.value, self.levels).loss
+            scaled[rows] = (data.values / self.sigma)[rows] + np.sqrt(2 * losses[rows])
         return np.where(np.isfinite(scaled), scaled, _FAR)
 
 
@@ -59,9 +57,8 @@ def _sample(pymc: Any, arviz: Any, workers: int, fit: LinearFit, settings: Setti
     lower, upper = np.array([(p.lower, p.upper) for p in parameters])[free].T
     if unbounded := [p.id for p, own in zip(parameters, free, strict=True) if own and np.isinf(p.upper - p.lower)]:
         raise InputError(f"--methods abc: its uniform priors need finite bounds. Give them for {listing(unbounded)}.")
-    sigma = prediction.sigma[: objective.size] * np.sqrt(
-        (1 + objective.noise.laplace) * fit.information.groups.inflation
-    )
+    mean = objective.noise.transform(prediction.value[: objective.size])
+    sigma = objective.noise.deviations(mean, prediction.sigma[: objective.size]) * fit.information.groups.inflation**0.5
     simulate = _Scaled(fit, free, sigma)
     logger = logging.getLogger("pymc")
     level = logger.level

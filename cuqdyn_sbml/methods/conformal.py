@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from ..estimation.likelihood import log_bases, restore, transform
 from ..problem.problem import Floats, Ints
 from . import colours
 from .analysis import Analysis
@@ -71,27 +70,27 @@ def jackknife_plus(
 def _band(analysis: Analysis) -> Band:
     """Residuals are pooled by observable, on the noise's scale and in units of the noise level."""
     fit, ensemble, settings = analysis.fit, analysis.folds(), analysis.settings
-    objective, grid, n = fit.objective, fit.grid, fit.objective.size
-    rows, sigma = objective.problem.rows, fit.point.prediction.sigma
+    objective, grid = fit.objective, fit.grid
+    rows = objective.problem.rows
+    units = fit.grid_noise.units(fit.grid_noise.transform(fit.values), fit.point.prediction.sigma[objective.size :])
     points = np.concatenate([np.arange(c.span.start, c.span.stop) for c in grid.measured])
     edges = np.full((2, len(fit.values)), np.nan)
     for output in range(len(objective.problem.observables)):
         pool = (rows.output == output) & np.isfinite(ensemble.residuals)
         columns = grid.points.output[points] == output
         own = points[columns]
-        bases = log_bases(objective.problem, grid.points.output[own])
-        predictions = ensemble.curves[:, columns]
-        predictions = transform(np.where(bases > 0, np.maximum(predictions, 0), predictions), bases)
-        residuals = ensemble.residuals[pool] / sigma[:n][pool]
+        noise = objective.noise.at(grid.points.output[own])
+        predictions = noise.transform_edges(ensemble.curves[:, columns])
+        residuals = ensemble.residuals[pool] / fit.point.units[pool]
         found = jackknife_plus(
             predictions,
             ensemble.fold_of_row[pool],
             residuals,
-            sigma[n:][own],
+            units[own],
             settings.level,
             settings.conformal_rule,
         )
-        edges[:, own] = restore(np.array(found), bases)
+        edges[:, own] = noise.restore(np.array(found))
         edges[:, own[np.isfinite(found[1]) & np.isinf(edges[1, own])]] = np.nan  # it overflowed
     for curve in grid.measured:  # an initial value that is known, and not measured, has no band
         first = curve.span.start

@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from ..estimation.likelihood import laplace_at, log_bases, restore, transform
+from ..noise.points import PointNoise
+from ..problem.problem import Floats
 from . import colours
 from .analysis import Analysis
 from .band import Band
@@ -22,7 +23,19 @@ from .method import Method
 from .profile import profile_parts
 
 
-@np.errstate(invalid="ignore")  # a curve may be at 0 on a log scale
+@np.errstate(all="ignore")
+def new_measurement(noise: PointNoise, curve: Floats, levels: Floats, factors: Floats, level: float) -> Floats:
+    """[lower or upper, point] on the noise's scale, from a curve's [lower edge, centre or upper edge, point].
+
+    `factors` stretch the noise, for a level that is only estimated.
+    """
+    lower, centre, upper = noise.transform_edges(curve)
+    below, above = (
+        factors * (noise.quantiles(share, centre, levels) - centre) for share in (0.5 - level / 2, 0.5 + level / 2)
+    )
+    return np.array([centre - np.hypot(centre - lower, below), centre + np.hypot(upper - centre, above)])
+
+
 def _band(analysis: Analysis) -> Band | None:
     fit, level = analysis.fit, analysis.settings.level
     grid, problem, groups, z = fit.grid, fit.objective.problem, fit.information.groups, normal_multiplier(level)
@@ -37,20 +50,16 @@ def _band(analysis: Analysis) -> Band | None:
     linear = fit.values + np.outer([-1, 0, 1], z * groups.widening(z) * fit.deviation)
     curves[:, 0] = np.where(np.isnan(curves[0, 0]), linear, curves[:, 0])
 
-    bases = log_bases(problem, grid.points.output)
-    lower, centre, upper = transform(np.where(bases > 0, np.maximum(curves, 0), curves), bases)
-    quantile = np.where(laplace_at(problem, grid.points.output), -math.log(1 - level), z)
     factors = np.full(len(problem.output_ids), groups.widening(z) * math.sqrt(groups.inflation))
     factors[problem.rows.output] = 1.0
     np.maximum.at(factors, problem.rows.output, groups.prediction_factor(z))
-    noise = (
-        quantile * factors[grid.points.output] * fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
-    )
-    edges = (
-        np.fmin.reduce(centre - np.hypot(centre - lower, noise)),
-        np.fmax.reduce(centre + np.hypot(upper - centre, noise)),
-    )
-    return Band.single(*np.where(grid.beyond, restore(np.array(edges), bases), np.nan)).without_overflow()
+    levels = fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
+    parts = [
+        new_measurement(fit.grid_noise, branch, levels, factors[grid.points.output], level)
+        for branch in curves.swapaxes(0, 1)
+    ]
+    edges = np.fmin.reduce([part[0] for part in parts]), np.fmax.reduce([part[1] for part in parts])
+    return Band.single(*np.where(grid.beyond, fit.grid_noise.restore(np.array(edges)), np.nan)).without_overflow()
 
 
 METHOD = Method("predictive", "predictive", colours.SKY, _band, (), target="measurement", automatic=True)

@@ -95,7 +95,7 @@ def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Pre
     """A state whose noise nobody has stated gets that of the data, as a share of each curve's peak."""
     objective, notes = fit.objective, []
     grid, problem, prediction = objective.grid(PLANNING)[0], objective.problem, fit.point.prediction
-    sigma, measured = prediction.sigma[: objective.size], prediction.value[: objective.size]
+    sigma, measured = fit.point.units, prediction.value[: objective.size]
     peaks = np.array(
         [np.abs(measured[problem.rows.output == i]).max(initial=0.0) for i in range(len(problem.observables))]
     )

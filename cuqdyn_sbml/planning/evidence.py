@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.grid import PLANNING
-from ..estimation.likelihood import laplace_at, log_bases, transform
 from ..estimation.objective import Measurements, Objective
 from ..estimation.tasks import Stream, generator
 from ..methods.analysis import Analysis
+from ..noise.points import PointNoise
 from ..problem.problem import Floats, Ints
 from ..simulators.integrator import Accuracy
 from .candidates import Candidates
@@ -61,8 +61,8 @@ def _look(objective: Objective, task: _Look) -> _Values:
     return _Values(np.array([np.concatenate([x, objective.curves(x, PLANNING)])[task.places] for x in task.x]))
 
 
-def _bases(objective: Objective, candidates: Candidates) -> Floats:
-    return log_bases(objective.problem, objective.grid(PLANNING)[0].points.output[candidates.points])
+def _noise(objective: Objective, candidates: Candidates) -> PointNoise:
+    return objective.noise.at(objective.grid(PLANNING)[0].points.output[candidates.points])
 
 
 @np.errstate(all="ignore")  # a value of 0 on a log scale, or one beyond a limit, has noise without end
@@ -83,19 +83,19 @@ def _linearise(objective: Objective, task: _Linearise) -> Tangent:
         objective.noise.elsewhere(point.prediction, grid.points.output),
         grid.points.output[candidates.points],
     )
-    own, bases = value[candidates.points], _bases(objective, candidates)
-    stretch = np.where(bases > 0, own * bases, 1.0)
-    laplace = laplace_at(objective.problem, outputs)
+    own, at_candidates = value[candidates.points], _noise(objective, candidates)
+    means, stretch = at_candidates.transform(own), np.where(at_candidates.bases > 0, own * at_candidates.bases, 1.0)
+    fitted = at_candidates.deviations(means, sigma[candidates.points]) * np.sqrt(task.inflation)
     noise = candidates.absolute + candidates.relative * np.abs(own / stretch)
-    noise = np.where(np.isnan(noise), sigma[candidates.points] * np.sqrt(task.inflation * (1 + laplace)), noise)
+    noise = np.where(np.isnan(noise), fitted, noise)
     distinct, which = np.unique(outputs, return_inverse=True)
     peaks = np.array([np.fmax.reduce(np.abs(own[outputs == i])) for i in distinct])[which]
-    visible = objective.noise.chance_to_see(transform(own, bases), noise, outputs) * (noise * stretch > _FINEST * peaks)
+    visible = objective.noise.chance_to_see(means, noise, outputs) * (noise * stretch > _FINEST * peaks)
     stated, noise = noise, noise / np.sqrt(visible)
     return Tangent(
         np.concatenate([task.x, value])[task.targets],
         np.nan_to_num(np.vstack([identity, slopes])[task.targets] @ root, posinf=0.0, neginf=0.0),
-        transform(own, bases),
+        means,
         stated,
         noise,
         np.nan_to_num(slopes[candidates.points] @ root / (stretch * noise)[:, None], posinf=0.0, neginf=0.0),
@@ -118,8 +118,8 @@ def gather(analysis: Analysis, targets: Ints, candidates: Candidates) -> list[Br
         reached = look(own, targets)
         extremes = np.array([np.argmax(np.nan_to_num(sign * reached, nan=-np.inf), axis=0) for sign in (-1, 1)])
         holders, which = np.unique(own[extremes], return_inverse=True)
-        values = transform(
-            look(holders, fit.objective.space.size + candidates.points), _bases(fit.objective, candidates)
+        values = _noise(fit.objective, candidates).transform(
+            look(holders, fit.objective.space.size + candidates.points)
         )
         chosen = [own[np.argmin(costs[own])], *random.permutation(own)[:_TRUTHS]]
         tasks = [

@@ -91,13 +91,13 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Observable:
-    """What is measured. `noise` is the standard deviation, or Laplace scale, on the scale `scale`."""
+    """What is measured. `noise` is the level of its family of noise, such as a standard deviation, on its `scale`."""
 
     id: str
     formula: Expr
     noise: Expr
     scale: Scale = "lin"
-    laplace: bool = False
+    family: str = "normal"
     placeholders: tuple[str, ...] = ()
     noise_placeholders: tuple[str, ...] = ()
     name: str = ""
@@ -282,7 +282,10 @@ class Problem:
             self.observables,
             self.settings,
         )
-        digest = hashlib.sha256(repr(parts).encode())
+        text = repr(parts)
+        for family, flag in (("normal", False), ("laplace", True)):  # as in the digests of stored format 2
+            text = text.replace(f"family='{family}'", f"laplace={flag}")
+        digest = hashlib.sha256(text.encode())
         for array in (self.measured, *vars(self.rows).values(), *vars(self.asked).values()):
             digest.update(array.tobytes())
         digest.update(b"" if self.censoring is None else self.censoring.tobytes())

@@ -15,6 +15,7 @@ from ..errors import ComputationError, InputError, listing
 from ..estimation.settings import Settings
 from ..formats.loading import read_input
 from ..formats.petab.export import petab_files
+from ..noise.registry import FAMILIES
 from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import to_text
 from ..problem.problem import Problem
@@ -74,7 +75,7 @@ def describe(problem: Problem) -> Iterator[str]:
         problem.observables, np.bincount(problem.rows.output, minlength=len(problem.observables)), strict=True
     ):
         level = to_text(o.noise).replace(ERROR_BAR, "from the error bars")
-        noise = f"{'Laplace' if o.laplace else 'normal'} noise {level} on the {o.scale} scale"
+        noise = f"{FAMILIES[o.family].label} noise {level} on the {o.scale} scale"
         yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"
     if remembered_failures() and (notes := known_fallbacks(Equations(model, Switches(model)).sbml)):

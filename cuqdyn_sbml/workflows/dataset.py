@@ -7,7 +7,6 @@ import xarray as xr
 
 from ..diagnostics.trust import Trust
 from ..estimation.grid import Grid
-from ..estimation.likelihood import restore
 from ..estimation.tasks import Stream, generator
 from ..formats.packed import pack
 from ..formats.petab.export import parameter_table
@@ -170,7 +169,7 @@ def _measurements(analysis: Analysis) -> Variables:
         point=fit.grid.point_of_row(problem),
         value=problem.measured,
         fitted=prediction.value[:n],
-        sigma=prediction.sigma[:n],
+        sigma=fit.point.units,
         residual=fit.residuals,
         error_bar=np.where(
             np.array([ERROR_BAR in o.noise_placeholders for o in problem.observables])[problem.rows.output],
@@ -186,9 +185,7 @@ def _abc_measurements(analysis: Analysis, posterior: Posterior) -> Variables:
     noise = analysis.fit.objective.noise
     values = posterior.curves[:, analysis.fit.grid.point_of_row(analysis.fit.objective.problem)]
     draws = generator(analysis.seed, Stream.ABC, 1).standard_normal(values.shape)
-    band = percentile_band(
-        restore(noise.transform(values) + posterior.kernel * draws, noise.bases), analysis.settings.level
-    )
+    band = percentile_band(noise.restore(noise.transform(values) + posterior.kernel * draws), analysis.settings.level)
     return along("measurement", "abc_", mean=values.mean(axis=0), lower=band.lower[0], upper=band.upper[0])
 
 
@@ -196,11 +193,10 @@ def _ensembles(analysis: Analysis) -> Variables:
     natural = analysis.fit.objective.space.natural
     found: Variables = {}
     if (ensemble := analysis.ensemble) is not None:
-        sigma = analysis.fit.point.prediction.sigma[: len(ensemble.residuals)]
         found |= along(
             "measurement",
             measurement_fold=ensemble.fold_of_row,
-            measurement_held_out=ensemble.residuals / sigma,
+            measurement_held_out=ensemble.residuals / analysis.fit.point.units,
         )
         found |= along("fold", fold_method=ensemble.methods, fold_cost=ensemble.costs)
         found["loo_estimate"] = ("fold", "parameter"), natural(ensemble.x)

@@ -1,5 +1,6 @@
 """One replicate of a calibration: simulate from a known truth, refit as `run` does, and score the bands."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from ..diagnostics.table import Evidence, warnings_from
 from ..diagnostics.trust import Trust, recommended_band
 from ..errors import ComputationError
 from ..estimation.grid import MEASURED
-from ..estimation.likelihood import draw_noise, laplace_at, log_bases, restore, transform
 from ..estimation.linear import linearise
 from ..estimation.objective import Measurements, Objective
 from ..estimation.search import Plan, search
@@ -147,17 +147,14 @@ def _simulate(objective: Objective, replicate: Replicate) -> tuple[Floats, _Trut
     random = generator((replicate.settings.seed,), Stream.REPLICATE, replicate.number)
     n, noise, outputs = objective.size, objective.noise, objective.grid(MEASURED)[0].points.output
     x, true = _truth(objective, replicate, random)
-    centre, bases = noise.transform(true.value[:n]), log_bases(objective.problem, outputs)
-    measured, fresh = (centre + true.sigma[:n] * noise.draw(random, replicate.heavy_tails) for _ in range(2))
-    errors = noise.elsewhere(true, outputs) * draw_noise(
-        random, laplace_at(objective.problem, outputs), replicate.heavy_tails
+    draw = functools.partial(noise.draw, heavy_tails=replicate.heavy_tails)
+    measured, fresh = (draw(random, noise.transform(true.value[:n]), true.sigma[:n]) for _ in range(2))
+    on_grid = noise.at(outputs)
+    ahead = on_grid.draw(
+        random, on_grid.transform(true.value[n:]), noise.elsewhere(true, outputs), heavy_tails=replicate.heavy_tails
     )
-    ahead = restore(transform(true.value[n:], bases) + errors, bases)
-    return (
-        x,
-        _Truth(objective.space.natural(x), true.value[n:], restore(fresh, noise.bases), ahead),
-        noise.as_measured(measured),
-    )
+    truth = _Truth(objective.space.natural(x), true.value[n:], noise.restore(fresh), on_grid.restore(ahead))
+    return x, truth, noise.as_measured(measured)
 
 
 def score(objective: Objective, replicate: Replicate) -> Score:

@@ -11,7 +11,7 @@ from ..diagnostics.second_solve import SecondSolve
 from ..diagnostics.table import Evidence, warnings_from
 from ..errors import ComputationError, InputError, check_word, listing
 from ..estimation.grid import DRAWING, Grid
-from ..estimation.likelihood import Noise, restore
+from ..estimation.likelihood import Noise
 from ..estimation.settings import Settings
 from ..formats.petab.export import measurement_table
 from ..problem import limits
@@ -107,14 +107,12 @@ def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | N
     summary = goodness(problem, problem.nominal, at_rows)
     tables = {"simulations.tsv": measurement_table(problem, at_rows.value, "simulation")}
     if noise:
-        noisy = model.as_measured(centre + sigma * model.draw(np.random.default_rng(settings.seed)))
+        noisy = model.as_measured(model.draw(np.random.default_rng(settings.seed), centre, sigma))
         ranges = (
             None
             if noisy.ranges is None
-            else np.where(np.isinf(noisy.ranges), noisy.ranges, restore(noisy.ranges, model.bases))
+            else np.where(np.isinf(noisy.ranges), noisy.ranges, model.restore(noisy.ranges))
         )
-        tables["measurements.tsv"] = measurement_table(
-            problem, restore(noisy.values, model.bases), "measurement", ranges
-        )
+        tables["measurements.tsv"] = measurement_table(problem, model.restore(noisy.values), "measurement", ranges)
     said = {"seed": settings.seed, "notes": [*problem.notes, *notes], "warnings": list(map(asdict, warnings))}
     return Simulation(states, summary | provenance(problem, "simulate") | said, tables, warnings, notes)

@@ -52,7 +52,7 @@ def refuse_other_meanings(row: Record, observable: Observable) -> None:
     """Older tables repeat the observable's noise model in each row, which is harmless where they agree."""
     own = {
         "observabletransformation": observable.scale,
-        "noisedistribution": "laplace" if observable.laplace else "normal",
+        "noisedistribution": observable.family,
     }
     for column in row.cells:
         word, text = fold(column), row.optional(column).lower()

@@ -68,7 +68,7 @@ class _Writer:
         o, name = self.problem.observables[index], self.observable_ids[index]
         renamed: dict[Expr, Expr] = {}
         row: Cells = {"observableId": name, "observableName": re.sub(r"^[=+@\s-]+", "", o.name)}
-        family, noise = "laplace" if o.laplace else "normal", o.noise
+        family, noise = o.family, o.noise
         kinds = zip(("observable", "noise"), (o.placeholders, o.noise_placeholders), self.used[index], strict=True)
         for kind, placeholders, used in kinds:
             new = {placeholders[place]: f"{kind}Parameter{i + 1}_{name}" for i, place in enumerate(used)}

@@ -239,7 +239,7 @@ def read_observables(rows: Iterable[Record], known: Mapping[str, Expr], version:
             formula,
             noise,
             _SCALES[scale],
-            family == "laplace",
+            family or "normal",
             own,
             for_noise,
             row.text("observableName"),

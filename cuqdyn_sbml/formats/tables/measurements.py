@@ -139,7 +139,7 @@ class _Builder:
             )
         if all(math.isnan(r.error) for r in own):
             return o
-        return replace(o, noise=symbol(ERROR_BAR), noise_placeholders=(ERROR_BAR,), scale="lin", laplace=False)
+        return replace(o, noise=symbol(ERROR_BAR), noise_placeholders=(ERROR_BAR,), scale="lin", family="normal")
 
     def problem_with_rows(self, needs_bars: bool) -> Problem:
         by_target = grouped((r for _, r, _ in self.rows), lambda r: r.column.target)
