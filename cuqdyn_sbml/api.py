@@ -35,6 +35,7 @@ from .workflows import fitting
 from .workflows import run as running
 from .workflows import simulate as simulating
 from .workflows.job import Execution
+from .workflows.replicate import Disturbance
 from .workflows.resuming import stored_problem, stored_settings
 
 __all__ = [
@@ -72,14 +73,16 @@ def load(
     fix: Names | Mapping[str, float | None] | None = None,
     limit: Limit | Mapping[str, Limit] | None = None,
     time_unit: str | None = None,
+    increments: Names | None = None,
+    cumulative: Names | None = None,
 ) -> Problem:
     """Read a PEtab YAML file, a COMBINE archive, an SBML file, a COPASI file, or a benchmark by its name.
 
     Args:
         data: a wide or long table, as a path or a data frame. It replaces any measurements that the source has.
         estimate: ids of parameters or initial values to fit, or a mapping from each to (low, high) or None.
-        sigma: a known noise level or a share such as "10%"; "estimate", "proportional", "combined" or "lognormal"; a
-            mapping of those by variable; or "pooled".
+        sigma: a known noise level or a share such as "10%"; "estimate", "proportional", "combined", "lognormal",
+            "laplace", "poisson" or "negative-binomial"; a mapping of those by variable; or "pooled".
         weight: by variable, a factor on its residuals under `sigma="pooled"`.
         map: by column of the table, the formula that it measures.
         initial_state: "model" or "first-row", to override the guess from the table's layout.
@@ -87,6 +90,8 @@ def load(
         fix: ids to hold and not estimate, or a mapping from each to its value or None.
         limit: the detection limit of cells such as BLQ and ND, (low, high), or a mapping of those by variable.
         time_unit: the unit of the table's times, to convert them; "min:h" also states the model's.
+        increments: the columns that hold what their variable gained since the time before.
+        cumulative: the columns that are running totals, whose noise is in their gains.
     """
     given = {name: value for name, value in locals().items() if name in INPUT_OPTIONS}
     is_copasi = Path(source).suffix.lower() == ".cps"
@@ -98,11 +103,15 @@ def load(
         if isinstance(estimate, Mapping)
         else dict.fromkeys([estimate] if isinstance(estimate, str) else estimate or ())
     )
-    table = TableOptions(map or {}, assignments(condition), detection_limits(limit), initial_state, time_unit)
+    given |= {name: assignments(given[name]) for name in ("condition", "increments", "cumulative")}
+    table = TableOptions(
+        map or {}, given["condition"], detection_limits(limit), initial_state, time_unit,
+        tuple(given["increments"]), tuple(given["cumulative"]),
+    )  # fmt: skip
     held = fixed_values(fix)
     problem = with_options(problem, data=data, table=table, estimate=bounds, fix=held, sigma=sigma, weight=weight or {})
     path = data if isinstance(data, str | Path) else None
-    given |= {"data": path, "estimate": bounds, "fix": held, "condition": table.conditions}
+    given |= {"data": path, "estimate": bounds, "fix": held}
     return replace(problem, options=as_options({name: given[name] for name in INPUT_OPTIONS}))
 
 
@@ -133,6 +142,8 @@ def fit(
     until: float | None = None,
     scenario: Scenarios = (),
     derive: Formulas = (),
+    residuals: Literal["auto", "independent", "correlated"] = "auto",
+    backtest: bool = True,
     **unknown: Never,
 ) -> Fit:
     """The global search alone. The arguments are those of `run`; options for the bands have no effect."""
@@ -171,6 +182,8 @@ def run(
     until: float | None = None,
     scenario: Scenarios = (),
     derive: Formulas = (),
+    residuals: Literal["auto", "independent", "correlated"] = "auto",
+    backtest: bool = True,
     **unknown: Never,
 ) -> Result:
     """Fit the problem and give bands for every state and observable.
@@ -205,6 +218,8 @@ def predict(
     scenario: Scenarios = (),
     derive: Formulas = (),
     level: Levels | None = None,
+    residuals: Literal["auto", "independent", "correlated"] | None = None,
+    backtest: bool | None = None,
     out: str | Path | None = None,
     page: bool = True,
     workers: int | None = None,
@@ -218,9 +233,11 @@ def predict(
         scenario: changes such as "high:gut=20" or "again:gut=gut+10@12"; or by name, a mapping or list of changes.
         derive: formulas such as "exposure=auc(plasma)"; or a mapping of them by name.
         level: one or several. By default the run's, whose other settings, scenarios and formulas are kept too.
+        residuals, backtest: as in `run`; by default, as the run had them.
     """
     earlier, problem = _stored(result)
-    settings = stored_settings(earlier, {"until": until, "scenario": scenario, "derive": derive, "level": level})
+    given = {"until": until, "scenario": scenario, "derive": derive, "level": level}
+    settings = stored_settings(earlier, given | {"residuals": residuals, "backtest": backtest})
     return running.run(problem, settings, Execution(out, workers, executor, progress, page), None, [], earlier, None)
 
 
@@ -233,6 +250,7 @@ def design(
     until: float | None = None,
     scenario: Scenarios = (),
     derive: Formulas = (),
+    residuals: Literal["auto", "independent", "correlated"] | None = None,
     out: str | Path | None = None,
     page: bool = True,
     workers: int | None = None,
@@ -245,7 +263,9 @@ def design(
     the observables, with their fitted noise. The rest is as in `predict`.
     """
     earlier, problem = _stored(result)
-    settings = stored_settings(earlier, {"until": until, "scenario": scenario, "derive": derive})
+    settings = stored_settings(
+        earlier, {"until": until, "scenario": scenario, "derive": derive, "residuals": residuals}
+    )
     problem = with_predictions(problem, settings.until, settings.scenario, settings.derive)
     targets, measurable = read_targets(problem, target), read_measurable(problem, measure)
     execution = Execution(out, workers, executor, progress, page)
@@ -258,6 +278,7 @@ def calibrate(
     replicates: int = 100,
     truth: str = "fit",
     heavy_tails: bool = False,
+    correlation: float = 0.0,
     start: Any = None,
     out: str | Path | None = None,
     page: bool = True,
@@ -284,16 +305,25 @@ def calibrate(
     until: float | None = None,
     scenario: Scenarios = (),
     derive: Formulas = (),
+    residuals: Literal["auto", "independent", "correlated"] = "auto",
+    backtest: bool = True,
     **unknown: Never,
 ) -> Calibration:
     """Measure how often the bands hold a known truth: "fit", "nominal", or a fresh draw within the "bounds".
 
-    `heavy_tails` draws the noise from Student's t with 3 degrees of freedom. The rest is as in `run`.
+    `heavy_tails` draws the noise from Student's t with 3 degrees of freedom, and `correlation` is that of the
+    noise at successive times of a curve. The rest is as in `run`.
     """
     settings = _settings(locals())
     execution = Execution(out, workers, executor, progress, page)
     return calibrating.calibrate(
-        _loaded(problem), settings, execution, read_starts(start), replicates, truth, heavy_tails
+        _loaded(problem),
+        settings,
+        execution,
+        read_starts(start),
+        replicates,
+        truth,
+        Disturbance(heavy_tails, correlation),
     )
 
 

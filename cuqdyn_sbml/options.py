@@ -36,6 +36,15 @@ def one_of(words: Iterable[str], help: str) -> Option:
     return Option(str, "|".join(known), help, read)
 
 
+def switch(help: str) -> Option:
+    def read(name: str, value: Any) -> bool:
+        if value not in (True, False):
+            raise InputError(f"{name}: '{value}' will not do. Give True or False.")
+        return bool(value)
+
+    return Option(bool, "", help, read)
+
+
 def count(least: int, most: int, help: str) -> Option:
     return Option(int, "N", help, lambda name, value: check_count(name, value, least, most))
 

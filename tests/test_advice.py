@@ -187,7 +187,10 @@ def test_given_doses_between_the_samples_are_no_alias(tmp_path):
 def test_a_running_total_is_not_taken_for_independent_values(session):
     total = 1000 * (10 - 10 * np.exp(-0.8 * TWELVE) - oral_dose(TRUE, TWELVE))
     counts = np.random.default_rng(0).poisson(np.diff(total, prepend=0)).cumsum()
-    assert "running_total" in session.table(time=TWELVE, urine=counts).run("--fix gut=10000")
+    warning = session.table(time=TWELVE, urine=counts).run("--fix gut=10000")["running_total"]
+    assert "running_total" not in session.run("--fix gut=10000", *advised(warning, "--residuals").split())
+    session.run("--fix gut=10000", *advised(warning, "--cumulative").split())
+    assert session.summary["verdict"] == "quote"
     gains = np.diff(total, prepend=0) * noisy(np.ones(12), 0.2)
     assert "running_total" in session.table(time=TWELVE, urine=gains.cumsum()).run(
         "--estimate gut=1e3:1e5 --estimate absorption --estimate excretion"

@@ -160,3 +160,15 @@ def test_early_growth_leaves_the_capacity_open_and_both_solvers_agree_on_the_for
     result = cq.run(problem, until=40, simulator=simulator, starts=8, workers=1)
     assert result.parameters.loc[1, ["upper", "confined"]].tolist() == [1e4, "below"]
     assert result.summary["verdict"] == "quote"
+
+
+def test_a_higher_peak_soon_after_the_end_leaves_the_peak_open():
+    times = np.geomspace(0.5, 12, 10)
+    problem = cq.load(
+        MODEL, data=pd.DataFrame({"time": times, "plasma": oral_dose([0.8, 0.15], times) + noise(10, 0.1, 1)})
+    )
+    wanted = {"until": 12.5, "scenario": "again:gut=gut+10@12", "derive": ["top=peak(plasma)", "high=auc(plasma>7.3)"]}
+    result = cq.run(problem, workers=1, **wanted)
+    rows = result.derived.query("recommended and quantity == 'top'")
+    assert list(rows["upper_set_by"]) == ["data", "end of span"]
+    assert [row["confined"] for row in result.summary["variables"] if row["kind"] == "number"] == ["below", "below"]

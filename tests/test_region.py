@@ -40,13 +40,6 @@ def test_intervals_against_scipys_profile(cascade_model, cascade_data):
         np.testing.assert_allclose(table.loc[i, ["lower", "upper"]].astype(float), theirs, atol=0.01 * np.ptp(theirs))
 
 
-def test_a_noise_level_gets_the_interval_of_its_own_profile(cascade_model, cascade_data):
-    result = cq.run(cq.load(cascade_model, data=cascade_data))
-    row, threshold = result.parameters.iloc[-1], float(result.data["parameter_threshold"])
-    ratios = np.array([row["lower"], row["upper"]]) / row["estimate"]
-    np.testing.assert_allclose(20 * (np.log(ratios) + (ratios**-2 - 1) / 2), threshold, rtol=0.03)
-
-
 @pytest.mark.parametrize("highest", [1e3, np.inf])
 def test_a_rate_that_may_be_instant_is_open_above(cascade_model, highest):
     data = pd.DataFrame({"time": TIMES, "x1": 10 * np.exp(-3.6 * TIMES) + 0.02 * (-1) ** TIMES})

@@ -183,3 +183,16 @@ def test_zeros_that_restate_the_start_do_not_narrow_the_bands():
         ours, theirs = (band(result, "plasma", method).loc[1:, ["lower", "upper"]] for result in (padded, plain))
         np.testing.assert_allclose(ours, theirs, atol=0.005)
     assert padded.summary["verdict"] == "quote"
+
+
+@pytest.mark.parametrize(("share", "outcome"), [(1, "good"), (12, "poor")])
+def test_values_under_a_limit_cannot_hide_in_a_swollen_noise_level(share, outcome):
+    random = np.random.default_rng(1)
+    urine = (10 - 10 * np.exp(-0.8 * TWELVE) - oral_dose(TRUE, TWELVE) + random.normal(0, 0.2, 12)) / share
+    limit = np.sort(urine)[-2] * 0.95
+    data = {
+        "plasma": oral_dose(TRUE, TWELVE) + random.normal(0, 0.1, 12),
+        "urine": np.where(urine < limit, f"<{limit}", urine.astype(str)),
+    }
+    result = cq.run(cq.load(TUTORIAL / "oral_dose.xml", data=pd.DataFrame({"time": TWELVE, **data})), **QUICK)
+    assert result.summary["fit"]["outcome"] == outcome

@@ -13,7 +13,7 @@ from ..version import __version__
 from . import terminal
 from .options import (
     INPUT,
-    LEVEL,
+    PREDICTED_BANDS,
     PREDICTION,
     SETTINGS,
     SIMULATION,
@@ -113,7 +113,7 @@ def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
 
 
 @app.command()
-@sharing(PREDICTION, LEVEL, WORKERS)
+@sharing(PREDICTION, PREDICTED_BANDS, WORKERS)
 def predict(folder: Run, out: Out = None, page: Page = True, **options: Any) -> None:
     """Bands for later times, other conditions and derived quantities, from a stored run."""
     api, out = _api(), _beside(out, folder, "prediction")
@@ -163,13 +163,16 @@ def calibrate(
     heavy_tails: Annotated[
         bool, typer.Option("--heavy-tails", help="Draw the noise from Student's t with 3 degrees of freedom.")
     ] = False,
+    correlation: Annotated[
+        float, typer.Option(metavar="SHARE", help="The correlation of the noise at successive times of a curve.")
+    ] = 0.0,
     **options: Any,
 ) -> None:
     """Measure how often the bands hold a known truth."""
     api, problem = _load(source, options, quiet=True)
     out, executor = _folder(out, problem, "calibration"), _executor(options, replicates)
     with terminal.progress_bars() as progress:
-        study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails}
+        study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails, "correlation": correlation}
         result = api.calibrate(problem, out=out, page=page, executor=executor, progress=progress, **study, **options)
     terminal.coverage(result, out)
 

@@ -22,8 +22,8 @@ def _settings(*names: str) -> Group:
 INPUT = INPUT_OPTIONS
 SETTINGS = Settings.options()
 SIMULATION = _settings("simulator", "seed")
-PREDICTION = _settings("until", "scenario", "derive")
-LEVEL = _settings("level")
+PREDICTION = _settings("until", "scenario", "derive", "residuals")
+PREDICTED_BANDS = _settings("level", "backtest")
 START: Group = {
     "start": Option(
         str, "FILE", "Start from a pyPESTO result, a parameter table or an earlier result, instead of searching."
@@ -36,7 +36,9 @@ WORKERS: Group = {
 
 
 def _parameter(name: str, option: Option) -> inspect.Parameter:
-    annotation = Annotated[option.text_type | None, typer.Option(flag(name), metavar=option.word, help=option.help)]  # type: ignore[name-defined]
+    flags = f"{flag(name)}/{flag('no_' + name)}" if option.text_type is bool else flag(name)
+    declared = typer.Option(flags, metavar=option.word, help=option.help, show_default=False)
+    annotation = Annotated[option.text_type | None, declared]  # type: ignore[name-defined]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

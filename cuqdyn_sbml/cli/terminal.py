@@ -90,6 +90,8 @@ def bands(result: Any, out: object) -> None:
     summary = result.summary
     found = answer(result.data, summary, shlex.quote(str(out)))
     say(f"{summary['problem']}: {found.headline}\n{found.fit}")
+    for sentence in found.allowances:
+        say(sentence)
     for title, groups in (("Curves", found.states), ("Parameters", found.parameters)):
         if groups:
             say(

@@ -53,6 +53,7 @@ class Adequacy(NamedTuple):
     mixed: Test | None  # if blocks that are read as replicates differ
     uneven: list[int]  # observables
     outliers: list[int]  # rows
+    accepted: bool  # whether the user accepts the model as an approximation
 
     @property
     def tested(self) -> bool:
@@ -92,7 +93,9 @@ def _other_tests(residuals: Residuals) -> Iterator[Outcome]:
         if output is not None:
             logarithmic = residuals.problem.observables[output].scale != "lin"
             yield Outcome(MEAN, output, residuals.shift(1.0 * rows))
-            if not logarithmic:  # where a factor is a shift of the mean
+            if (rows & residuals.counted & ~residuals.exact & ~residuals.known).any():
+                yield Outcome(SCALE, output, residuals.factor_by_likelihood(rows))
+            elif not logarithmic:  # where a factor is a shift of the mean
                 yield Outcome(SCALE, output, residuals.shift(rows * residuals.fitted / residuals.sigma))
 
 
@@ -116,22 +119,22 @@ def _failing(residuals: Residuals, tests: list[Outcome]) -> list[Outcome]:
     return sorted(failing, key=lambda outcome: outcome.test.p)
 
 
-def assess_fit(fit: LinearFit) -> Adequacy:
+def assess_fit(fit: LinearFit, accepted: bool = False) -> Adequacy:
     """An outlier does not count against the model, unless the residuals run in streaks as well."""
     residuals = Residuals(fit)
     streaks = _made(_streak_tests(residuals))
     tests = [*streaks, *_made(_other_tests(residuals))]
     if (np.abs(residuals.r * residuals.sigma) <= _EXACT * np.abs(residuals.fitted).max()).all():
-        return Adequacy(fit, residuals, tests, [], None, [], [])
+        return Adequacy(fit, residuals, tests, [], None, [], [], accepted)
     if (mixed := residuals.mixed()).p < _MIXED_LEVEL and mixed.size > _MIXED_SIZE:
-        return Adequacy(fit, residuals, tests, [], mixed, [], [])
+        return Adequacy(fit, residuals, tests, [], mixed, [], [], accepted)
     misfits, rest = _failing(residuals, tests), copy.copy(residuals)
     outliers = [] if any(outcome in streaks for outcome in misfits) else rest.take_outliers()
     if outliers:
         tests = [*streaks, *_made(_other_tests(rest))]
         misfits = _failing(rest, tests)
     if misfits:
-        return Adequacy(fit, residuals, tests, misfits, None, [], [])
+        return Adequacy(fit, residuals, tests, misfits, None, [], [], accepted)
     uneven = residuals.uneven()
     outliers = [row for row in outliers if residuals.problem.rows.output[row] not in uneven]
-    return Adequacy(fit, residuals, tests, [], None, uneven, outliers)
+    return Adequacy(fit, residuals, tests, [], None, uneven, outliers, accepted)

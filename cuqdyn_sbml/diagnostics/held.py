@@ -19,11 +19,13 @@ from ..estimation.linear import LinearFit, linearise
 from ..estimation.objective import Objective
 from ..estimation.settings import Settings
 from ..formats.options import DEFAULT_FACTOR, compartments, held_initial_values, held_values
+from ..methods.analysis import Analysis
 from ..problem.formulas import symbol
 from ..problem.problem import Flags, Floats, Parameter, Problem
 from ..simulators.integrator import Accuracy
 from .advice import estimate_options
 from .diagnostic import Finding
+from .trust import Trust
 
 _LEVEL_UNASKED = 0.005  # for all the values together that nobody chose to hold,
 _LEVEL_CHOSEN = 0.001  # and for the others, which somebody has vouched for
@@ -81,7 +83,9 @@ def _is_unasked(problem: Problem, name: str) -> bool:
     return name in problem.unnamed or (by_itself and name not in problem.fixed_by_option)
 
 
-def _chance(grams: Floats, held_back: Floats, freedom: Floats, shares: Floats, estimated: Flags) -> float:
+def _chance(
+    grams: Floats, held_back: Floats, freedom: Floats, shares: Floats, estimated: Flags, inflation: float
+) -> float:
     """The p value for one held value, from the products [group, column, column] of the fitted slopes, its own, and r.
 
     Each group of measurements has a noise level, which may have swollen to hide the misfit. So the linear fit and the
@@ -104,16 +108,16 @@ def _chance(grams: Floats, held_back: Floats, freedom: Floats, shares: Floats, e
     gain = float(np.where(rescaled, left * np.log(before / after), (before - after) / known_variance).sum())
     gain -= float(step[:-2] @ held_back @ step[:-2])
     ratio = error_freedom * np.expm1(min(gain / error_freedom, 100.0)) if shares[rescaled].sum() > 0.5 else gain
-    return float(fdtrc(1, error_freedom, max(ratio, 0.0)))
+    return float(fdtrc(1, error_freedom, max(ratio, 0.0) / inflation))
 
 
-def _objections(fit: LinearFit) -> list[_Objection]:
+def _objections(fit: LinearFit, inflation: float) -> list[_Objection]:
     """One for each held value that could be tested."""
     (freed, held), count = _freed(fit.objective), len(fit.theta)
     x = freed.space.scaled(np.append(fit.theta, freed.problem.nominal[count:]))
     if not held or (point := freed.at(x, fit.data, Accuracy.REFIT)) is None:
         return []
-    white, size = fit.white_jacobian(), fit.point.prediction.value[: len(point.residuals)] / point.units
+    white, size = fit.hat.white, fit.point.prediction.value[: len(point.residuals)] / point.units
     r = point.residuals - white @ (point.residuals @ white)
     if r @ r < _EXACT * (size @ size):
         return []
@@ -129,29 +133,32 @@ def _objections(fit: LinearFit) -> list[_Objection]:
         if np.linalg.norm(own) > _ALIASED * np.linalg.norm(slope):
             kept = [*range(white.shape[1]), white.shape[1] + i, -1]
             shares = np.bincount(group, own**2) / (own @ own)
-            p = _chance(grams[:, kept][:, :, kept], held_back, freedom, shares, estimated)
+            p = _chance(grams[:, kept][:, :, kept], held_back, freedom, shares, estimated, inflation)
             found.append(_Objection(p, name, value, bool(own @ r > 0)))
     return sorted(found)
 
 
-def _objections_of_rivals(fit: LinearFit) -> list[_Objection]:
+def _objections_of_rivals(fit: LinearFit, inflation: float) -> list[_Objection]:
     """Each value's strongest, over the fits that are about equally good: freeing it may help only one of them."""
     optima = fit.optima
     rivals = optima.x[1:][optima.costs[1:] < optima.costs[0] + _AS_GOOD][:_MOST_RIVALS]
-    found = _objections(fit)
+    found = _objections(fit, inflation)
     for x in rivals if found else []:
         with contextlib.suppress(ComputationError):
-            found += _objections(linearise(fit.objective, fit.data, optima._replace(x=x[None]), Settings(), MEASURED))
+            rival = linearise(fit.objective, fit.data, optima._replace(x=x[None]), Settings(), MEASURED)
+            found += _objections(rival, inflation)
     strongest = {objection.name: objection for objection in sorted(found, reverse=True)}
     return sorted(objection._replace(p=objection.p * (1 + len(rivals))) for objection in strongest.values())
 
 
-def held_fixed(fit: LinearFit) -> Iterator[Finding]:
-    problem, objections = fit.objective.problem, _objections_of_rivals(fit)
+def held_fixed(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
+    """A wrong value makes streaks itself, so the test allows for those only where the user accepts them."""
+    problem, accepted = analysis.fit.objective.problem, analysis.settings.residuals == "correlated"
+    objections = _objections_of_rivals(analysis.fit, analysis.inflation if accepted else 1.0)
     unasked = [o for o in objections if _is_unasked(problem, o.name)]
     chosen = [o for o in objections if o not in unasked]
     rejected = [o for o in unasked if o.p < _LEVEL_UNASKED / len(unasked)]
-    grave = bool(rejected)
+    grave = bool(rejected) and not accepted
     rejected = rejected or [o for o in chosen if o.p < _LEVEL_CHOSEN / len(chosen)]
     if not rejected:
         return

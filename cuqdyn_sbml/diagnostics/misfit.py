@@ -14,6 +14,7 @@ from .search import too_few_starts
 
 _LARGE = 100  # measurements
 _MOST_NAMED = 3  # observables
+_SHORTEST_CURVE = 3  # samples: with fewer, a place is named along the condition
 _OTHER_UNITS = 1.1  # a factor between data and curve from which other units, or a loss, are worth suggesting
 
 
@@ -46,6 +47,34 @@ def _sign(adequacy: Adequacy, outcome: Outcome) -> str:
     return f"lie {side} the curve on the whole ({count} of {len(r)} do)"
 
 
+def _worst_stretch(adequacy: Adequacy, output: int | None) -> str:
+    """The run of samples on one side of the curve that is surest, and its distance as a share of the curve's peak."""
+    residuals, problem, samples = adequacy.residuals, adequacy.residuals.problem, adequacy.residuals.samples
+    chains = samples.layouts[-1] if samples.layouts[0].typical_length < _SHORTEST_CURVE else samples.layouts[0]
+    sums, rows = np.bincount(chains.node, residuals.r), _rows(problem, output)
+    breaks = (np.diff(np.sign(sums), prepend=0) != 0) | (np.diff(chains.chain, prepend=-1) != 0)
+    run = np.cumsum(breaks)[chains.node]
+    strength = np.abs(np.bincount(run, residuals.r * rows)) / np.sqrt(np.maximum(np.bincount(run), 1))
+    own = np.flatnonzero(run == np.argmax(strength))
+    own = own[np.argsort(chains.node[own], kind="stable")]
+    fitted, first, last = adequacy.fit.point.prediction.value[: len(rows)], own[0], own[-1]
+    measured = adequacy.fit.objective.noise.restore(residuals.fitted + adequacy.fit.residuals * residuals.sigma)
+    curve = (problem.rows.output == problem.rows.output[first]) & np.isin(
+        chains.chain[chains.node], chains.chain[chains.node[own]]
+    )
+    share = np.mean((measured - fitted)[own]) / max(np.abs(fitted[curve]).max(), np.abs(measured[curve]).max(), 1e-300)
+    times, (start, end) = problem.rows.time, (problem.experiments[e].id for e in problem.rows.experiment[[first, last]])
+    place = (
+        f"at time {times[first]:g}" if times[first] == times[last] else f"from time {times[first]:g} to {times[last]:g}"
+    )
+    if len(np.unique(problem.rows.experiment)) > 1:
+        place += f" in {start}" if start == end else f", from {start} to {end}"
+    return (
+        f"It is worst for {problem.output_ids[problem.rows.output[first]]} {place}, where the data lie "
+        f"{100 * abs(share):.2g}% of the curve's size {'above' if share > 0 else 'below'} it."
+    )
+
+
 def _where(adequacy: Adequacy) -> str:
     """A sentence for each observable that misfits by itself, or else one for all together."""
     ids = adequacy.residuals.problem.output_ids
@@ -59,14 +88,15 @@ def _where(adequacy: Adequacy) -> str:
         sentences.append(f"{subject} {signs} (p = {max(own[0].test.p, 1e-99):.1g}).")
     if others := outputs[_MOST_NAMED:]:
         sentences.append(f"Those of {listing(ids[output] for output in others)} misfit too.")
-    return " ".join(sentences)
+    return " ".join([*sentences, _worst_stretch(adequacy, named[0] if named else None)])
 
 
 def _about_scale(adequacy: Adequacy) -> Iterator[str]:
-    """For the first observable that a factor would help. One that has a fitted factor already needs none."""
+    """For the observable that a factor would help most. One that has a fitted factor already needs none."""
     problem = adequacy.residuals.problem
-    for output in dict.fromkeys(o.output for o in adequacy.misfits if o.output is not None):
-        factor, observable = _factor(adequacy, output), problem.observables[output]
+    factors = {o.output: _factor(adequacy, o.output) for o in adequacy.misfits if o.output is not None}
+    for output, factor in sorted(factors.items(), key=lambda pair: -abs(np.log(max(pair[1], 1e-300)))):
+        observable = problem.observables[output]
         if factor <= 0 or 1 / _OTHER_UNITS < factor < _OTHER_UNITS:
             continue
         remedy = "give its formula a factor, and estimate that"
@@ -87,10 +117,11 @@ def _remedies(adequacy: Adequacy) -> Iterator[str]:
         yield "The search may have missed a better fit, so first do as `not_converged` says."
     yield from _about_scale(adequacy)
     if signs == {SCATTER}:
-        yield "If the stated noise is too small, --sigma estimate takes it from the data."
+        counts = adequacy.fit.objective.noise.trait("is_count").any()
+        yield f"If the noise is larger than stated, --sigma {'negative-binomial' if counts else 'estimate'} fits it."
     if CONDITION in signs:
         yield "Check how the model depends on that condition."
-    if adequacy.fit.on_bound.any():
+    if (adequacy.fit.on_bound & ~adequacy.fit.point.prediction.noise_only).any():
         yield "A parameter has ended on its bound, so widen that first."
     if len(np.unique(adequacy.residuals.problem.rows.experiment)) > 1 and STREAKS in signs:
         yield "If the experiments are subjects or batches that differ, fit each by itself."
@@ -105,6 +136,13 @@ def poor_fit(adequacy: Adequacy) -> Iterator[Finding]:
         return
     large = len(adequacy.residuals.r) >= _LARGE
     remedies = " ".join(_remedies(adequacy))
+    if adequacy.accepted:
+        effect = (
+            "You have accepted it as an approximation, and the bands are widened for that. They do not undo a bias."
+        )
+        yield Finding(f"The model does not quite fit. {_where(adequacy)} {effect}", "caution")
+        return
+    remedies += " If it is near enough for your purpose, --residuals correlated accepts it, with wider bands."
     if large and all(outcome.test.size < outcome.sign.slight for outcome in adequacy.misfits):
         effect = "The bands assume that it does, and may miss."
         yield Finding(f"The model does not quite fit. {_where(adequacy)} {effect} {remedies}", "caution")

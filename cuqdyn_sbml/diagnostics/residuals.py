@@ -7,17 +7,18 @@ far from e itself, so the tests are made for r. Each gives a p value, and `adequ
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..estimation.linear import LinearFit
-from ..estimation.samples import Samples
 from ..problem.problem import Flags, Floats, Ints
 from .quadratic_forms import chance_above
 
 _EXACT_UP_TO = 300  # samples: with more, a correlation is as good as normal, and its exact distribution is slow
 _FEWEST_PAIRS = 4  # for a correlation
 _FEWEST_FREEDOM = 3.5  # for a test that must also estimate the noise: four, less what a ridge or a prior rounds off
-_FEWEST_FOR_SHIFT = 2.0  # for that of a shift, after the shift. With less, `too_few_points` warns.
+_FEWEST_FOR_SHIFT = 1.5  # for that of a shift, after the shift. With less, `too_few_points` warns.
+_BARTLETT = 1.5  # values that a likelihood ratio of one mean, with an estimated variance, counts as fewer
+_MOST_TRIES = 120  # of a factor and a level
 _ABSORBED = 0.01  # of a pattern's length: if the parameters can make up all but this, nothing is left to test
 _OUTLIER, _UNEVEN = 0.005, 0.002  # levels; the first is for all points together
 _MOST_OUTLIERS = 5
@@ -36,14 +37,14 @@ class Residuals:
 
     def __init__(self, fit: LinearFit) -> None:
         self.problem, noise, n = fit.objective.problem, fit.objective.noise, fit.objective.size
-        self.r = fit.normal_scores
-        self.white = fit.white_jacobian()  # H = white @ white.T
-        self.counted = ~fit.point.restated | fit.data.censored
+        self._fit, self.r = fit, fit.normal_scores
+        self.white = fit.hat.white  # H = white @ white.T
+        self.counted = fit.counted
         self.known, self.exact = ~noise.estimated, self.counted & ~fit.data.censored
         self.group = fit.information.groups.of_row
         self.sigma = fit.point.units
         self.fitted = np.nan_to_num(noise.transform(fit.point.prediction.value[:n]), neginf=0.0)
-        self.samples = Samples(self.problem)
+        self.samples = fit.objective.samples
 
     def freedom(self, rows: Flags | slice = slice(None)) -> float:
         return float(self.counted[rows].sum() - (self.white[rows] ** 2).sum())
@@ -84,6 +85,31 @@ class Residuals:
         variance = max(float(self.r[peers] @ self.r[peers]) - square, 1e-300) / max(freedom, 1.0)
         p = special.chdtrc(1, square / max(variance, 1.0)) if known else special.fdtrc(1, freedom, square / variance)
         return Test(float(p), float(np.sqrt(square / np.count_nonzero(pattern))))
+
+    def factor_by_likelihood(self, rows: Flags) -> Test:
+        """The likelihood ratio of a factor on the curve, with the noise level fitted anew, and Bartlett's correction.
+
+        Censored values need this. An estimated level can swell until their ranges say nothing, and no residual shows
+        it.
+        """
+        fit, noise = self._fit, self._fit.objective.noise
+        value, level = (array[: len(rows)] for array in fit.point.prediction[:2])
+
+        @np.errstate(all="ignore")
+        def cost(logs: Floats) -> float:
+            own = value * np.exp(logs[0]), level * np.exp(logs[1])
+            exact = noise.terms(fit.data.values, noise.transform(own[0]), own[1]).loss
+            total = np.where(fit.data.censored, noise.censored_terms(fit.data, *own).loss, exact)[rows].sum()
+            return float(np.nan_to_num(total, nan=np.inf))
+
+        simplex = [[0.0, 0.0], [-1.0, 0.0], [-1.0, -1.0]]
+        options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.02, "maxfev": _MOST_TRIES}
+        best = optimize.minimize(cost, simplex[0], method="Nelder-Mead", options=options)
+        refitted = optimize.minimize_scalar(
+            lambda log: cost(np.array([0.0, log])), bounds=(-3, 3), options={"xatol": 0.02}
+        )
+        gain = 2 * (min(refitted.fun, cost(np.zeros(2))) - best.fun) * max(1 - _BARTLETT / rows.sum(), 0.0)
+        return Test(float(special.chdtrc(1, max(gain, 0.0))), float(np.sqrt(max(gain, 0.0) / rows.sum())))
 
     def scatter(self, rows: Flags) -> Test:
         """Chi-square, where the noise is known."""

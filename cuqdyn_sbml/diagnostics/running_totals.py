@@ -1,5 +1,6 @@
 """Whether a column looks like a running total, whose errors add up and are not independent."""
 
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,9 +8,11 @@ from scipy.special import log_ndtr
 
 from ..errors import listing
 from ..estimation.linear import LinearFit
+from ..methods.analysis import Analysis
 from ..problem.formulas import names_in
 from ..problem.problem import Floats, Ints
 from .diagnostic import Finding
+from .trust import Trust
 
 _FEWEST_RISES = 7  # fewer whole numbers in a row may well rise by themselves,
 _FEWEST_IF_SINK = 4  # unless the model only ever adds to what they measure
@@ -33,15 +36,11 @@ def _errors_add_up(fit: LinearFit, courses: list[Ints]) -> bool:
     The variance of a gain is tried as constant, as growing with the gain, and as growing with its square.
     """
     rows = np.concatenate(courses)
-    basis, sizes, _ = np.linalg.svd(
-        fit.point.jacobian[rows] * fit.point.units[rows, None], full_matrices=False
-    )
+    basis, sizes, _ = np.linalg.svd(fit.point.jacobian[rows] * fit.point.units[rows, None], full_matrices=False)
     slopes = basis[:, sizes > _RANK * sizes.max(initial=0.0)]
     if len(rows) - slopes.shape[1] < _FEWEST_IF_SINK or fit.objective.noise.bases[rows].any():
         return False
-    totals = np.column_stack(
-        [fit.residuals[rows] * fit.point.units[rows], fit.point.prediction.value[rows], slopes]
-    )
+    totals = np.column_stack([fit.residuals[rows] * fit.point.units[rows], fit.point.prediction.value[rows], slopes])
     parts = np.split(totals, np.cumsum([len(course) for course in courses])[:-1])
     gains = np.vstack([np.diff(part, axis=0, prepend=0.0) for part in parts])
     size = np.abs(gains[:, 1]) + _RANK * np.abs(gains[:, 1]).max()
@@ -66,20 +65,26 @@ def _looks_summed(fit: LinearFit, output: int, courses: list[Ints]) -> bool:
     return is_sink and _errors_add_up(fit, courses)
 
 
-def running_total(fit: LinearFit) -> Iterator[Finding]:
-    problem, found = fit.objective.problem, []
+def running_total(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
+    fit, problem, found = analysis.fit, analysis.fit.objective.problem, []
     rows = problem.rows
-    if fit.data is not fit.objective.data:  # simulated values are no table
+    if fit.data is not fit.objective.data or analysis.settings.residuals != "auto":  # simulated, or the user has said
         return
     blocks = rows.experiment if problem.blocks is None else problem.blocks[:, 1]
     for output in np.unique(rows.output).tolist():
         own = np.flatnonzero(rows.output == output)
         own = own[np.argsort(rows.time[own], kind="stable")]
-        if _looks_summed(fit, output, [own[blocks[own] == block] for block in np.unique(blocks[own])]):
-            found.append(problem.output_ids[output])
+        courses = [own[blocks[own] == block] for block in np.unique(blocks[own])]
+        if not problem.observables[output].is_gain and _looks_summed(fit, output, courses):
+            found.append(problem.observables[output])
     if found:
+        from_table = "--data" in problem.options or not problem.petab_version
+        options = " ".join(
+            f"--cumulative {shlex.quote(o.id if o.id in problem.direct else o.name or o.id)}" for o in found
+        )
         yield Finding(
-            f"The values of {listing(found)} never fall, and look like a running total. If each is the sum of all that "
-            "came before, their errors add up, and the bands are far too narrow: fit the gains between the times, in "
-            "a column of their own. If each was measured afresh, the bands hold."
+            f"The values of {listing(o.id for o in found)} never fall, and look like a running total. If each is the "
+            "sum of all that came before, their errors add up, and the bands are too narrow: add "
+            f"{options if from_table else '--residuals correlated'}. If each was measured afresh, say so with "
+            "--residuals independent."
         )

@@ -9,6 +9,7 @@ from ..estimation.search import Optima
 from ..methods.analysis import Analysis
 from ..problem.problem import Problem
 from . import (
+    allowances,
     bounds,
     convergence,
     delta_bands,
@@ -48,7 +49,12 @@ class Evidence:
     def of(cls, analysis: Analysis, trust: Trust) -> "Evidence":
         """All that an analysis says by itself, which is all that a replicate of a calibration has."""
         fit = analysis.fit
-        return cls(optima=fit.optima, fit=fit, adequacy=assess_fit(fit), bands=(analysis, trust))
+        return cls(
+            optima=fit.optima,
+            fit=fit,
+            adequacy=assess_fit(fit, analysis.settings.residuals == "correlated"),
+            bands=(analysis, trust),
+        )
 
     @classmethod
     def of_run(cls, analysis: Analysis, trust: Trust) -> "Evidence":
@@ -93,11 +99,13 @@ WARNINGS = (
     WarningKind("units", ("caution",)),
     WarningKind("start_moved", ("caution",)),
     WarningKind("mixed_experiments", ("withhold",), adequacy=misfit.mixed_experiments),
-    WarningKind("running_total", ("caution",), fit=running_totals.running_total),
+    WarningKind("running_total", ("caution",), bands=running_totals.running_total),
     WarningKind("fast_oscillation", ("withhold", "caution"), fit=oscillation.fast_oscillation),
-    WarningKind("held_fixed", ("withhold", "caution"), fit=held.held_fixed),
+    WarningKind("held_fixed", ("withhold", "caution"), bands=held.held_fixed),
     WarningKind("poor_fit", ("withhold", "caution"), adequacy=misfit.poor_fit),
     WarningKind("unchecked_fit", ("caution",), adequacy=misfit.unchecked_fit),
+    WarningKind("failed_backtest", ("caution",), bands=allowances.failed_backtest),
+    WarningKind("correlated_noise", ("caution", "remark"), bands=allowances.correlated_noise),
     WarningKind("uneven_noise", ("caution",), adequacy=misfit.uneven_noise),
     WarningKind("outlier", ("caution",), adequacy=misfit.outlier),
     WarningKind("too_few_points", WORST_FIRST, bands=sample_size.too_few_points, asks_for_data=True),

@@ -11,7 +11,7 @@ from ..methods.registry import METHODS
 from ..problem.problem import Floats
 from . import measures
 
-MILD = frozenset({"small_sample", "narrow"})  # reasons that make a band a little narrow, and raise no warning
+MILD = frozenset({"small_sample", "narrow", "correlated"})  # reasons that make a band narrow, but not askew
 _MOST_CURVES = 24  # of rival optima, and of vectors on plateaus, that are looked at
 _APART = 0.5  # half-widths by which two optima's curves must differ
 _HOLDS = 0.985  # of the region's range, as a mean over times: what a FIM band must hold to be recommended
@@ -81,7 +81,7 @@ def assess(analysis: Analysis, multiplier: float) -> Trust:
         np.array([fit.objective.curves(x, fit.density) for x in vectors[:_MOST_CURVES]]).reshape(-1, len(fit.values))
         for vectors in (rivals[1:], found.plateau)
     )
-    widening = fit.information.groups.widening(multiplier)
+    widening, for_estimate = analysis.widening(multiplier), fit.information.groups.widening(multiplier)
     trust = Trust({}, {}, len(rivals), {}, {}, edges_set_by(analysis) if found.request.drawn else None)
     for variable in fit.variables:
         own = fit.indices(variable)
@@ -91,7 +91,8 @@ def assess(analysis: Analysis, multiplier: float) -> Trust:
             "multiple_branches": measures.departure(others[:, own], values, half_width) > _APART,
             "weak_direction": fraction > measures.WEAK_FRACTION
             or measures.excess(far[:, own], values, widening * half_width) > measures.NONLINEAR,
-            "small_sample": widening > measures.SMALL_SAMPLE and half_width.any(),
+            "small_sample": for_estimate > measures.SMALL_SAMPLE and half_width.any(),
+            "correlated": analysis.inflation > 1 and half_width.any(),
         }
         reasons = [reason for reason, fires in tests.items() if fires]
         if MILD.issuperset(reasons):  # the region allows for estimated noise, so the band that it is held to must too

@@ -27,6 +27,7 @@ FOLDS = Budget(2e5, 20, 200)  # above this they are grouped
 FOLD_STEPS = Budget(1e5, 8, 60)  # of one fold's local fit
 FOLD_STARTS = Budget(2e3, 0, 8)  # of the search that checks a fold which strayed
 FITS_BEYOND_BOUNDS = Budget(1e3, 0, 3)  # from optima that end on a bound, and as many from swaps
+WITHHELD_EXPERIMENTS = Budget(1e5, 6, 24)  # refits of a backtest; more experiments are grouped
 RESOLUTION = Budget(1.3e4, 100, 400)  # each edge of a band is found to its width over this, as a mean over times
 WAYPOINTS = Budget(1e3, 1, 2)  # on each side of a parameter's profile
 QUIET_ROUNDS = Budget(4e3, 1, 2)  # of scouts in a row that find nothing new, after which the bands are finished,

@@ -94,7 +94,7 @@ def _strayed(objective: Objective, point: Evaluation, estimate: Floats) -> bool:
     return bool((np.abs(shift) > np.log(10)).any())
 
 
-def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
+def _fit(objective: Objective, fold: _Fold, *, search_if_strayed: bool = True) -> tuple[Floats, float, str]:
     point = first_point(objective, fold.start, fold.data, Accuracy.REFIT)
     if point is not None and point.cost > fold.cost + 1e-3:
         point = None
@@ -106,7 +106,7 @@ def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
     sound = (
         descent and descent.point.cost < fold.cost + _NO_WORSE and not _strayed(objective, descent.point, fold.estimate)
     )
-    if sound and fold.mode != "global":
+    if (sound and fold.mode != "global") or not search_if_strayed:
         return best
     plan = fold.plan if fold.mode == "global" else Plan(starts=budgets.FOLD_STARTS.of(objective))
     if plan.starts == 0:
@@ -117,6 +117,28 @@ def _fit(objective: Objective, fold: _Fold) -> tuple[Floats, float, str]:
         return best
     # The local fit stays unless it is beaten: an equal optimum elsewhere would only scatter the ensemble.
     return (found.x[0], float(found.costs[0]), "global") if found.costs[0] < best[1] - 1e-2 else best
+
+
+def refit_nearby(objective: Objective, rest: Measurements, fit: Evaluation, seed: Seed) -> tuple[Floats, str]:
+    """To the rows that `rest` keeps, approximately where that passes its check, and with no search. And how."""
+    fold = _prepared(objective, rest, fit, "auto", seed, Plan(starts=0), 0)
+    x, _, method = _fit(objective, fold, search_if_strayed=False)
+    return x, method
+
+
+def _prepared(
+    objective: Objective, rest: Measurements, fit: Evaluation, mode: str, seed: Seed, plan: Plan, density: int
+) -> _Fold:
+    here = objective.score(fit.x, fit.prediction, rest) or fit
+    step, promise = newton_step(objective, here, 1.0)
+    return _Fold(rest, fit.x, here.cost, moved(objective, here, step.d), promise, mode, seed, plan, density, None)
+
+
+def orphans_of(objective: Objective, fit: Evaluation, keep: Flags) -> Flags:
+    """The rows that are left out, and depend on a parameter that has no prior and on which no kept row depends."""
+    depends = fit.jacobian != 0
+    depends[:, [p.prior is not None for p in objective.problem.parameters]] = False
+    return np.asarray(depends[:, ~depends[keep].any(axis=0)].any(axis=1))
 
 
 def _refit(objective: Objective, fold: _Fold) -> _Refit:
@@ -148,21 +170,14 @@ def leave_one_out(
 ) -> Ensemble:
     objective = mapper.context
     fold_of_row = assign_folds(objective.problem.rows, most or budgets.FOLDS.of(objective))
-    depends = fit.jacobian != 0
-    depends[:, [p.prior is not None for p in objective.problem.parameters]] = False
     orphans = np.zeros(objective.size, dtype=bool)
     known = list(zip(*earlier, strict=True)) if earlier and len(earlier.x) == fold_of_row.max() + 1 else None
     folds = []
     for k in range(fold_of_row.max() + 1):
         keep = fold_of_row != k
-        rest = data._replace(keep=keep)
-        orphans[~keep] = (depends[~keep] & (depends[~keep].sum(axis=0) == depends.sum(axis=0))).any(axis=1)
-        here = objective.score(fit.x, fit.prediction, rest) or fit
-        step, promise = newton_step(objective, here, 1.0)
-        start = moved(objective, here, step.d)
-        own_seed = (*seed, Stream.FOLD, k)
-        stored = known[k] if known and known[k][1] <= here.cost + _NO_WORSE else None
-        folds.append(_Fold(rest, fit.x, here.cost, start, promise, mode, own_seed, plan, density, stored))
+        orphans |= orphans_of(objective, fit, keep)
+        fold = _prepared(objective, data._replace(keep=keep), fit, mode, (*seed, Stream.FOLD, k), plan, density)
+        folds.append(fold._replace(known=known[k]) if known and known[k][1] <= fold.cost + _NO_WORSE else fold)
     refits = mapper.map("leave-one-out", _refit, folds)
     residuals = np.empty(objective.size)
     for k, refit in enumerate(refits):

@@ -34,7 +34,7 @@ class NoiseGroups:
         """The unbiased variance over the maximum-likelihood one, averaged by how much of the fitting each does."""
         return float(np.average(np.maximum(self.counts / self.freedom, 1.0), weights=self.leverages + 1e-12))
 
-    def threshold(self, multiplier: float, sensitivities: Iterable[Floats]) -> float:
+    def threshold(self, multiplier: float, sensitivities: Iterable[Floats], inflation: float = 1.0) -> float:
         """The rise of the negative log-likelihood that goes with this many standard deviations.
 
         z^2 / 2 for known noise. For one estimated level it is T = (n / 2) log(1 + t^2 / freedom), which is
@@ -45,13 +45,14 @@ class NoiseGroups:
 
         The second factor is the price of estimating how the groups are weighted. One threshold serves all
         variables, so it is the largest of their means, from `sensitivities` [point, parameter] for each.
+        An `inflation` of the variances, as by correlated noise, multiplies z^2 and t^2 (Chandler and Bate 2007).
         """
-        plain, known = multiplier**2 / 2, np.isinf(self.freedom)
+        plain, known = inflation * multiplier**2 / 2, np.isinf(self.freedom)
         if known.all():
             return plain
         freedom = np.where(known, 1.0, self.freedom)
         t = stdtrit(np.maximum(freedom, 1.0), ndtr(multiplier))
-        each = np.where(known, plain, self.counts / 2 * np.log1p(t**2 / freedom))
+        each = np.where(known, plain, self.counts / 2 * np.log1p(inflation * t**2 / freedom))
         found = [np.average(each, weights=self.leverages + 1e-12)]
         for slopes in sensitivities:
             c = _unit_rows(_unit_rows(slopes) @ self.whitening)

@@ -9,7 +9,9 @@ from ..errors import ComputationError
 from ..noise.points import PointNoise
 from ..problem.problem import Flags, Floats, Ints
 from ..simulators.integrator import Accuracy
+from .correlation import Correlation, weigh
 from .grid import Grid
+from .hat import Hat
 from .information import Information, fisher_information
 from .objective import Evaluation, Measurements, Objective
 from .search import Optima
@@ -61,7 +63,11 @@ class LinearFit:
     @cached_property
     def normal_scores(self) -> Floats:
         prediction, n = self.point.prediction, self.objective.size
-        return self.objective.noise.normal_scores(self.data, prediction.value[:n], prediction.sigma[:n])
+        noise = self.objective.noise
+        scores = noise.normal_scores(self.data, prediction.value[:n], prediction.sigma[:n])
+        if self.data.ranges is None and noise.trait("is_quadratic").all():
+            return scores
+        return np.asarray(scores - self.hat.white @ (scores @ self.hat.white))  # as if they had been fitted
 
     @cached_property
     def at_bound(self) -> Flags:
@@ -74,17 +80,15 @@ class LinearFit:
         space = self.objective.space
         return np.asarray((self.point.x <= space.lower + _ON_BOUND) | (self.point.x >= space.upper - _ON_BOUND))
 
-    def white_jacobian(self) -> Floats:
-        """W, for which W W' is the hat matrix: the share of the noise that the fit follows.
+    @cached_property
+    def hat(self) -> Hat:
+        """A parameter on its bound cannot follow the noise."""
+        return Hat.of(self.objective, self.point, ~self.on_bound)
 
-        A parameter on its bound follows none. Priors and the bounds' ranges hold the others back where the data do not.
-        """
-        space, free = self.objective.space, ~self.on_bound
-        held_back = self.objective.priors(self.theta, space.slope(self.theta))[2] + space.information(
-            np.eye(space.size)
-        )
-        stacked = np.vstack([self.point.jacobian[:, free], np.diag(np.sqrt(held_back[free]))])
-        return np.asarray(np.linalg.qr(stacked)[0][: self.objective.size])
+    @cached_property
+    def counted(self) -> Flags:
+        """The rows that show noise."""
+        return np.asarray(~self.point.restated | self.data.censored)
 
     @cached_property
     def weak_directions(self) -> Floats:
@@ -108,10 +112,28 @@ class LinearFit:
     def indices(self, variable: str) -> Ints:
         return self.grid.indices(variable, self.values)
 
-    def threshold(self, multiplier: float) -> float:
+    def correlation(self, mode: str, level: float) -> tuple[Correlation | None, float]:
+        """And the factor on the variances that goes with it.
+
+        That is the largest for any parameter, or any variable at the measured times. So it is the same, whatever is
+        predicted.
+        """
+        problem, points = self.objective.problem, self.grid.points
+        found = weigh(self.objective, self.point, self.hat, self.normal_scores, self.counted, mode, level)
+        if found is None:
+            return None, 1.0
+        measured = np.zeros(len(points), dtype=bool)
+        for e in np.unique(problem.rows.experiment):
+            own = points.experiment == e
+            measured[own] = np.isin(points.time[own], problem.rows.time[problem.rows.experiment == e])
+        measured &= points.output < len(problem.output_ids) - len(problem.derived)
+        curves = [self.sensitivities[own[measured[own]]] for own in map(self.indices, self.variables)]
+        return found, found.inflation([*curves, *np.eye(len(self.theta))[~self.weak_parameters, None]])
+
+    def threshold(self, multiplier: float, inflation: float = 1.0) -> float:
         """How far above the best a cost may be, for a band of this many standard deviations."""
         thinned = (own[:: 1 + len(own) // 100] for own in map(self.indices, self.variables))
-        return self.information.groups.threshold(multiplier, (self.sensitivities[own] for own in thinned))
+        return self.information.groups.threshold(multiplier, (self.sensitivities[own] for own in thinned), inflation)
 
 
 def linearise(objective: Objective, data: Measurements, optima: Optima, settings: Settings, density: int) -> LinearFit:

@@ -19,6 +19,7 @@ from .closed_form import find_factors
 from .grid import Grid
 from .likelihood import Measurements, Noise
 from .priors import Priors
+from .samples import Samples
 from .space import Space
 
 _SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much the cheaper
@@ -90,6 +91,10 @@ class Objective:
         wide = object.__new__(Objective)
         vars(wide).update(vars(self), space=self.space.widened())
         return wide
+
+    @cached_property
+    def samples(self) -> Samples:
+        return Samples(self.problem)
 
     @cached_property
     def can_rescale(self) -> bool:

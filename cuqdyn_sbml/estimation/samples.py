@@ -1,11 +1,15 @@
 """Which measurements are replicates of one sample, and which samples are neighbours."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.problem import Floats, Ints, Problem
+
+_SHORTEST_CURVE = 3  # samples: where most curves have fewer, the data are a curve along a condition
 
 
 def condition_values(problem: Problem) -> dict[str, Floats]:
@@ -28,6 +32,23 @@ def condition_values(problem: Problem) -> dict[str, Floats]:
 
 def _pairs(chains: list[list[int]]) -> Ints:
     return np.array([pair for chain in chains for pair in pairwise(chain)], dtype=np.int64).reshape(-1, 2)
+
+
+class Chains(NamedTuple):
+    """Rows as the nodes of chains, along which noise may be alike. The nodes are in order, chain after chain."""
+
+    node: Ints  # by row; replicates may share one
+    chain: Ints  # by node
+
+    @property
+    def steps(self) -> Floats:
+        """By node: the distance from the one before, in chains of the length 1; infinite for the first of each."""
+        lengths = np.bincount(self.chain)[self.chain]
+        return np.where(np.diff(self.chain, prepend=-1) == 0, 1 / np.maximum(lengths - 1, 1), np.inf)
+
+    @property
+    def typical_length(self) -> float:
+        return float(np.median(np.bincount(self.chain)[self.chain[self.node]]))
 
 
 class Samples:
@@ -53,6 +74,28 @@ class Samples:
         """Along the first axis: the mean of each sample's replicates, scaled to the variance of one."""
         sums = np.add.reduceat(by_row[self._order], np.cumsum(self.counts) - self.counts, axis=0)
         return np.asarray((sums.T / np.sqrt(self.counts)).T)
+
+    @cached_property
+    def courses(self) -> Chains:
+        """Each time course by itself: a curve, or one of its blocks of replicates."""
+        if (blocks := self._problem.blocks) is None:
+            return Chains(self.of_row, self.curve)
+        keys, node = np.unique(
+            np.column_stack([blocks[:, 1], self.curve[self.of_row], self.of_row]), axis=0, return_inverse=True
+        )
+        return Chains(node.ravel(), np.unique(keys[:, :2], axis=0, return_inverse=True)[1].ravel())
+
+    @cached_property
+    def layouts(self) -> list[Chains]:
+        """The ways in which noise may be alike: along each curve, along each block of it, or along a condition."""
+        found = [Chains(self.of_row, self.curve)]
+        if self._problem.blocks is not None:
+            found.append(self.courses)
+        if found[0].typical_length < _SHORTEST_CURVE:
+            for pairs in [pairs for pairs in self.along_conditions().values() if len(pairs)][:1]:
+                order = np.array(list(dict.fromkeys([*pairs.ravel().tolist(), *range(len(self))])))
+                found.append(Chains(np.argsort(order)[self.of_row], np.cumsum(~np.isin(order, pairs[:, 1])) - 1))
+        return found
 
     def along_time(self) -> Ints:
         """[pair, first or second]: the samples that follow each other on a curve."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..errors import InputError, check_word, choices
-from ..options import Option, count, one_of, positive, read_time, read_words
+from ..options import Option, count, one_of, positive, read_time, read_words, switch
 from ..problem.limits import REPLICATES
 
 _MOST_LEVELS = 9  # more cannot be told apart in a fan
@@ -110,6 +110,18 @@ class Settings:
             "A curve of states, or a number of parameters, auc(x), peak(x), peak_time(x) and at(x, TIME); repeatable.",
             definitions,
         ),
+    )
+
+    residuals: str = _setting(
+        "auto",
+        one_of(
+            ["auto", "independent", "correlated"],
+            "Whether bands allow for residuals that are alike along a curve: where the data suggest it (the default), "
+            "never, or always, accepting the model as an approximation.",
+        ),
+    )
+    backtest: bool = _setting(
+        True, switch("Test predictions on withheld parts of the data, and widen them as needed. Default: on.")
     )
 
     @classmethod

@@ -49,7 +49,10 @@ class _Reader:
         if len(arguments) != 1 + (kind == "at") or not all(a.is_number for a in arguments[1:]):
             raise FormulaError("write at(x, TIME), with a number as TIME" if kind == "at" else f"write {kind}(x)")
         if arguments[0].has(*self.functionals):
-            raise FormulaError(f"{kind} cannot be taken of a formula that holds {', '.join(_KINDS)} itself")
+            raise FormulaError(
+                f"{kind} cannot be taken of a formula that holds {', '.join(_KINDS)} itself. Derive the inner number "
+                "first, and then put its estimate in its place, though that leaves out its own uncertainty"
+            )
         times = [float(a) for a in arguments[1:]]
         if times and not self.span[0] <= times[0] <= self.span[1]:
             raise FormulaError(

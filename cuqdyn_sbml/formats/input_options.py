@@ -75,8 +75,9 @@ INPUT_OPTIONS = {
     "sigma": Option(
         list[str],
         "[ID=]VALUE",
-        "The noise: a level, a share such as 10%, estimate, proportional, combined, lognormal or pooled. For a table, "
-        "the default is its error bars, or else one estimated level per column.",
+        "The noise: a level, a share such as 10%, estimate, proportional, combined, lognormal, pooled, laplace, "
+        "poisson or negative-binomial. For a table, the default is its error bars, or else one estimated level per "
+        "column.",
         _sigma,
     ),
     "weight": Option(
@@ -91,6 +92,12 @@ INPUT_OPTIONS = {
         "A column whose values tell experiments apart, and set ID; repeatable. Write header, sheet or title as COLUMN "
         "if the values stand there.",
     ),
+    "increments": Option(
+        list[str],
+        "ID",
+        "This column holds what the variable gained since the time before, as new cases do; repeatable.",
+    ),
+    "cumulative": Option(list[str], "ID", "This column is a running total, with the noise in its gains; repeatable."),
     "limit": Option(
         list[str],
         "[ID=]LOW[:HIGH]",

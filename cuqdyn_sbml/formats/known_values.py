@@ -22,6 +22,11 @@ def _known(problem: Problem, output: int) -> Floats:
     """By row: the value that the model gives this observable at any parameters; NaN where that is not known."""
     rows, formula = problem.rows, problem.observables[output].formula
     known = np.full(len(rows), np.nan)
+    if problem.observables[output].is_gain:  # over no time, nothing is gained
+        known[[problem.settings[code].observable == (0.0, 1.0) for code in rows.setting] & (rows.output == output)] = (
+            0.0
+        )
+        return known
     for e in np.unique(rows.experiment[rows.output == output]):
         experiment, own = problem.experiments[e], (rows.output == output) & (rows.experiment == e)
         if experiment.periods[0].start < experiment.start:

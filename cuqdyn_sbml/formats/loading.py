@@ -18,6 +18,7 @@ from .sbml.translation import read_model
 from .scenarios import with_scenarios
 from .sources import Folder, read_file
 from .tables.courses import constants_as_data
+from .tables.gains import with_gains_named
 from .tables.measurements import TableOptions, table_name, with_table
 
 BENCHMARKS = ("cascade2", "cascade3", "lotka_volterra", "sir", "alpha_pinene", "nfkb")
@@ -82,7 +83,8 @@ def with_options(
         problem = with_table(problem, data, table, other_noise=other_noise)
     elif table != TableOptions():
         raise InputError(
-            "--map, --condition, --limit, --time-unit and --initial-state describe a table. Give it with --data."
+            "--map, --condition, --limit, --time-unit, --initial-state, --increments and --cumulative describe a "
+            "table. Give it with --data."
         )
     problem = with_noise(_with_estimates(problem, estimate, fix, bare=bare), sigma, weight)
     problem = with_fixed(problem, fix) if fix else problem
@@ -97,7 +99,7 @@ def with_options(
     if data is not None:
         doubts = constants_as_data(problem, table_name(data), table.mapped)
         problem = replace(problem, doubts=(*problem.doubts, *doubts))
-    return without_known_values(problem, growing_noise(problem, sigma))
+    return with_gains_named(without_known_values(problem, growing_noise(problem, sigma)))
 
 
 def with_predictions(problem: Problem, until: float | None, scenarios: Sequence[str], derive: Sequence[str]) -> Problem:

@@ -9,6 +9,8 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
+from ..noise.family import Family
+from ..noise.registry import FAMILIES, NORMAL
 from ..problem.formulas import Expr, number, symbol
 from ..problem.problem import POOLED_SIGMA, Floats, Observable, Parameter, Points, Problem, Setting
 from .options import find_id
@@ -17,7 +19,8 @@ from .tables.measurements import UNSET_NOISE
 Sigma: TypeAlias = float | str | Mapping[str, float | str]
 
 _GROWING = ("proportional", "combined", "lognormal")
-_MODELS = ("estimate", *_GROWING)
+_FAMILIES = {name.replace("-", ""): family for name, family in FAMILIES.items()}
+_MODELS = ("estimate", *_GROWING, *(name for name in FAMILIES if name != NORMAL.name))
 _SHARES = 1e-6, 10.0, 0.1  # the bounds and the start of a noise level that is a share of the value
 
 
@@ -58,32 +61,58 @@ def growing_noise(problem: Problem, sigma: Sigma | None) -> dict[int, str]:
     return {i: word for i, word in enumerate(words) if word in _GROWING or _is_percent(word)}
 
 
+def _require_counts(problem: Problem, output: int, family: Family) -> None:
+    values = problem.measured
+    exact = np.ones(len(values), dtype=bool) if problem.censoring is None else np.isnan(problem.censoring[0])
+    for row in np.flatnonzero((problem.rows.output == output) & exact & ((values < 0) | (values % 1 != 0))):
+        what = "gains" if problem.observables[output].is_gain else "is"
+        raise InputError(
+            f"--sigma {family.name}: '{problem.output_ids[output]}' {what} {values[row]:g} at time "
+            f"{problem.rows.time[row]:g}, but a count is a whole number of 0 or more. Give the counts themselves, with "
+            "--map for any factor; or use --sigma combined."
+        )
+
+
+def _default(problem: Problem, output: int) -> str:
+    """Gains in whole numbers are counts, and scatter the more, the larger they are."""
+    values = problem.measured[problem.rows.output == output]
+    counted = problem.observables[output].is_gain and (values >= 0).all() and not (values % 1).any()
+    return "negative-binomial" if counted else "estimate"
+
+
 def _with_model(problem: Problem, output: int, choice: float | str, added: dict[str, Parameter]) -> Observable:
     """The observable with a known level, or with new parameters, which go into `added`."""
     o = replace(problem.observables[output], noise_placeholders=())
     data = problem.measured[problem.rows.output == output] if o.scale == "lin" else np.ones(1)
 
-    def new(prefix: str, *, share: bool) -> Expr:
+    def new(prefix: str, bounds_and_start: tuple[float, float, float] | None = None) -> Expr:
         name = f"{prefix}_{o.id}"
         while name in {*problem.model.meanings(), *problem.fixed, POOLED_SIGMA}:
             name += "_"
-        added[name] = Parameter(name, *_SHARES) if share else _noise_parameter(name, data, o.noise, problem)
+        if bounds_and_start is None:
+            added[name] = _noise_parameter(name, data, o.noise, problem)
+        else:
+            added[name] = Parameter(name, *bounds_and_start)
         return symbol(name)
 
     word = _word(choice)
+    if family := _FAMILIES.get(word):
+        if family.is_count:
+            _require_counts(problem, output, family)
+            o = replace(o, scale="lin")
+        level = number(1) if family.level is None else new(family.level.prefix, family.level.bounds_and_start)
+        return replace(o, family=family.name, noise=level)
     percent = _is_percent(word)
     if word not in _MODELS and not percent:
         return replace(o, noise=number(_positive(choice, "--sigma")))
     if word == "estimate":
-        return replace(o, noise=new("sigma", share=False))
+        return replace(o, noise=new("sigma"))
     if word == "combined":
         data = problem.measured[problem.rows.output == output]
-        return replace(
-            o, scale="lin", noise=sp.sqrt(new("sigma", share=False) ** 2 + (new("cv", share=True) * o.formula) ** 2)
-        )
+        return replace(o, scale="lin", noise=sp.sqrt(new("sigma") ** 2 + (new("cv", _SHARES) * o.formula) ** 2))
     if word == "lognormal":
-        return replace(o, scale="log", noise=new("sigma", share=True))
-    share = number(_positive(float(word[:-1]), "--sigma") / 100) if percent else new("cv", share=True)
+        return replace(o, scale="log", noise=new("sigma", _SHARES))
+    share = number(_positive(float(word[:-1]), "--sigma") / 100) if percent else new("cv", _SHARES)
     return replace(o, scale="lin", noise=share * sp.Abs(o.formula))
 
 
@@ -108,7 +137,10 @@ def with_noise(problem: Problem, sigma: Sigma | None, weight: Mapping[str, float
             pooled.append(data * weights.get(o.id, 1.0))
             o = replace(o, noise=symbol(POOLED_SIGMA) / number(weights.get(o.id, 1.0)), noise_placeholders=())
         elif o.id in chosen or o.noise == UNSET_NOISE:
-            o = _with_model(problem, i, chosen.get(o.id, "estimate"), added)
+            o = _with_model(problem, i, chosen.get(o.id, _default(problem, i)), added)
+            if o.id not in chosen and o.family != NORMAL.name:
+                note = f"The gains of {o.id} are whole numbers, and count as {FAMILIES[o.family].label}."
+                problem = replace(problem, notes=(*problem.notes, f"{note} --sigma changes that."))
         observables.append(o)
     if pooled:
         former = None if weights else problem.observables[0].noise

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from ..estimation.backtest import Backtest
+from ..estimation.correlation import Correlation
 from ..estimation.folds import Ensemble, Folds, leave_one_out
 from ..estimation.linear import LinearFit
 from ..estimation.resampling import Resampled
@@ -44,6 +46,17 @@ class Analysis:
     ensemble: Ensemble | None = None
     resampled: Resampled | None = None
     posterior: Posterior | None = None
+    correlation: Correlation | None = field(init=False)
+    inflation: float = field(init=False)  # of the variances, by that
+    backtests: dict[str, Backtest] = field(default_factory=dict)  # by the kind of prediction
+    stretch: Floats | None = None  # by point: the factor by which those widen its band
+
+    def __post_init__(self) -> None:
+        self.correlation, self.inflation = self.fit.correlation(self.settings.residuals, self.settings.level)
+
+    def widening(self, multiplier: float) -> float:
+        """How many times as wide as the FIM's a band is in a linear model, for noise that is estimated or alike."""
+        return float(self.fit.information.groups.widening(multiplier) * self.inflation**0.5)
 
     @property
     def whole_curves(self) -> list[slice]:

@@ -97,6 +97,7 @@ def _band(analysis: Analysis) -> Band:
         if rows.time[curve.rows].min() > grid.points.time[first] and not fit.sensitivities[first].any():
             edges[:, first] = fit.values[first]
     edges[:, grid.beyond] = np.nan
+    edges = np.where(fit.grid_noise.trait("is_count") & (edges < 0), 0.0, edges)
     return Band.single(*edges)
 
 

@@ -1,5 +1,7 @@
 """What set each edge of the recommended intervals and bands, in words: the data, a bound, or the end of the span."""
 
+import contextlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from .analysis import Analysis
 from .intervals import recommended_intervals
 
 DATA, SPAN, BOUND_OF = "data", "end of span", "bound of "
+_CHANGED, _DIGITS = 0.08, 1e-4  # of its standard deviation, which is 2% of a width, and of its value: less is no change
 UNTESTED = ""  # a band that is not a profile band does not know of the bounds
 
 
@@ -50,13 +53,27 @@ def _cut_by_span(fit: LinearFit, points: Ints, vectors: Floats) -> Flags:
     return cut
 
 
+def _changed_by_more_time(fit: LinearFit, points: Ints) -> Flags:
+    """[lower or upper, point]: whether a peak, its time or a duration is another over twice the span, at the fit."""
+    problem, simulator, asked = fit.objective.problem, fit.objective.simulator, fit.grid.points[points]
+    start, values = min(experiment.start for experiment in problem.experiments), fit.values[points]
+    looked_at = np.array([not simulator.functionals.reads_an_area(output) for output in asked.output.tolist()])
+    change = np.zeros(len(points))
+    if looked_at.any():
+        longer = replace(problem, until=start + 2 * (asked.time.max() - start))
+        with contextlib.suppress(SolveFailed):
+            change = simulator.functionals.over_span_of(longer, simulator, asked, fit.theta, values) - values
+    least = _CHANGED * fit.deviation[points] + _DIGITS * np.abs(values)
+    return np.asarray(looked_at & np.array([change < -least, change > least]))
+
+
 def edges_set_by(analysis: Analysis) -> Edges:
     fit, closers = analysis.fit, analysis.exploration.closers
     ids, curves = fit.objective.problem.parameter_ids, fit.grid.curves
     by_curve = np.array([_in_words(side, ids) for side in closers], dtype=object)
     if numbers := [i for i, curve in enumerate(curves) if curve.kind == "number"]:
         points, by_bound = np.array([curves[i].span.start for i in numbers]), closers[:, numbers] >= 0
-        cut = _cut_by_span(fit, points, fit.point.x[None])
+        cut = _cut_by_span(fit, points, fit.point.x[None]) | _changed_by_more_time(fit, points)
         cut |= _cut_by_span(fit, points, analysis.exploration.extremes) & ~by_bound
         by_curve[:, numbers] = np.where(cut, SPAN, by_curve[:, numbers])
     by_parameter = [_in_words(side, ids) for side in recommended_intervals(analysis).closers]

@@ -1,19 +1,16 @@
 """A band for a new measurement outside the data's range, where no held-out residual can vouch for one.
 
-The curve's own uncertainty and the noise are combined on the noise's scale, side by side (Zou and Donner's method of
-variance estimates recovery): with the curve c, its band's edge e, and the noise's quantile q,
-
-    edge = c +- sqrt((e - c)^2 + q^2).
-
-The curve's band is the profile's, over all branches, or else the FIM's. Where the noise is estimated, q is
-Student's, with the degrees of freedom of that observable's own noise level.
+It combines the curve's own uncertainty with the noise, as `noise/new_values.py` says. The curve's band is the
+profile's, over all branches, or else the FIM's. Where the noise is estimated, its quantile is Student's, with the
+degrees of freedom of that observable's own level. A backtest stretches both sides about the curve, on the noise's
+scale.
 """
 
 import math
 
 import numpy as np
 
-from ..noise.points import PointNoise
+from ..noise.new_values import new_measurement
 from ..problem.problem import Floats
 from . import colours
 from .analysis import Analysis
@@ -23,17 +20,9 @@ from .method import Method
 from .profile import profile_parts
 
 
-@np.errstate(all="ignore")
-def new_measurement(noise: PointNoise, curve: Floats, levels: Floats, factors: Floats, level: float) -> Floats:
-    """[lower or upper, point] on the noise's scale, from a curve's [lower edge, centre or upper edge, point].
-
-    `factors` stretch the noise, for a level that is only estimated.
-    """
-    lower, centre, upper = noise.transform_edges(curve)
-    below, above = (
-        factors * (noise.quantiles(share, centre, levels) - centre) for share in (0.5 - level / 2, 0.5 + level / 2)
-    )
-    return np.array([centre - np.hypot(centre - lower, below), centre + np.hypot(upper - centre, above)])
+@np.errstate(invalid="ignore")  # a curve at 0 on a log scale
+def _stretched(edges: Floats, centre: Floats, factors: Floats) -> Floats:
+    return np.where((factors > 1) & np.isfinite(centre), centre + factors * (edges - centre), edges)
 
 
 def _band(analysis: Analysis) -> Band | None:
@@ -45,21 +34,29 @@ def _band(analysis: Analysis) -> Band | None:
     spans = {(curve.experiment, curve.variable): curve.span for curve in grid.trajectories}
     for curve in grid.curves:
         source[curve.span] = source[spans[curve.experiment, curve.variable]]
-    profile, centres = profile_parts(analysis)
+    profile, centres = profile_parts(analysis, stretched=False)
     curves = np.array([profile.lower, centres, profile.upper])[:, :, source]
-    linear = fit.values + np.outer([-1, 0, 1], z * groups.widening(z) * fit.deviation)
+    linear = fit.values + np.outer([-1, 0, 1], z * analysis.widening(z) * fit.deviation)
     curves[:, 0] = np.where(np.isnan(curves[0, 0]), linear, curves[:, 0])
 
     factors = np.full(len(problem.output_ids), groups.widening(z) * math.sqrt(groups.inflation))
     factors[problem.rows.output] = 1.0
     np.maximum.at(factors, problem.rows.output, groups.prediction_factor(z))
+    if analysis.correlation is not None:
+        factors *= analysis.correlation.noise_factors
     levels = fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
     parts = [
-        new_measurement(fit.grid_noise, branch, levels, factors[grid.points.output], level)
+        new_measurement(
+            fit.grid_noise, fit.grid_noise.transform_edges(branch), levels, factors[grid.points.output], level
+        )
         for branch in curves.swapaxes(0, 1)
     ]
-    edges = np.fmin.reduce([part[0] for part in parts]), np.fmax.reduce([part[1] for part in parts])
-    return Band.single(*np.where(grid.beyond, fit.grid_noise.restore(np.array(edges)), np.nan)).without_overflow()
+    edges = np.array([np.fmin.reduce([part[0] for part in parts]), np.fmax.reduce([part[1] for part in parts])])
+    if analysis.stretch is not None:
+        edges = _stretched(edges, fit.grid_noise.transform_edges(fit.values), analysis.stretch)
+    found = fit.grid_noise.restore(edges)
+    found = np.where(fit.grid_noise.trait("is_count"), np.maximum(found, 0.0), found)
+    return Band.single(*np.where(grid.beyond, found, np.nan)).without_overflow()
 
 
 METHOD = Method("predictive", "predictive", colours.SKY, _band, (), target="measurement", automatic=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem.problem import Floats
+from ..problem.problem import Flags, Floats
 from . import colours
 from .analysis import Analysis
 from .band import Band
@@ -30,8 +30,17 @@ def separate_parts(lower: Floats, upper: Floats, centres: Floats) -> tuple[Band,
     return Band(lower, upper), centres
 
 
-def profile_parts(analysis: Analysis) -> tuple[Band, Floats]:
-    """The band of the variables that were explored, and the centre of each of its parts."""
+@np.errstate(all="ignore")  # in the cases that are not chosen
+def _stretch(edges: Floats, centres: Floats, factors: Floats, logarithmic: Flags) -> Floats:
+    """About the centres. An edge between its centre and 0 is stretched on a log scale, so that it keeps its sign."""
+    ratios = edges / centres
+    by_ratio = (ratios >= 0) & ((ratios < 1) | (logarithmic & np.isfinite(ratios)))
+    found = np.where(by_ratio, centres * ratios**factors, centres + factors * (edges - centres))
+    return np.where(factors > 1, found, edges)
+
+
+def profile_parts(analysis: Analysis, *, stretched: bool = True) -> tuple[Band, Floats]:
+    """The band of the variables that were explored, and the centre of each part; `stretched` by any backtest."""
     fit, found = analysis.fit, analysis.exploration
     inside = np.zeros(len(fit.values), dtype=bool)
     for variable in found.finished:
@@ -39,6 +48,8 @@ def profile_parts(analysis: Analysis) -> tuple[Band, Floats]:
     centres = np.vstack([fit.values, found.centres[1:]])
     lower = np.where(inside, np.fmin(found.edges[:, 0], centres), np.nan)
     upper = np.where(inside, np.fmax(found.edges[:, 1], centres), np.nan)
+    if stretched and analysis.stretch is not None:
+        lower, upper = (_stretch(edge, centres, analysis.stretch, fit.grid_noise.bases > 0) for edge in (lower, upper))
     return separate_parts(lower, upper, centres)
 
 

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from ..problem.problem import Floats, Ints, Problem
 from .family import Family, Terms
 from .registry import FAMILIES, NORMAL
 
 _BASES = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}
-_HEAVY_FREEDOM = 3  # of Student's t, for heavy tails
+_HEAVY_FREEDOM = 3  # of Student's t, for heavy tails,
+_HEAVY_SCALE = math.sqrt((_HEAVY_FREEDOM - 2) / _HEAVY_FREEDOM)  # which this brings to a variance of 1
 
 
 class PointNoise:
@@ -77,15 +79,24 @@ class PointNoise:
         return found
 
     def draw(self, random: np.random.Generator, mean: Floats, level: Floats, *, heavy_tails: bool = False) -> Floats:
-        """New values on the noise's scale. Heavy tails are Student's t at the same variance."""
+        """New values on the noise's scale. Heavy tails are Student's t at the same variance; counts keep their own."""
         if heavy_tails:
-            z = random.standard_t(_HEAVY_FREEDOM, len(mean)) * math.sqrt((_HEAVY_FREEDOM - 2) / _HEAVY_FREEDOM)
-            return np.asarray(mean + z * self.deviations(mean, level))
-        found = NORMAL.draw(random, mean, level)
+            z = random.standard_t(_HEAVY_FREEDOM, len(mean)) * _HEAVY_SCALE
+            found = np.asarray(mean + z * self.deviations(mean, level))
+        else:
+            found = NORMAL.draw(random, mean, level)
         for family, own in self.families.items():
-            if family is not NORMAL:  # for all points, so that one observable's draws do not depend on the others
+            if family.is_count or not (heavy_tails or family is NORMAL):  # for all points, whatever the others are
                 found = np.where(own, family.draw(random, np.where(own, mean, 1.0), np.where(own, level, 1.0)), found)
         return found
+
+    def from_normal(self, z: Floats, mean: Floats, level: Floats, *, heavy_tails: bool = False) -> Floats:
+        """The values whose normal scores are z, so that they are correlated as those are."""
+        found = self.quantiles(ndtr(z), mean, level)
+        if not heavy_tails:
+            return found
+        heavy = mean + stdtrit(_HEAVY_FREEDOM, ndtr(z)) * _HEAVY_SCALE * self.deviations(mean, level)
+        return np.where(self.trait("is_count"), found, heavy)
 
 
 def put(whole: Terms, rows: Any, part: Terms) -> None:

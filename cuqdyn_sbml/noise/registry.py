@@ -2,7 +2,9 @@
 
 from .family import Family
 from .laplace import Laplace
+from .negative_binomial import NegativeBinomial
 from .normal import Normal
+from .poisson import Poisson
 
 NORMAL = Normal()
 FAMILIES: dict[str, Family] = {
@@ -10,5 +12,7 @@ FAMILIES: dict[str, Family] = {
     for family in (
         NORMAL,
         Laplace(),
+        Poisson(),
+        NegativeBinomial(),
     )
 }

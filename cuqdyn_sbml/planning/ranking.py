@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..problem.problem import Floats, Ints
+from .crowding import Crowding
 from .evidence import Branch, Tangent
 
 
@@ -45,6 +46,10 @@ class _Future:
             np.nan_to_num((truth.values - o.truths[0].values) / truth.sigma, posinf=0.0, neginf=0.0) for o in others
         ]
         self.gaps = np.zeros(len(others))
+
+    def scale_noise(self, factors: Floats) -> None:
+        self.slopes, self.distances = self.slopes / factors[:, None], self.distances / factors[:, None]
+        self.misfits = [misfit / factors for misfit in self.misfits]
 
     def _effects(self, candidates: slice) -> tuple[Floats, Floats]:
         """The share of the variance that is left [candidate, target point], and D [candidate, side, target point]."""
@@ -110,15 +115,18 @@ def _expected(futures: list[list[_Future]], today: Floats, means: Floats) -> tup
 
 
 @np.errstate(all="ignore")  # for candidates with noise without end, and targets with no width
-def rank(branches: list[Branch], sizes: list[int], threshold: float, count: int) -> Ranking:
+def rank(branches: list[Branch], sizes: list[int], threshold: float, count: int, crowding: Crowding) -> Ranking:
     """`sizes` are the numbers of points of each target. A candidate may be chosen again, as a replicate."""
     means = np.repeat(np.diag(1 / np.maximum(sizes, 1)), sizes, axis=0)
     futures = [
         [_Future(b, truth, [o for o in branches if o is not b], threshold) for truth in b.truths] for b in branches
     ]
     today = _union(branches)
-    widths, steps = today @ means, []
+    widths, steps, factors = today @ means, [], np.ones(1)
     for _ in range(count):
+        for future in (future for own in futures for future in own):
+            future.scale_noise(crowding.factors / factors)
+        factors = crowding.factors
         expected, survival = _expected(futures, today, means)
         ratios = np.minimum(np.where(widths > 0, expected / widths, 1.0), 1.0)
         c = int(np.argmin(ratios.mean(axis=1)))
@@ -128,5 +136,6 @@ def rank(branches: list[Branch], sizes: list[int], threshold: float, count: int)
                 future.weigh_rivals(c, [other[0] for other in futures if other is not own])
         for future in (future for own in futures for future in own):
             future.measure(c)
+        crowding.take(c)
     chosen, by_rank, by_candidate, survivals = map(np.array, zip(*steps, strict=True))
     return Ranking(chosen, by_rank, by_candidate[0], survivals, widths)

@@ -35,6 +35,11 @@ def fitted(name: str) -> Expr:
     return symbol(f"<fitted>{name}")
 
 
+def earlier(name: str) -> Expr:
+    """A value of the model at the start of a window, in the formula of a gain."""
+    return symbol(f"<earlier>{name}")
+
+
 def number(value: float) -> Expr:
     """Small whole numbers stay exact, so that they simplify; all else is a float."""
     if math.isnan(value):

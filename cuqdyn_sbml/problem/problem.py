@@ -21,6 +21,7 @@ Flags: TypeAlias = NDArray[Any]
 Scale: TypeAlias = Literal["lin", "log", "log10"]
 Override: TypeAlias = float | str  # a number, or the id of a parameter
 
+WINDOW = "<window>"  # the placeholder for the length of that window, in an observable that is a gain
 POOLED_SIGMA = "sigma_pooled"  # with a noise parameter of this id, chi2 is the sum before dividing by it
 
 
@@ -101,6 +102,11 @@ class Observable:
     placeholders: tuple[str, ...] = ()
     noise_placeholders: tuple[str, ...] = ()
     name: str = ""
+
+    @property
+    def is_gain(self) -> bool:
+        """Whether it is what a variable gained over a window of time, which each measurement gives as an override."""
+        return WINDOW in self.placeholders
 
 
 class Functional(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..diagnostics.allowances import backtest_sentence
 from ..errors import listing
 from ..methods.edges import BOUND_OF, DATA, UNTESTED
 from . import tables
@@ -44,6 +45,7 @@ class Answer(NamedTuple):
     states: dict[str, list[str]]  # by how well they are known
     parameters: dict[str, list[str]]
     numbers: list[str]  # a sentence for each derived number that the data do not close on both sides
+    allowances: list[str]  # by how much the bands were widened, and why
     next_steps: list[str]
 
 
@@ -130,6 +132,16 @@ def _about_numbers(data: xr.Dataset) -> list[str]:
     return sentences
 
 
+def _allowances(summary: Mapping[str, Any]) -> list[str]:
+    sentences = [backtest_sentence(kind, **found) for kind, found in summary["backtest"].items()]
+    if any(warning["code"] == "correlated_noise" for warning in summary["warnings"]):
+        factor = summary["residuals"]["factor"]
+        sentences.insert(
+            0, f"To allow for what the residuals show, profile bands are about {factor:.3g} times as wide."
+        )
+    return sentences
+
+
 def answer(data: xr.Dataset, summary: Mapping[str, Any], folder: str = "DIR") -> Answer:
     table, verdict = precision(data), summary["verdict"]
     codes = [warning["code"] for warning in summary["warnings"] if warning["severity"] != "remark"]
@@ -139,9 +151,9 @@ def answer(data: xr.Dataset, summary: Mapping[str, Any], folder: str = "DIR") ->
             f"Do as the warnings {listing(codes)} say." if codes[1:] else f"Do as the warning {codes[0]} says."
         )
     if verdict == "withhold":
-        return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), {}, {}, [], steps)
+        return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), {}, {}, [], _allowances(summary), steps)
     if len(loose := table[table["split"] | (table["share"] >= _WELL)].sort_values(["split", "share"]).index):
         steps.append(f"To see which measurements would narrow {loose[-1]}: cuqdyn design {folder} --target {loose[-1]}")
     steps.append(f"For later times or other doses: cuqdyn predict {folder}, with --until or --scenario.")
     found = _about_states(table), _about_parameters(data), _about_numbers(data)
-    return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), *found, steps)
+    return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), *found, _allowances(summary), steps)

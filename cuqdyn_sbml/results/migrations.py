@@ -46,8 +46,11 @@ def _from_version_1(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
 
 def _from_version_2(data: xr.Dataset, summary: dict[str, Any]) -> xr.Dataset:
     """It knows only of the sides on which a parameter ends at its own bound, and has no spans."""
+    settings = summary["settings"]  # a run that predicted did so without a backtest; another has yet to predict
+    settings |= {"residuals": "independent", "backtest": settings.get("until") is None and not settings.get("scenario")}
     if summary["kind"] != "run":
         return data
+    summary |= {"backtest": {}, "residuals": {"correlation": 0.0, "factor": 1.0}}
     own_bound, sides = np.char.add(BOUND_OF, data["parameter"].values.astype(str)), data["parameter_confined"].values
     untested, unknown = ("curve", np.full(data.sizes["curve"], UNTESTED)), data["curve_data_end"] * np.nan
     return data.assign(

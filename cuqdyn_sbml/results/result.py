@@ -92,6 +92,8 @@ class Result(Stored):
         }
         if len(self.derived):
             found["derived"] = self.derived
+        if "withheld_score" in data:
+            found["backtest"] = tables.withheld(data)
         if "loo_estimate" in data:
             found["folds"] = pd.concat([tables.folds(data), tables.by_parameter(data, "loo_estimate")], axis=1)
         if "abc_estimate" in data:

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import betainc
 
+from ..methods.edges import DATA, UNTESTED, confined
 from ..region.region import OVERSHOOT
 from .stored import columns
 
@@ -95,6 +96,13 @@ def measurements(data: xr.Dataset) -> pd.DataFrame:
     return pd.concat([labels[["experiment", "variable"]].assign(time=data["time"].values[point]), table], axis=1)
 
 
+def withheld(data: xr.Dataset) -> pd.DataFrame:
+    """A row for each value that a trial of a backtest withheld."""
+    table = columns(data, "withheld_", "withheld")
+    labels = measurements(data).iloc[table.pop("measurement")][["experiment", "variable", "time", "value"]]
+    return pd.concat([labels.reset_index(drop=True), table], axis=1)
+
+
 def observables(data: xr.Dataset) -> pd.DataFrame:
     """The paper's table for each observable: RMSE, and the conformal band's coverage of the data and mean width."""
     rows, point, data = measurements(data), data["measurement_point"].values, outermost(data)
@@ -128,6 +136,10 @@ def variables(data: xr.Dataset) -> pd.DataFrame:
     """For each variable with a trajectory band: which one to quote, its mean width, and what the diagnostics saw."""
     labels = curves(data)
     table = labels[labels["weak_fraction"].notna()].drop_duplicates("variable").reset_index(drop=True)
+    for side in ("lower_set_by", "upper_set_by"):  # a side that is open in one experiment is open
+        causes = labels[~labels[side].isin([DATA, UNTESTED])].groupby("variable")[side].first()
+        table[side] = [causes.get(name, own) for name, own in zip(table["variable"], table[side], strict=True)]
+    table["confined"] = confined(table[["lower_set_by", "upper_set_by"]].to_numpy(dtype=str).T)
     widths = mean_widths(data)
     table["mean_width"] = [
         widths.at[v, m] if m else np.nan for v, m in zip(table["variable"], table["recommended"], strict=True)

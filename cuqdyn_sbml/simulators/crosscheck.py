@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, listing
+from ..noise.points import PointNoise
 from ..problem.formulas import names_in
 from ..problem.problem import Floats, Points, Problem
 from .integrator import Accuracy, BackendUnable, SolveFailed
@@ -68,7 +69,11 @@ def _differing_measurements(problem: Problem, ours: Prediction, theirs: Floats, 
     """A value that is small beside its curve's peak may still be large beside its own noise, as on a log scale."""
     output = problem.rows.output
     log = np.array([o.scale != "lin" for o in problem.observables], dtype=bool)[output]
-    allowed = _OF_NOISE * np.abs(ours.sigma) * np.where(log, np.abs(ours.value), 1.0)
+    allowed = (
+        _OF_NOISE
+        * np.abs(PointNoise(problem, output).units(ours.value, ours.sigma))
+        * np.where(log, np.abs(ours.value), 1.0)
+    )
     wrong = np.abs(ours.value - theirs) > np.maximum(allowed, _DIGITS * np.abs(ours.value)) + noise
     return [problem.output_ids[i] for i in np.unique(output[wrong])]
 

@@ -4,6 +4,7 @@ One solve records the course of an experiment (`course.py`). Each curve is then 
 which give its area and its peak (`peaks.py`), with their derivatives.
 """
 
+import copy
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -151,6 +152,20 @@ class Functionals:
             prediction.value[rows] = function.values(*values)[0]
             for (_, j), slope in zip(function.pattern, function.derivatives(*values), strict=True):
                 prediction.dvalue[rows] += finite(np.reshape(slope, (-1, 1)) * arguments[j][:, 1:])
+
+    def reads_an_area(self, output: int) -> bool:
+        """One that is no duration, and so grows with the span as a matter of course."""
+        own = self._derived[output][0].functionals if output in self._derived else ()
+        return any(f.kind == "auc" and not self._curves[f.curve].is_duration for f in own)
+
+    def over_span_of(self, other: Problem, solver: Solver, points: Points, theta: Floats, values: Floats) -> Floats:
+        """The `values` of these points as they would be if the experiments ended where they do in the other problem."""
+        shorter, nothing = copy.copy(self), np.empty((len(points), 0))
+        shorter._problem = other
+        found = Prediction(values.copy(), values, nothing, nothing, nothing)
+        with np.errstate(all="ignore"):
+            shorter.fill(solver, found, points, theta, False, Accuracy.FINAL)
+        return found.value
 
     def cut_by_end(self, solver: Solver, points: Points, theta: Floats) -> Floats:
         """By point: 1 or -1 for a derived number that would grow or fall if the time span went on, and else 0.

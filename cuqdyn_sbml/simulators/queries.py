@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.formulas import TIME, number, symbol
-from ..problem.problem import Flags, Floats, Ints, Points, Problem
+from ..problem.formulas import TIME, Expr, earlier, number, symbol
+from ..problem.problem import WINDOW, Flags, Floats, Ints, Points, Problem
 from .experiments import ExperimentSolver
 from .functions import Function, finite, selector, without_rounding
 from .integrator import State
@@ -39,6 +39,31 @@ class Prediction(NamedTuple):
         return np.asarray(self.spread(self.dsigma).any(axis=0) & ~self.dvalue.any(axis=0))
 
 
+def _positions(problem: Problem) -> dict[Expr, int]:
+    """Of each symbol in a sample. Where gains are measured, the values at the start of the window follow the others."""
+    model = problem.model
+    if not any(o.is_gain for o in problem.observables):
+        return model.positions
+    return model.positions | {earlier(name): len(model.values) + i for i, name in enumerate(model.values)}
+
+
+def _window_starts(problem: Problem, points: Points) -> Floats | None:
+    """By point; the point's own time if it is no gain. None if the problem measures no gains."""
+    if not (gains := [(i, o) for i, o in enumerate(problem.observables) if o.is_gain]):
+        return None
+    windows = np.zeros(len(points))
+    for i, o in gains:
+        own, place = points.output == i, o.placeholders.index(WINDOW)
+        windows[own] = [problem.settings[code].observable[place] for code in points.setting[own]]
+    starts = np.array([experiment.start for experiment in problem.experiments])[points.experiment]
+    begins = points.time - windows
+    if len(problem.rows):  # rounding must not move it across a dose at a measured time
+        known = np.unique(problem.rows.time)
+        nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, begins)]
+        begins = np.where(np.isclose(begins, nearest, rtol=1e-12, atol=0), nearest, begins)
+    return np.where(windows > 0, np.maximum(begins, starts), points.time)
+
+
 def output_functions(problem: Problem, solvers: Sequence[ExperimentSolver]) -> list[Function]:
     """For each output, its formula and its noise level, which is 1 for all but observables.
 
@@ -61,9 +86,8 @@ def _parameters(problem: Problem, function: Function, points: Points) -> dict[in
         o = problem.observables[points.output[0]]
         slots = {symbol(p): (0, k) for k, p in enumerate(o.placeholders)}
         slots |= {symbol(p): (1, k) for k, p in enumerate(o.noise_placeholders)}
-    own = {
-        j: a for j, a in enumerate(function.arguments) if a in slots or not (a == TIME or a in problem.model.positions)
-    }
+    positions = _positions(problem)
+    own = {j: a for j, a in enumerate(function.arguments) if a in slots or not (a == TIME or a in positions)}
     if not own:
         return {}
     estimated = {name: i for i, name in enumerate(problem.parameter_ids)}
@@ -92,7 +116,8 @@ class _Block:
         self.function, self.rows = function, selector(rows)
         alike = isinstance(self.rows, slice) and (columns == columns[0]).all()
         self.scatter = (self.rows, selector(columns[0])) if alike else (rows[:, None], columns)
-        position, self._width = problem.model.positions, len(problem.model.values)
+        position = _positions(problem)
+        self._width = len(position)
         self._sources = np.zeros((len(function.arguments), len(rows)), dtype=np.int64)
         self._numbers = np.zeros(self._sources.shape)
         parameters = _parameters(problem, function, points)
@@ -181,12 +206,19 @@ class Query:
         count = 0
         self._twins: Ints = _twins(solvers) if head is None else head._twins
         solved_as = self._twins[points.experiment]
+        begins, self._pairs = _window_starts(problem, points), None
+        earlier_samples = np.empty_like(samples)
         for e in np.unique(solved_as).tolist():
             rows = solved_as == e
-            self.times[e], position = np.unique(points.time[rows], return_inverse=True)
-            samples[rows] = count + position
+            self.times[e] = np.union1d(points.time[rows], [] if begins is None else begins[rows])
+            samples[rows] = count + np.searchsorted(self.times[e], points.time[rows])
+            if begins is not None:
+                earlier_samples[rows] = count + np.searchsorted(self.times[e], begins[rows])
             count += len(self.times[e])
             columns[e, : len(solvers[e].columns)] = solvers[e].columns
+        if begins is not None:  # a sample is then a pair of times
+            pairs, samples = np.unique(samples * count + earlier_samples, return_inverse=True)
+            self._pairs = np.divmod(pairs, max(count, 1))
         self._blocks: dict[int, _Block] = {} if head is None else head._blocks.copy()
         for output in np.unique(points.output[0 if head is None else head.size :]).tolist():
             own = np.flatnonzero(points.output == output)
@@ -214,6 +246,9 @@ class Query:
     def evaluate(self, paths: list[State], theta: Floats, *, careful: bool = False) -> Prediction:
         """The outputs, from one path for each experiment of `times`."""
         values, tangents = self._joined(paths)
+        if self._pairs is not None:
+            values = np.concatenate([values[own] for own in self._pairs], axis=-1)
+            tangents = None if tangents is None else np.concatenate([tangents[own] for own in self._pairs], axis=-1)
         pool = np.concatenate((_ZERO, theta, values.ravel()))
         outputs = np.empty((2, self.size))
         dvalue = np.zeros((self.size, 0 if tangents is None else self.parameters + 1))

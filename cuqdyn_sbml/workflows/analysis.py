@@ -16,6 +16,7 @@ from ..estimation.tasks import Mapper, Seed
 from ..methods.analysis import Analysis, Sampler
 from ..methods.delta import normal_multiplier
 from ..methods.registry import wanted
+from ..methods.stretch import add_backtests
 from ..problem.problem import Floats
 from ..region.exploration import explore
 from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
@@ -57,8 +58,8 @@ def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Req
     return Request(
         chosen if "profile" in wanted(settings) else [],
         "profile" in wanted(settings),
-        fit.threshold(_multiplier(analysis)),
-        fit.threshold(normal_multiplier(settings.level)),
+        fit.threshold(_multiplier(analysis), analysis.inflation),
+        fit.threshold(normal_multiplier(settings.level), analysis.inflation),
         allowance,
         may_move,
         fit.density == DRAWING,
@@ -125,6 +126,8 @@ def analyse(
             break
         except BetterFit as found:
             fit, region = _moved(analysis, found.x), found.region
+    if settings.backtest:
+        add_backtests(analysis)
     _add_bands(analysis)
     _add_inner_levels(analysis, allowance)
     return analysis, assess(analysis, _multiplier(analysis))

@@ -1,6 +1,7 @@
 """Simulation-based calibration: simulate from a known truth, refit as `run` does, and score the bands."""
 
 from collections import Counter
+from numbers import Real
 
 import numpy as np
 import xarray as xr
@@ -22,7 +23,7 @@ from ..results.calibration import Calibration
 from .dataset import along, grid_labels
 from .fitting import Starts, find_optima, suit_tolerances
 from .job import Execution, require_fittable, set_up
-from .replicate import Replicate, Score, score, scored_methods
+from .replicate import Disturbance, Replicate, Score, score, scored_methods
 from .run import check_states
 from .summary import job_summary
 
@@ -77,13 +78,15 @@ def calibrate(
     starts: Starts,
     replicates: int,
     truth: str,
-    heavy_tails: bool,
+    disturbance: Disturbance,
 ) -> Calibration:
     require_fittable(problem)
     problem = with_predictions(problem, settings.until, settings.scenario, settings.derive)
     check_states(problem, settings)
     check_count("replicates", replicates, 2, limits.REPLICATES)
     check_word("truth", truth, TRUTHS)
+    if not isinstance(disturbance.correlation, Real) or not 0 <= disturbance.correlation < 1:
+        raise InputError(f"--correlation: {disturbance.correlation} is out of range. Give 0 or more, and under 1.")
     if "abc" in settings.methods or settings.starts == 0:
         raise InputError(
             "calibrate cannot use --methods abc or --starts 0: each replicate needs a quick search of its own."
@@ -92,7 +95,7 @@ def calibrate(
         raise InputError(f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit.")
     if truth == "nominal" and (outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]):
         raise InputError(f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them.")
-    with set_up(problem, settings, execution, "calibrate", Calibration.FILES, (starts, truth, heavy_tails)) as job:
+    with set_up(problem, settings, execution, "calibrate", Calibration.FILES, (starts, truth, disturbance)) as job:
         runner = job.runner
         if truth == "fit" or np.isnan(problem.nominal).any():
             optima = suit_tolerances(runner, find_optima(runner, settings, starts))
@@ -102,7 +105,7 @@ def calibrate(
         at_truth = linearise(objective, objective.data, optima, settings, MEASURED)
         if truth == "bounds":  # noise levels keep their size: their bounds span many decades
             x = np.where(at_truth.point.prediction.noise_only, x, np.nan)
-        scores = runner.map("replicates", score, [Replicate(k, x, heavy_tails, settings) for k in range(replicates)])
+        scores = runner.map("replicates", score, [Replicate(k, x, disturbance, settings) for k in range(replicates)])
         failures = Counter(score.failure for score in scores if score.failure)
         if failures.total() > replicates - 2:
             raise ComputationError(
@@ -114,7 +117,8 @@ def calibrate(
         summary["settings"] |= {
             "replicates": int(replicates),
             "truth": truth,
-            "heavy_tails": bool(heavy_tails),
+            "heavy_tails": bool(disturbance.heavy_tails),
+            "correlation": float(disturbance.correlation),
         }
         noise = np.flatnonzero(at_truth.point.prediction.noise_only)
         if truth != "fit" and len(noise):

@@ -76,7 +76,9 @@ def describe(problem: Problem) -> Iterator[str]:
     ):
         level = to_text(o.noise).replace(ERROR_BAR, "from the error bars")
         noise = f"{FAMILIES[o.family].label} noise {level} on the {o.scale} scale"
-        yield f"  {o.id} = {to_text(o.formula)}: {count} values, {noise}"
+        if FAMILIES[o.family].level is None:
+            noise = f"{FAMILIES[o.family].label} noise"
+        yield f"  {o.id} = {o.name if o.is_gain else to_text(o.formula)}: {count} values, {noise}"
     yield f"\nHidden ({len(problem.hidden)}):\n  {listing(problem.hidden, 200) or 'none'}"
     if remembered_failures() and (notes := known_fallbacks(Equations(model, Switches(model)).sbml)):
         yield "\nFall-backs that the model cache remembers:"

@@ -210,6 +210,15 @@ def _ensembles(analysis: Analysis) -> Variables:
     return found
 
 
+def _backtests(analysis: Analysis) -> Variables:
+    if not any(len(found.rows) for found in analysis.backtests.values()):
+        return {}
+    kinds = [kind for kind, found in analysis.backtests.items() for _ in found.rows]
+    rows, trials, predicted, lower, upper, scores = map(np.concatenate, zip(*analysis.backtests.values(), strict=True))
+    columns = {"measurement": rows, "trial": trials, "predicted": predicted, "lower": lower, "upper": upper}
+    return along("withheld", "withheld_", kind=kinds, **columns, score=scores)
+
+
 def _fitted_sbml(problem: Problem, theta: np.ndarray) -> str:
     """The model with the fitted values; and with the experiment's own, if there is just one plain one."""
     stated = dict(problem.fixed) | dict(zip(problem.parameter_ids, theta.tolist(), strict=True))
@@ -225,7 +234,7 @@ def run_dataset(analysis: Analysis, trust: Trust) -> xr.Dataset:
     fit, problem = analysis.fit, analysis.fit.objective.problem
     assert trust.edges is not None
     parts = grid_labels(problem, fit.grid) | _bands(analysis, trust) | _parameters(analysis, trust.edges)
-    parts |= _edges(analysis, trust.edges) | _measurements(analysis)
+    parts |= _edges(analysis, trust.edges) | _measurements(analysis) | _backtests(analysis)
     texts = {
         "fitted_sbml": _fitted_sbml(problem.base or problem, fit.theta),
         "petab_parameters": parameter_table(problem.base or problem, fit.theta),

@@ -13,6 +13,7 @@ from ..estimation.grid import DRAWING, PLANNING
 from ..estimation.linear import linearise
 from ..estimation.settings import Settings
 from ..planning.candidates import Precision, find_candidates, target_places
+from ..planning.crowding import Crowding
 from ..planning.evidence import gather
 from ..planning.ranking import rank
 from ..problem.problem import Problem
@@ -35,6 +36,7 @@ def _command(settings: Settings, measurable: Mapping[str, Precision], count: int
             "--measure",
             f"{name}={100 * relative:g}%" if relative else name if np.isnan(absolute) else f"{name}={absolute:g}",
         ]
+    words += ["--residuals", settings.residuals]
     words += [] if settings.until is None else ["--until", f"{settings.until:g}"]
     words += [
         word
@@ -55,7 +57,7 @@ def design(
     count: int,
 ) -> Design:
     check_count("count", count, 1, _MOST_MEASUREMENTS)
-    settings = replace(settings, methods=("profile",), states=tuple(targets), inner_levels=())
+    settings = replace(settings, methods=("profile",), states=tuple(targets), inner_levels=(), backtest=False)
     with set_up(problem, settings, execution, Design.KIND, Design.FILES, (measurable, dict(earlier.data.sizes))) as job:
         optima, stored = restored(job.runner, settings, earlier)
         assert optima is not None  # the problem is the result's own
@@ -67,7 +69,13 @@ def design(
         if undefined := [name for name, own in zip(targets, places, strict=True) if not len(own)]:
             raise InputError(f"--target: {listing(undefined)} has no value at the fit. Check its formula.")
         branches = gather(analysis, np.concatenate(places), candidates)
-        found = rank(branches, list(map(len, places)), analysis.exploration.request.threshold, count)
+        found = rank(
+            branches,
+            list(map(len, places)),
+            analysis.exploration.request.threshold,
+            count,
+            Crowding(analysis, candidates),
+        )
 
         warnings = warnings_from(Evidence.of_run(analysis, trust), for_design=True)
         summary = job_summary(problem, Design.KIND, settings, job, warnings)

@@ -1,6 +1,6 @@
 """One replicate of a calibration: simulate from a known truth, refit as `run` does, and score the bands."""
 
-import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,17 @@ _SOLVER_ERROR = 1e-7  # of a true value, and
 _SOLVER_FLOOR = 1e-10  # of its curve's peak: the slack for bands that have no width
 
 
+class Disturbance(NamedTuple):
+    """How the simulated noise departs from the stated."""
+
+    heavy_tails: bool = False
+    correlation: float = 0.0  # at successive times of a curve
+
+
 class Replicate(NamedTuple):
     number: int
     truth: Floats  # NaN where it is to be drawn within the bounds
-    heavy_tails: bool
+    disturbance: Disturbance
     settings: Settings
 
 
@@ -143,15 +150,28 @@ def _scores(analysis: Analysis, bands: dict[str, Band], methods: list[str], trut
     return np.where(np.isnan(found[0]), np.nan, found)
 
 
+def _alike_along_curves(objective: Objective, random: np.random.Generator, correlation: float) -> Floats:
+    """By row: standard normal scores, of which those in each time course follow a first-order autoregression."""
+    node, chain = objective.samples.courses
+    order, z = np.argsort(node, kind="stable"), random.standard_normal(objective.size)
+    for before, row in itertools.pairwise(order.tolist()):
+        if chain[node[before]] == chain[node[row]]:
+            z[row] = correlation * z[before] + (1 - correlation**2) ** 0.5 * z[row]
+    return z
+
+
 def _simulate(objective: Objective, replicate: Replicate) -> tuple[Floats, _Truth, Measurements]:
     random = generator((replicate.settings.seed,), Stream.REPLICATE, replicate.number)
     n, noise, outputs = objective.size, objective.noise, objective.grid(MEASURED)[0].points.output
     x, true = _truth(objective, replicate, random)
-    draw = functools.partial(noise.draw, heavy_tails=replicate.heavy_tails)
-    measured, fresh = (draw(random, noise.transform(true.value[:n]), true.sigma[:n]) for _ in range(2))
+    (heavy_tails, correlation), mean = replicate.disturbance, noise.transform(true.value[:n])
+    measured, fresh = (noise.draw(random, mean, true.sigma[:n], heavy_tails=heavy_tails) for _ in range(2))
+    if correlation:
+        z = _alike_along_curves(objective, random, correlation)
+        measured = noise.from_normal(z, mean, true.sigma[:n], heavy_tails=heavy_tails)
     on_grid = noise.at(outputs)
     ahead = on_grid.draw(
-        random, on_grid.transform(true.value[n:]), noise.elsewhere(true, outputs), heavy_tails=replicate.heavy_tails
+        random, on_grid.transform(true.value[n:]), noise.elsewhere(true, outputs), heavy_tails=heavy_tails
     )
     truth = _Truth(objective.space.natural(x), true.value[n:], noise.restore(fresh), on_grid.restore(ahead))
     return x, truth, noise.as_measured(measured)
@@ -162,7 +182,7 @@ def score(objective: Objective, replicate: Replicate) -> Score:
     try:
         x, truth, data = _simulate(objective, replicate)
         analysis, trust = _analyse(objective, data, replicate)
-        if replicate.heavy_tails:  # the noise model is then wrong, and its parameters have no true value
+        if replicate.disturbance.heavy_tails:  # the noise model is then wrong, and its parameters have no true value
             truth.theta[analysis.fit.point.prediction.noise_only] = np.nan
         levels = [(own, _bands(own, trust)) for own in (analysis, *analysis.inner)]
         covered, widths = np.stack([_scores(own, bands, methods, truth) for own, bands in levels], axis=1)

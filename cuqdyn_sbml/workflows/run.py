@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.allowances import backtest_summary
 from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, choices
 from ..estimation.grid import DRAWING
@@ -65,6 +66,9 @@ def run(
         summary["aic"] = 2 * scores["nllh"] + 2 * objective.space.size
         summary["bic"] = 2 * scores["nllh"] + float(np.log(objective.size)) * objective.space.size
         summary["fit"] = evidence.adequacy.summary
+        lag_one = 0.0 if analysis.correlation is None else analysis.correlation.lag_one
+        summary["residuals"] = {"correlation": lag_one, "factor": analysis.inflation**0.5}
+        summary["backtest"] = backtest_summary(analysis)
         summary["problem_digest"] = problem.digest
         summary["search"] = {"converged": bool(optima.converged), "cut_short": bool(optima.cut_short)}
         if (gain := searched.costs[0] - optima.costs[0]) > WORTH_MOVING:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import yaml
 
 from ...errors import InputError
+from ...noise.registry import FAMILIES
 from ...problem.formulas import TIME, Expr, names_in, number, symbol, to_text
 from ...problem.problem import Floats, Observable, Override, Points, Problem
 from .censoring import censoring_cells
@@ -145,8 +146,23 @@ class _Writer:
         return self.model.sbml(names_in(formulas) | overrides)
 
 
+def _refuse_what_petab_lacks(problem: Problem) -> None:
+    for o in problem.observables:
+        if o.is_gain:
+            raise InputError(
+                f"--increments and --cumulative cannot be exported, as '{o.id}' reads the model at two times, which no "
+                "PEtab observable can. Share the model and the table, with your options."
+            )
+        if not FAMILIES[o.family].in_petab:
+            raise InputError(
+                f"--sigma {o.family} cannot be exported, as PEtab has no such noise for '{o.id}'. Export with another "
+                "--sigma, or share the model and the table, with your options."
+            )
+
+
 def petab_files(problem: Problem) -> dict[str, str]:
     """The content of each file of a PEtab problem, by name. `problem.yaml` lists the others."""
+    _refuse_what_petab_lacks(problem)
     writer = _Writer(problem)
     for p in problem.parameters:
         require_expressible(p, writer.conditions.needs_v2, problem.name)

@@ -19,6 +19,7 @@ from . import assumptions, courses, units
 from .bars import error_bars
 from .cells import Table, frame_table, read_tables
 from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
+from .gains import with_gains
 from .labels import Labels, Layout, UnknownColumn, find_layout, identify
 from .origin import about_origin
 from .readings import Limits, Reading, readings
@@ -33,6 +34,8 @@ class TableOptions:
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     initial_state: str | None = None
     time_unit: str | None = None
+    increments: tuple[str, ...] = ()
+    cumulative: tuple[str, ...] = ()
 
 
 def table_name(data: Any) -> str:
@@ -178,6 +181,30 @@ class _Builder:
         )
 
 
+def _with_gains(
+    problem: Problem, builder: _Builder, groups: list[Group], labels: Labels, options: TableOptions
+) -> Problem:
+    outputs = {
+        target: problem.output_ids.index(o.id)
+        for target, o in builder.observables.items()
+        if o.id in {own.id for own in problem.observables}
+    }
+
+    def named(words: tuple[str, ...], option: str) -> list[int]:
+        for word in words:
+            if not labels.find(word) & outputs.keys():
+                raise InputError(f"{option} {word}: {builder.name} has no values of that. {choices(word, outputs)}")
+        return [outputs[target] for word in words for target in labels.find(word) & outputs.keys()]
+
+    times = {
+        (e, output): np.unique([r.time for r in group.readings if r.column.target == target])
+        for e, group in enumerate(groups)
+        for target, output in outputs.items()
+    }
+    increments, totals = named(options.increments, "--increments"), named(options.cumulative, "--cumulative")
+    return with_gains(problem, builder.name, increments, totals, times)
+
+
 def _stated_limits(limits: Limits, observables: Mapping[str, Observable]) -> dict[str, tuple[float, float]]:
     """By output id, with no end where there is no limit. A variable that the table lacks may be measured later."""
     ids = {target: target for target in limits if target} | {target: o.id for target, o in observables.items()}
@@ -273,6 +300,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     if not builder.rows:
         raise InputError(f"{name}: holds no measurements after the initial state. Add rows.")
     changed = builder.problem_with_rows(needs_bars=other_noise is not None and not other_noise)
+    if options.increments or options.cumulative:
+        changed = _with_gains(changed, builder, groups, labels, options)
     notes, doubts = _about_experiments(builder, targets)
     empty = observables.keys() - {r.column.target for r in found if not r.gap}
     notes += [

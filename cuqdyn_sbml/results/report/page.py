@@ -19,6 +19,7 @@ from .. import tables
 from ..answer import answer, precision
 from ..figures import bands as band_figures
 from ..figures import fit as fit_figures
+from ..figures.backtest import backtest_figure
 from ..figures.canvas import png
 from ..figures.coverage import coverage_figure
 from ..figures.profiles import profile_figure
@@ -46,6 +47,8 @@ def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
     environment.filters |= {"cell": _cell, "image": _image}
     settings = dict(summary["settings"])
     settings["level"] = [settings["level"], *settings.pop("inner_levels")]
+    if not settings.pop("backtest", True):
+        settings["no_backtest"] = True
     repeated = [(name, text) for name in ("scenario", "derive") for text in settings.pop(name, ())]
     options = [
         f"--{name.replace('_', '-')}"
@@ -125,6 +128,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, w
         folds=Counter(data["fold_method"].values.tolist()) if "fold_method" in data else {},
         abc=(tables.compared_parameters(data), tables.compared_bands(data)) if "abc_estimate" in data else None,
         figures={
+            "backtest": backtest_figure(data, summary),
             "widths": band_figures.widths_figure(data),
             "profiles": profile_figure(data),
             "correlations": fit_figures.correlation_figure(data),

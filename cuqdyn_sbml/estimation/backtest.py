@@ -1,0 +1,147 @@
+"""The backtest: predict withheld parts of the user's own data, and see how wide the bands would have had to be.
+
+It carries the leave-one-out idea over to predictions. For forecasts, the later data are predicted from the earlier,
+from several origins. For new experiments, each measured one is predicted from the others. Each trial is a refit, and
+its band for a new measurement is that of the model linearised there. A withheld value's score is its distance from the
+curve over the band's, on the noise's scale. The factor is the conformal quantile of the scores, and never under 1.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..noise.new_values import new_measurement
+from ..problem.problem import Flags, Floats, Ints, Points
+from ..simulators.integrator import Accuracy
+from . import budgets
+from .correlation import weigh
+from .folds import orphans_of, refit_nearby
+from .hat import Hat
+from .information import fisher_information
+from .linear import LinearFit
+from .local import first_point
+from .objective import Evaluation, Measurements, Objective
+from .settings import Settings
+from .tasks import Mapper, Seed
+
+FORECAST, EXPERIMENT = "forecast", "experiment"
+_ORIGINS = (0.5, 0.6, 0.7, 0.8)  # the shares of each experiment's times that a forecast is made from
+_FEWEST_TIMES = 2  # that an experiment keeps
+_FEWEST_FREEDOM = 1.5  # of a refit's noise level, for its band to mean anything
+_FEWEST_WITHHELD = 3
+_HALF_COUNT = 0.5  # a count stands for all that rounds to it
+
+
+class Backtest(NamedTuple):
+    """By withheld value, in natural units. A row is there once for each trial that withheld it."""
+
+    rows: Ints
+    trials: Ints
+    predicted: Floats
+    lower: Floats
+    upper: Floats
+    scores: Floats  # with a sign: over 1 above the band, and under -1 below it
+
+    @classmethod
+    def none(cls) -> "Backtest":
+        return cls(*np.empty((2, 0), dtype=np.int64), *np.empty((4, 0)))
+
+    @property
+    def held(self) -> int:
+        return int(np.sum(np.abs(self.scores) <= 1))
+
+    def factor(self, level: float) -> float:
+        if not len(self.scores):
+            return 1.0
+        rank = min(math.ceil((len(self.scores) + 1) * level - 1e-9), len(self.scores))
+        return max(float(np.sort(np.abs(self.scores))[rank - 1]), 1.0)
+
+
+class _Trial(NamedTuple):
+    number: int
+    rest: Measurements
+    x: Floats
+    settings: Settings
+    seed: Seed
+
+
+def _earlier_times(rows: Points) -> Iterator[Flags]:
+    """For each origin, the rows to keep. A steady state is the latest time of all."""
+    ranks, counts = np.zeros(len(rows)), np.zeros(len(rows))
+    for e in np.unique(rows.experiment):
+        own = rows.experiment == e
+        times, ranks[own] = np.unique(rows.time[own], return_inverse=True)
+        counts[own] = len(times)
+    for share in _ORIGINS:
+        yield ranks < np.maximum(np.round(share * counts), _FEWEST_TIMES)
+
+
+def _other_experiments(rows: Points, most: int) -> Iterator[Flags]:
+    group = np.unique(rows.experiment, return_inverse=True)[1] % most
+    return (group != k for k in range(group.max() + 1))
+
+
+def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Floats, Flags]:
+    """[lower or upper, row] for a new measurement, on the noise's scale; and the rows whose noise is known enough."""
+    noise, prediction, level, keep = objective.noise, point.prediction, trial.settings.level, trial.rest.keep
+    assert keep is not None
+    space, z, theta = objective.space, float(ndtri((1 + level) / 2)), objective.space.natural(point.x)
+    mean = noise.transform(prediction.value)
+    slopes = prediction.dvalue / np.where(noise.bases > 0, prediction.value * noise.bases, 1.0)[:, None]
+    information = fisher_information(
+        point.jacobian * keep[:, None],
+        prediction.spread(prediction.dsigma / prediction.sigma[:, None]),
+        noise.each(lambda family: family.level_information, mean, prediction.sigma),
+        objective.priors(theta, space.slope(theta))[2] + space.information(np.eye(space.size)),
+        ridge=0.0,
+        inverse="ridge",
+        weights=keep * (1.0 if point.weights is None else point.weights),
+        restated=point.restated,
+    )
+    half = z * information.groups.widening(z) * np.linalg.norm(slopes @ information.root, axis=1)
+    factors, outputs = information.groups.prediction_factor(z), objective.problem.rows.output
+    hat = Hat.of(objective, point, (point.x > space.lower) & (point.x < space.upper), keep)
+    scores = noise.normal_scores(trial.rest, prediction.value, prediction.sigma)
+    if correlation := weigh(objective, point, hat, scores, keep & ~point.restated, trial.settings.residuals, level):
+        half *= correlation.inflation(slopes[keep & (outputs == i)] for i in np.unique(outputs[keep])) ** 0.5
+        factors *= correlation.noise_factors[outputs]
+    edges = new_measurement(noise, mean + np.outer([-1, 0, 1], half), prediction.sigma, factors, level)
+    edges += np.outer([-_HALF_COUNT, _HALF_COUNT], noise.trait("is_count"))
+    return edges, information.groups.freedom[information.groups.of_row] >= _FEWEST_FREEDOM
+
+
+@np.errstate(all="ignore")  # a withheld value may lie where the refit is 0 on a log scale
+def _try(objective: Objective, trial: _Trial) -> Backtest:
+    rest, noise = trial.rest, objective.noise
+    assert rest.keep is not None
+    full = first_point(objective, trial.x, rest._replace(keep=None), Accuracy.REFIT)
+    if full is None:
+        return Backtest.none()
+    withheld = ~rest.keep & ~orphans_of(objective, full, rest.keep) & ~full.restated
+    if not withheld.any():
+        return Backtest.none()
+    x, method = refit_nearby(objective, rest, full, trial.seed)
+    if method == "failed" or (point := first_point(objective, x, rest, Accuracy.REFIT)) is None:
+        return Backtest.none()
+    edges, known = _band(objective, point, trial)
+    value = point.prediction.value
+    gaps, mean = noise.gaps(rest, value, point.prediction.sigma), noise.transform(value)
+    scores = gaps / np.abs(np.where(gaps > 0, edges[1], edges[0]) - mean)
+    rows = np.flatnonzero(withheld & known & np.isfinite(scores))
+    lower, upper = noise.restore(edges)[:, rows]
+    return Backtest(rows, np.full(len(rows), trial.number), value[rows], lower, upper, scores[rows])
+
+
+def backtest(mapper: Mapper, fit: LinearFit, kind: str, settings: Settings, seed: Seed) -> Backtest:
+    """Empty if the data allow none. A value that is the only data for some parameter cannot be predicted."""
+    rows = fit.objective.problem.rows
+    most = budgets.WITHHELD_EXPERIMENTS.of(fit.objective)
+    masks = _earlier_times(rows) if kind == FORECAST else _other_experiments(rows, most)
+    distinct = {keep.tobytes(): keep for keep in masks if keep.any() and not keep.all()}.values()
+    trials = [_Trial(k, fit.data._replace(keep=keep), fit.point.x, settings, seed) for k, keep in enumerate(distinct)]
+    parts = [Backtest.none(), *mapper.map("backtest", _try, trials)]
+    found = Backtest(*map(np.concatenate, zip(*parts, strict=True)))
+    return found if len(found.rows) >= _FEWEST_WITHHELD else Backtest.none()

@@ -1,0 +1,28 @@
+"""The hat matrix of a fit: the share of the noise that the fitted curves follow, in the linearised model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.problem import Flags, Floats
+from .objective import Evaluation, Objective
+
+
+class Hat(NamedTuple):
+    """H = white @ white.T. Its directions are those in which the information on the parameters is the identity."""
+
+    white: Floats  # [row, direction]; zero in a row that is left out
+    basis: Floats  # [parameter, direction]: a step of 1 in each direction
+    prior: Floats  # [direction, direction]: the priors' part of the information
+
+    @classmethod
+    def of(cls, objective: Objective, point: Evaluation, free: Flags, keep: Flags | None = None) -> "Hat":
+        """Priors and the ranges of the bounds hold the `free` parameters back where the data do not."""
+        space, theta = objective.space, objective.space.natural(point.x)
+        priors = objective.priors(theta, space.slope(theta))[2]
+        held_back = priors + space.information(np.eye(space.size))
+        jacobian = point.jacobian if keep is None else point.jacobian * keep[:, None]
+        white, triangle = np.linalg.qr(np.vstack([jacobian[:, free], np.diag(np.sqrt(held_back[free]))]))
+        basis = np.zeros((space.size, free.sum()))
+        basis[free] = np.linalg.inv(triangle)
+        return cls(white[: objective.size], basis, basis.T @ (priors[:, None] * basis))

@@ -1,0 +1,82 @@
+"""Which points of the bands are predictions, and so by how much the backtests widen each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimation.backtest import EXPERIMENT, FORECAST, backtest
+from ..estimation.grid import Curve
+from ..estimation.linear import LinearFit
+from ..problem.problem import Flags, Floats
+from ..simulators.integrator import SolveFailed
+from .analysis import Analysis
+
+_SAME = 0.01  # of a number's standard deviation, and
+_DIGITS = 1e-6  # of its value: one that changes by less is the same number
+
+
+def _differs(fit: LinearFit, point: int, other: float) -> bool:
+    return not abs(fit.values[point] - other) <= min(_SAME * fit.deviation[point], _SAME * abs(other)) + _DIGITS * abs(
+        other
+    )
+
+
+def _within_data(fit: LinearFit) -> Floats:
+    """By point: the value of each derived number if the time span ended with the data."""
+    problem, simulator, found = fit.objective.problem, fit.objective.simulator, fit.values.copy()
+    numbers = [curve.span.start for curve in fit.grid.curves if curve.kind == "number"]
+    if numbers and (problem.until is not None or len(problem.asked)):
+        shorter = replace(problem, until=None, asked=problem.asked[:0])
+        try:
+            found[numbers] = simulator.functionals.over_span_of(
+                shorter, simulator, fit.grid.points[np.array(numbers)], fit.theta, found[numbers]
+            )
+        except SolveFailed:
+            found[numbers] = np.nan
+    return found
+
+
+def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
+    problem = fit.objective.problem
+    like = problem.experiments[curve.experiment].like
+    base = curve.experiment if like is None else like
+    measured, times = problem.rows.time[problem.rows.experiment == base], fit.grid.points.time[curve.span]
+    if not len(measured):
+        return np.zeros(len(times), dtype=bool)
+    last = problem.last_measured(base)
+    derived = next((d for d in problem.derived if d.id == curve.variable), None)
+    reads_later = derived is not None and any(f.time > last for f in derived.functionals)
+    if curve.kind == "number":
+        return np.array([reads_later or _differs(fit, curve.span.start, within_data[curve.span.start])])
+    return np.asarray(reads_later | ((times > last) & ~np.isin(times, measured)))
+
+
+def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -> Flags:
+    """Whether the conditions are others than were measured: in a scenario, from its first change on."""
+    problem, times = fit.objective.problem, fit.grid.points.time[curve.span]
+    own = problem.experiments[curve.experiment]
+    base = curve.experiment if own.like is None else own.like
+    if base not in problem.rows.experiment:
+        return np.ones(len(times), dtype=bool)
+    if curve.kind == "number":
+        return np.array([_differs(fit, curve.span.start, fit.values[spans[base, curve.output].start])])
+    changed = [period.start for period in own.periods if period not in problem.experiments[base].periods]
+    return np.asarray(times >= min(changed)) if changed else np.zeros(len(times), dtype=bool)
+
+
+def add_backtests(analysis: Analysis) -> None:
+    """One for each kind of prediction that the run makes. A point that is of both kinds gets the larger factor."""
+    fit = analysis.fit
+    if not fit.objective.problem.predicts:
+        return
+    curves, within_data = fit.grid.curves, _within_data(fit)
+    spans = {(curve.experiment, curve.output): curve.span for curve in curves}
+    predicted = {
+        FORECAST: np.concatenate([_is_later(fit, curve, within_data) for curve in curves]),
+        EXPERIMENT: np.concatenate([_is_new(fit, curve, spans) for curve in curves]),
+    }
+    analysis.stretch = np.ones(len(fit.values))
+    for kind, points in predicted.items():
+        if (points & np.isfinite(fit.values)).any():
+            found = analysis.backtests[kind] = backtest(analysis.mapper, fit, kind, analysis.settings, analysis.seed)
+            analysis.stretch[points] = np.maximum(analysis.stretch[points], found.factor(analysis.settings.level))

@@ -1,0 +1,138 @@
+"""Counts, gains and running totals, against likelihoods that SciPy computes from the closed form."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from support import TUTORIAL, band, cuqdyn, oral_dose
+
+import cuqdyn_sbml as cq
+
+MODEL = TUTORIAL / "oral_dose.xml"
+TIMES = np.array([1.0, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30])
+NOMINAL = [1.0, 0.1]
+OPTIONS = {"fix": {"gut": 600}, "estimate": {"absorption": (0.4, 5), "excretion": (0.01, 0.35)}}
+
+
+def urine(rates, times):
+    return 600 * (1 - np.exp(-rates[0] * times)) - oral_dose(rates, times, 600)
+
+
+def gains(rates):
+    return np.diff(urine(rates, TIMES), prepend=0)
+
+
+COUNTS = np.random.default_rng(3).poisson(gains([0.8, 0.15]))
+
+
+def load(values=COUNTS, times=TIMES, **options):
+    return cq.load(MODEL, data=pd.DataFrame({"time": times, "urine": values}), **OPTIONS, **options)
+
+
+def run(problem, **options):
+    return cq.run(problem, workers=1, residuals="independent", **options)
+
+
+def test_poisson_increments_give_scipys_likelihood_and_profile():
+    result = run(load(increments="urine", sigma="poisson"))
+
+    def best(excretion):
+        def cost(absorption):
+            return -stats.poisson.logpmf(COUNTS, gains([absorption, excretion])).sum()
+
+        return optimize.minimize_scalar(cost, bounds=(0.4, 5)).fun
+
+    row, nllh = result.parameters.iloc[1], result.summary["nllh"]
+    assert nllh == pytest.approx(optimize.minimize_scalar(best, bounds=(0.1, 0.2)).fun, abs=1e-5)
+    edges = [optimize.brentq(lambda k: best(k) - nllh - 1.92073, row["estimate"], end) for end in (0.05, 0.3)]
+    np.testing.assert_allclose(row[["lower", "upper"]].astype(float), edges, atol=0.01 * np.ptp(edges))
+    assert result.summary["verdict"] == "quote"
+    expected = band(result, "new_urine")["estimate"].loc[TIMES]
+    np.testing.assert_allclose(expected, gains(result.parameters["estimate"].to_numpy()), rtol=1e-6)
+
+
+@pytest.mark.parametrize("first", [[], [0]])
+def test_a_running_total_is_fitted_by_its_gains(first):
+    total = load([*first, *COUNTS.cumsum()], [*first, *TIMES], cumulative="urine", sigma="poisson")
+    assert cq.fit(total, workers=1).nllh == pytest.approx(
+        cq.fit(load(increments="urine", sigma="poisson")).nllh, abs=1e-6
+    )
+
+
+def test_a_gap_lengthens_a_totals_window_but_not_an_increments():
+    missing = np.where(TIMES == 6, np.nan, 1.0)
+    means = gains(NOMINAL)
+    kept, merged = np.delete(np.arange(12), 4), np.delete(TIMES, 4)
+    by_increments = cq.simulate(load(COUNTS * missing, increments="urine", sigma="poisson")).summary["nllh"]
+    by_totals = cq.simulate(load(COUNTS.cumsum() * missing, cumulative="urine", sigma="poisson")).summary["nllh"]
+    assert by_increments == pytest.approx(-stats.poisson.logpmf(COUNTS[kept], means[kept]).sum())
+    longer = np.diff(COUNTS.cumsum()[kept], prepend=0), np.diff(urine(NOMINAL, merged), prepend=0)
+    assert by_totals == pytest.approx(-stats.poisson.logpmf(*longer).sum())
+
+
+def test_whole_gains_are_negative_binomial_by_default_in_every_method_and_command(tmp_path):
+    counts = np.random.default_rng(1).negative_binomial(5, 5 / (5 + gains([0.8, 0.15])))
+    problem = load(counts, increments="urine")
+    result = run(problem, methods="auto,bootstrap", bootstrap=20, out=tmp_path / "run", page=False)
+
+    def cost(logs):
+        *rates, dispersion = np.exp(logs)
+        return -stats.nbinom.logpmf(counts, 1 / dispersion, 1 / (1 + dispersion * gains(rates))).sum()
+
+    assert list(result.parameters["parameter"])[-1] == "dispersion_urine"
+    assert result.summary["nllh"] == pytest.approx(cost(np.log(result.parameters["estimate"])), abs=1e-5)
+    assert (
+        result.summary["nllh"]
+        <= optimize.minimize(cost, np.log([0.8, 0.15, 0.2]), bounds=np.log([(0.4, 5), (0.01, 0.35), (1e-3, 5)])).fun
+        + 1e-5
+    )
+    assert (band(result, "new_urine", "conformal")["lower"] >= 0).all()
+    later = band(cq.predict(tmp_path / "run", until=48, backtest=False, workers=1), "new_urine", "predictive").loc[48]
+    assert later["lower"] == 0 < later["upper"] < 10
+    assert cq.design(result, "excretion", count=1, workers=1).table["variable"][0] == "new_urine"
+    coverage = cq.calibrate(problem, replicates=10, methods="fim", starts=2, workers=1).coverage
+    assert coverage["pointwise"].min() > 0.6
+
+
+def test_counts_that_scatter_more_than_poissons_are_sent_to_the_other_family():
+    counts = np.random.default_rng(1).negative_binomial(4, 4 / (4 + gains([0.8, 0.15])))
+    warnings = run(load(counts, increments="urine", sigma="poisson")).warnings
+    assert any("--sigma negative-binomial" in w.message for w in warnings if w.code == "poor_fit")
+
+
+def test_noise_that_grows_with_the_value_follows_the_gain():
+    values = COUNTS + 0.5
+    found = cq.simulate(load(values, increments="urine", sigma="10%")).summary["nllh"]
+    assert found == pytest.approx(-stats.norm.logpdf(values, gains(NOMINAL), 0.1 * gains(NOMINAL)).sum())
+
+
+def test_laplace_noise_for_a_table():
+    values = urine([0.8, 0.15], TIMES) + np.random.default_rng(0).laplace(0, 5, 12)
+    fit = cq.fit(load(values, sigma="laplace"), workers=1)
+    *rates, scale = fit.parameters["estimate"]
+    assert fit.nllh == pytest.approx(-stats.laplace.logpdf(values, urine(rates, TIMES), scale).sum(), abs=1e-5)
+    assert scale == pytest.approx(np.abs(values - urine(rates, TIMES)).mean(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("values", "times", "options", "said"),
+    [
+        (COUNTS + 0.5, TIMES, {"sigma": "poisson"}, "whole number"),
+        (COUNTS, TIMES, {"cumulative": "urine", "sigma": "poisson"}, "gains -"),
+        (COUNTS, TIMES - 1, {"increments": "urine"}, "no time before it"),
+        (COUNTS, TIMES, {"increments": "plasma"}, "has no values of that"),
+        (COUNTS, TIMES, {"increments": "urine", "cumulative": "urine"}, "names it too"),
+    ],
+)
+def test_refusals(values, times, options, said):
+    with pytest.raises(cq.InputError, match=said):
+        load(values, times, **options)
+
+
+@pytest.mark.parametrize("options", [["--sigma", "poisson"], ["--increments", "urine"]])
+def test_export_refuses_by_name_and_check_goes_on(options, tmp_path):
+    pd.DataFrame({"time": TIMES, "urine": COUNTS}).to_csv(tmp_path / "counts.csv", index=False)
+    given = [MODEL, "--data", tmp_path / "counts.csv", *options]
+    done = cuqdyn("export", *given, "--out", tmp_path / "out")
+    assert (done.status, options[0] in done.errors) == (2, True)
+    assert cuqdyn("check", *given).status == 0
