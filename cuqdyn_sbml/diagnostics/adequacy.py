@@ -14,7 +14,7 @@ from ..estimation.linear import LinearFit
 from ..problem.problem import Ints
 from .residuals import Residuals, Test
 
-_LEVEL = 0.01  # of all the tests together. Noise levels that are estimated one by one about double that
+_LEVEL = 0.01  # of all the tests together
 _MIXED_LEVEL, _MIXED_SIZE = 0.001, 1.5**0.5  # of the test of whether blocks differ, which is apart from those
 _EXACT = 1e-5  # of the values: smaller residuals are the solver's, as when data were simulated without noise
 _HARMLESS = 0.1  # of the known variance: a pattern in residuals as small as this harms no band

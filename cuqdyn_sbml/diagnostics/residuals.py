@@ -71,11 +71,13 @@ class Residuals:
         """Student's test of whether the residuals hold this pattern, which is zero on the rows that it leaves out.
 
         The variance is that of all rows which share their noise level. Known noise is never taken for less than stated.
+        The noise of the other rows moves the fit, and so adds its own share to the variance.
         """
         if not (pattern := pattern * self.counted).any():
             return Test()
         unit = pattern / np.abs(pattern).max()
         unit /= np.linalg.norm(unit)
+        sources = (unit - self.white @ (unit @ self.white)) ** 2  # of the shift's variance, by row
         left = 1 - float(np.sum((unit @ self.white) ** 2))
         peers = np.isin(self.group, self.group[unit != 0])
         freedom, known = self.freedom(peers) - 1, self.known[peers].all()
@@ -83,6 +85,9 @@ class Residuals:
             return Test()
         square = float(unit @ self.r) ** 2 / left
         variance = max(float(self.r[peers] @ self.r[peers]) - square, 1e-300) / max(freedom, 1.0)
+        if (foreign := float(sources[~peers].sum()) / left) > 0:
+            others = float(self.r[~peers] @ self.r[~peers]) / max(self.freedom(~peers), 1.0)
+            variance = (1 - foreign) * variance + foreign * max(others, 1.0)
         p = special.chdtrc(1, square / max(variance, 1.0)) if known else special.fdtrc(1, freedom, square / variance)
         return Test(float(p), float(np.sqrt(square / np.count_nonzero(pattern))))
 
