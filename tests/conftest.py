@@ -47,4 +47,4 @@ def cascade_data():
 
 @pytest.fixture(scope="session")
 def cascade3_result():
-    return cq.run(cq.load("cascade3"))
+    return cq.run(cq.load("cascade3"), residuals="independent")

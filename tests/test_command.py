@@ -159,7 +159,7 @@ def test_export_of_a_table_is_valid_petab_with_the_same_fit(cascade_model, casca
 
 def test_without_a_compiler(tmp_path):
     environment = os.environ | {"PATH": str(tmp_path), "CUQDYN_CACHE": str(tmp_path / "cache"), "CXX": ""}
-    words = [*COMMAND, "run", "cascade2", "--methods", "fim", "--out", tmp_path / "out"]
+    words = [*COMMAND, "run", "cascade2", "--methods", "fim", "--residuals", "independent", "--out", tmp_path / "out"]
     done = subprocess.run(words, env=environment, capture_output=True, text=True)
     assert done.returncode == 2
     assert done.stderr.startswith("error: No C++ compiler")

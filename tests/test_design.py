@@ -88,7 +88,7 @@ def doses():
 
 
 def test_error_bars_follow_the_value_into_a_scenario(doses):
-    result = cq.run(doses, scenario="high:gut=20")
+    result = cq.run(doses, scenario="high:gut=20", residuals="independent", backtest=False)
     new = band(result, "plasma", "predictive").query("experiment == 'high'").loc[3.0]
     assert new["upper"] - new["lower"] == pytest.approx(2 * 1.96 * (0.1 + 0.15 * new["estimate"]), rel=0.15)
     assert any("high on dose_5" in note for note in result.summary["notes"])

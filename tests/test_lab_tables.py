@@ -191,7 +191,7 @@ def test_every_run_says_what_was_held_and_dropped_within_80_columns(tmp_path):
         ({"condition": "dose=gut", "fix": "excretion", "estimate": "excretion"}, "names it too"),
         ({"condition": "dose=gut", "time_unit": "fortnight"}, "is unknown"),
         ({"condition": "dose=gut", "limit": "low"}, "--limit"),
-        ({"condition": "dose=gut", "sigma": "poisson"}, "proportional"),
+        ({"condition": "dose=gut", "sigma": "poisson"}, "a count is a whole number"),
     ],
 )
 def test_slips(load, options, message):

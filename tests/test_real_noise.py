@@ -128,14 +128,14 @@ def test_the_backtest_of_a_line_is_that_of_students_prediction_intervals(line, t
     wanted = {"until": 30, "residuals": "independent", "derive": ["early=at(y,5)", "late=at(y,30)", "area=auc(y)"]}
     tested, plain = (fit_line(line, values, backtest=backtest, **wanted) for backtest in (True, False))
     scores, design = [], np.vander(TIMES, 2)
-    for kept in (12, 14, 17, 19):
+    for kept in (14, 17, 19, 22):
         weights, (squares,), *_ = np.linalg.lstsq(design[:kept], values[:kept])
         leverage = ((design[kept:] @ np.linalg.pinv(design[:kept])) ** 2).sum(axis=1)
         half = stats.t.ppf(0.975, kept - 2) * np.sqrt(squares / (kept - 2) * (1 + leverage))
-        scores += list(np.abs(values[kept:] - design[kept:] @ weights) / half)
+        scores.append(np.abs(values[kept:] - design[kept:] @ weights) / half)
     found = tested.summary["backtest"]["forecast"]
-    assert (found["withheld"], found["held"]) == (34, sum(score <= 1 for score in scores))
-    assert found["factor"] == pytest.approx(max(scores), rel=0.01)
+    assert (found["withheld"], found["held"]) == (24, np.sum(np.concatenate(scores) <= 1))
+    assert found["factor"] == pytest.approx(np.mean([max(*own, 1) for own in scores]), rel=0.01)
     for method in ("profile", "predictive"):
         ratios = (width(tested, method=method) / width(plain, method=method)).dropna()
         np.testing.assert_allclose(ratios, np.where(ratios.index > 24, found["factor"], 1), rtol=0.03)
@@ -144,7 +144,7 @@ def test_the_backtest_of_a_line_is_that_of_students_prediction_intervals(line, t
     assert "failed_backtest" in codes(tested) - codes(plain)
     tested.save(tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert f"Forecasts from your earlier data held {found['held']} of 34 later values" in page
+    assert f"Forecasts from your earlier data held {found['held']} of 24 later values" in page
     assert "Withheld values, and the bands that predicted them" in page
 
 

@@ -15,10 +15,12 @@ TRUE = [0.8, 0.15]
 EIGHT, TWELVE = np.array([0.5, 1, 2, 4, 6, 8, 12, 24]), np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24])
 
 
-def run(times, curve, seed=0, noise=0.15, **options):
+def run(times, curve, seed=0, noise=0.15, residuals="auto", **options):
     values = curve + noise * np.random.default_rng(seed).normal(size=len(times))
     return cq.run(
-        cq.load(TUTORIAL / "oral_dose.xml", data=pd.DataFrame({"time": times, "plasma": values}), **options), workers=1
+        cq.load(TUTORIAL / "oral_dose.xml", data=pd.DataFrame({"time": times, "plasma": values}), **options),
+        workers=1,
+        residuals=residuals,
     )
 
 
@@ -177,7 +179,8 @@ def test_a_calibration_judges_few_replicates_by_the_binomial_distribution(held, 
 def test_zeros_that_restate_the_start_do_not_narrow_the_bands():
     values = oral_dose(TRUE, TWELVE) + np.random.default_rng(0).normal(0, 0.15, 12)
     plain, padded = (
-        run(np.append(np.zeros(count), TWELVE), np.append(np.zeros(count), values), noise=0) for count in (0, 8)
+        run(np.append(np.zeros(count), TWELVE), np.append(np.zeros(count), values), noise=0, residuals="independent")
+        for count in (0, 8)
     )
     for method in ("profile", "fim", "conformal"):
         ours, theirs = (band(result, "plasma", method).loc[1:, ["lower", "upper"]] for result in (padded, plain))

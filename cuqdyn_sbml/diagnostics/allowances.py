@@ -64,7 +64,7 @@ def backtest_sentence(kind: str, withheld: int, held: int, factor: float) -> str
 
 def backtest_summary(analysis: Analysis) -> dict[str, dict[str, Any]]:
     return {
-        kind: {"withheld": len(found.rows), "held": found.held, "factor": found.factor(analysis.settings.level)}
+        kind: {"withheld": len(found.rows), "held": found.held, "factor": found.factor(kind, analysis.settings.level)}
         for kind, found in analysis.backtests.items()
     }
 

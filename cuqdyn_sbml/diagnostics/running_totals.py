@@ -18,6 +18,7 @@ _FEWEST_RISES = 7  # fewer whole numbers in a row may well rise by themselves,
 _FEWEST_IF_SINK = 4  # unless the model only ever adds to what they measure
 _LIKELIER = 2.0  # in log likelihood, by which summed errors must do better: 3% of independent ones get that far
 _RANK = 1e-4  # of the largest slope or gain: a smaller one is the solver's noise
+_FALL = 0.02  # of a curve's size: a smaller fall may be that of a model which is only nearly right
 _TOO_SMOOTH = 0.005  # the chance that independent noise never makes a value fall
 
 
@@ -48,6 +49,12 @@ def _errors_add_up(fit: LinearFit, courses: list[Ints]) -> bool:
     return summed > _restricted_likelihood(totals[:, 0], slopes, fit.point.units[rows] ** 2) + _LIKELIER
 
 
+def _curve_falls(fit: LinearFit, output: int) -> bool:
+    """The model of a running total can only rise."""
+    curves = (fit.values[curve.span] for curve in fit.grid.trajectories if curve.output == output)
+    return any((np.maximum.accumulate(values) - values > _FALL * np.abs(values).max()).any() for values in curves)
+
+
 def _looks_summed(fit: LinearFit, output: int, courses: list[Ints]) -> bool:
     """It never falls; and it is too smooth for its noise, or is counted in whole numbers, or its errors add up."""
     problem, units = fit.objective.problem, fit.point.units
@@ -75,7 +82,11 @@ def running_total(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
         own = np.flatnonzero(rows.output == output)
         own = own[np.argsort(rows.time[own], kind="stable")]
         courses = [own[blocks[own] == block] for block in np.unique(blocks[own])]
-        if not problem.observables[output].is_gain and _looks_summed(fit, output, courses):
+        if (
+            not problem.observables[output].is_gain
+            and not _curve_falls(fit, output)
+            and _looks_summed(fit, output, courses)
+        ):
             found.append(problem.observables[output])
     if found:
         from_table = "--data" in problem.options or not problem.petab_version

@@ -2,8 +2,10 @@
 
 It carries the leave-one-out idea over to predictions. For forecasts, the later data are predicted from the earlier,
 from several origins. For new experiments, each measured one is predicted from the others. Each trial is a refit, and
-its band for a new measurement is that of the model linearised there. A withheld value's score is its distance from the
-curve over the band's, on the noise's scale. The factor is the conformal quantile of the scores, and never under 1.
+its band for a new measurement is that of the model linearised there. It has the whole fit's allowance for correlated
+noise, so that no misfit is allowed for twice. A withheld value's score is its distance from the curve over the band's,
+on the noise's scale. The factor is the conformal quantile of the scores, and never under 1. For forecasts it is the
+mean of the origins' own factors.
 """
 
 import math
@@ -17,22 +19,25 @@ from ..noise.new_values import new_measurement
 from ..problem.problem import Flags, Floats, Ints, Points
 from ..simulators.integrator import Accuracy
 from . import budgets
-from .correlation import weigh
+from .correlation import Correlation
 from .folds import orphans_of, refit_nearby
-from .hat import Hat
 from .information import fisher_information
 from .linear import LinearFit
 from .local import first_point
 from .objective import Evaluation, Measurements, Objective
-from .settings import Settings
 from .tasks import Mapper, Seed
 
 FORECAST, EXPERIMENT = "forecast", "experiment"
-_ORIGINS = (0.5, 0.6, 0.7, 0.8)  # the shares of each experiment's times that a forecast is made from
+_ORIGINS = (0.6, 0.7, 0.8, 0.9)  # the shares of each experiment's times that a forecast is made from
 _FEWEST_TIMES = 2  # that an experiment keeps
 _FEWEST_FREEDOM = 1.5  # of a refit's noise level, for its band to mean anything
 _FEWEST_WITHHELD = 3
 _HALF_COUNT = 0.5  # a count stands for all that rounds to it
+
+
+def _conformal_factor(scores: Floats, level: float) -> float:
+    rank = min(math.ceil((len(scores) + 1) * level - 1e-9), len(scores))
+    return max(float(np.sort(np.abs(scores))[rank - 1]), 1.0)
 
 
 class Backtest(NamedTuple):
@@ -53,18 +58,22 @@ class Backtest(NamedTuple):
     def held(self) -> int:
         return int(np.sum(np.abs(self.scores) <= 1))
 
-    def factor(self, level: float) -> float:
+    def factor(self, kind: str, level: float) -> float:
+        """Origins forecast the same values. Pooled, their scores would give the factor of the worst origin alone."""
         if not len(self.scores):
             return 1.0
-        rank = min(math.ceil((len(self.scores) + 1) * level - 1e-9), len(self.scores))
-        return max(float(np.sort(np.abs(self.scores))[rank - 1]), 1.0)
+        if kind == EXPERIMENT:
+            return _conformal_factor(self.scores, level)
+        return float(np.mean([_conformal_factor(self.scores[self.trials == k], level) for k in np.unique(self.trials)]))
 
 
 class _Trial(NamedTuple):
     number: int
     rest: Measurements
     x: Floats
-    settings: Settings
+    level: float
+    inflation: float  # of the curves' variances, for correlated noise
+    noise_factors: Floats  # by observable, for the same
     seed: Seed
 
 
@@ -86,7 +95,7 @@ def _other_experiments(rows: Points, most: int) -> Iterator[Flags]:
 
 def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Floats, Flags]:
     """[lower or upper, row] for a new measurement, on the noise's scale; and the rows whose noise is known enough."""
-    noise, prediction, level, keep = objective.noise, point.prediction, trial.settings.level, trial.rest.keep
+    noise, prediction, level, keep = objective.noise, point.prediction, trial.level, trial.rest.keep
     assert keep is not None
     space, z, theta = objective.space, float(ndtri((1 + level) / 2)), objective.space.natural(point.x)
     mean = noise.transform(prediction.value)
@@ -101,13 +110,8 @@ def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Float
         weights=keep * (1.0 if point.weights is None else point.weights),
         restated=point.restated,
     )
-    half = z * information.groups.widening(z) * np.linalg.norm(slopes @ information.root, axis=1)
-    factors, outputs = information.groups.prediction_factor(z), objective.problem.rows.output
-    hat = Hat.of(objective, point, (point.x > space.lower) & (point.x < space.upper), keep)
-    scores = noise.normal_scores(trial.rest, prediction.value, prediction.sigma)
-    if correlation := weigh(objective, point, hat, scores, keep & ~point.restated, trial.settings.residuals, level):
-        half *= correlation.inflation(slopes[keep & (outputs == i)] for i in np.unique(outputs[keep])) ** 0.5
-        factors *= correlation.noise_factors[outputs]
+    half = z * information.groups.widening(z) * trial.inflation**0.5 * np.linalg.norm(slopes @ information.root, axis=1)
+    factors = information.groups.prediction_factor(z) * trial.noise_factors[objective.problem.rows.output]
     edges = new_measurement(noise, mean + np.outer([-1, 0, 1], half), prediction.sigma, factors, level)
     edges += np.outer([-_HALF_COUNT, _HALF_COUNT], noise.trait("is_count"))
     return edges, information.groups.freedom[information.groups.of_row] >= _FEWEST_FREEDOM
@@ -135,13 +139,25 @@ def _try(objective: Objective, trial: _Trial) -> Backtest:
     return Backtest(rows, np.full(len(rows), trial.number), value[rows], lower, upper, scores[rows])
 
 
-def backtest(mapper: Mapper, fit: LinearFit, kind: str, settings: Settings, seed: Seed) -> Backtest:
+def backtest(
+    mapper: Mapper,
+    fit: LinearFit,
+    kind: str,
+    level: float,
+    correlation: Correlation | None,
+    inflation: float,
+    seed: Seed,
+) -> Backtest:
     """Empty if the data allow none. A value that is the only data for some parameter cannot be predicted."""
     rows = fit.objective.problem.rows
     most = budgets.WITHHELD_EXPERIMENTS.of(fit.objective)
     masks = _earlier_times(rows) if kind == FORECAST else _other_experiments(rows, most)
     distinct = {keep.tobytes(): keep for keep in masks if keep.any() and not keep.all()}.values()
-    trials = [_Trial(k, fit.data._replace(keep=keep), fit.point.x, settings, seed) for k, keep in enumerate(distinct)]
+    factors = np.ones(len(fit.objective.problem.output_ids)) if correlation is None else correlation.noise_factors
+    trials = [
+        _Trial(k, fit.data._replace(keep=keep), fit.point.x, level, inflation, factors, seed)
+        for k, keep in enumerate(distinct)
+    ]
     parts = [Backtest.none(), *mapper.map("backtest", _try, trials)]
     found = Backtest(*map(np.concatenate, zip(*parts, strict=True)))
     return found if len(found.rows) >= _FEWEST_WITHHELD else Backtest.none()

@@ -6,7 +6,8 @@ In the linearised model, the standardised residuals of a curve get the covarianc
 
 where u is the rank of the time, from 0 to 1. A grid of shares w and lengths l is weighed by restricted likelihood,
 beside independence. With W the whitened Jacobian, the fit then has the "sandwich" covariance v W'KW in the place of
-v W'W. A quantity's standard deviation is averaged over the grid, as the best K alone would hide how uncertain it is.
+v W'W. The logarithm of a quantity's variance is averaged over the grid. The best K alone would hide how uncertain
+it is, and a plain average would follow a few unlikely K that give a vast variance.
 
 R has a tridiagonal inverse Q, so nothing of the size of K is ever formed. With Z taking each row to its sample,
 
@@ -81,7 +82,7 @@ class Correlation(NamedTuple):
             plain = ((c @ self.plain) * c).sum(axis=1)
             if (informed := plain > 1e-12).any():
                 ratios = ((c[informed] @ self.sandwiches) * c[informed]).sum(axis=2) / plain[informed]
-                found.append(self.student * float(self.weights @ np.exp(np.log(ratios).mean(axis=1) / 2)) ** 2)
+                found.append(self.student * float(np.exp(self.weights @ np.log(ratios).mean(axis=1))))
         return max(found)
 
 

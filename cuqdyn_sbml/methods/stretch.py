@@ -66,7 +66,7 @@ def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -
 
 def add_backtests(analysis: Analysis) -> None:
     """One for each kind of prediction that the run makes. A point that is of both kinds gets the larger factor."""
-    fit = analysis.fit
+    fit, level = analysis.fit, analysis.settings.level
     if not fit.objective.problem.predicts:
         return
     curves, within_data = fit.grid.curves, _within_data(fit)
@@ -78,5 +78,6 @@ def add_backtests(analysis: Analysis) -> None:
     analysis.stretch = np.ones(len(fit.values))
     for kind, points in predicted.items():
         if (points & np.isfinite(fit.values)).any():
-            found = analysis.backtests[kind] = backtest(analysis.mapper, fit, kind, analysis.settings, analysis.seed)
-            analysis.stretch[points] = np.maximum(analysis.stretch[points], found.factor(analysis.settings.level))
+            found = backtest(analysis.mapper, fit, kind, level, analysis.correlation, analysis.inflation, analysis.seed)
+            analysis.backtests[kind] = found
+            analysis.stretch[points] = np.maximum(analysis.stretch[points], found.factor(kind, level))
