@@ -136,3 +136,47 @@ def test_export_refuses_by_name_and_check_goes_on(options, tmp_path):
     done = cuqdyn("export", *given, "--out", tmp_path / "out")
     assert (done.status, options[0] in done.errors) == (2, True)
     assert cuqdyn("check", *given).status == 0
+
+
+def poisson_nllh(counts, starts, ends):
+    return -stats.poisson.logpmf(counts, urine(NOMINAL, np.array(ends)) - urine(NOMINAL, np.array(starts))).sum()
+
+
+@pytest.mark.parametrize(
+    ("columns", "starts", "unclear"),
+    [
+        ({"time": [7, 10, 14, 21], "urine": [9, None, 8, 7]}, [0, 7, 14], False),
+        ({"time": [1, 2, 3, 4], "urine": [9, None, 8, 7]}, [0, 2, 3], False),
+        ({"time": [1, 2, 3, 4, 5, 6], "urine": ["NA", 9, "NA", 8, "NA", 7]}, [1, 3, 5], False),
+        ({"time": [1, 2, 3, 4, 5, 6], "urine": [None, 9, None, 8, None, 7]}, [0, 2, 4], True),
+        ({"time": [1, 2, 2], "urine": [9, 8, 7], "replicate": [1, 1, 2]}, [0, 1, 0], False),
+    ],
+)
+def test_the_period_of_an_increment(columns, starts, unclear):
+    data = pd.DataFrame(columns)
+    problem = cq.load(MODEL, data=data, increments="urine", sigma="poisson", **OPTIONS)
+    ends = data["time"][data["urine"].isin([9, 8, 7])]
+    assert cq.simulate(problem).summary["nllh"] == pytest.approx(poisson_nllh([9, 8, 7], starts, ends))
+    assert ("unclear_period" in dict(problem.doubts)) == unclear
+
+
+@pytest.mark.parametrize("initial_state", ["model", "first-row"])
+def test_a_total_at_the_start_is_a_baseline(initial_state):
+    problem = load([50, 59, 67], [0, 1, 2], cumulative="urine", sigma="poisson", initial_state=initial_state)
+    assert cq.simulate(problem).summary["nllh"] == pytest.approx(poisson_nllh([9, 8], [0, 1], [1, 2]), abs=1e-4)
+
+
+@pytest.mark.parametrize("place", range(1, 20, 3))
+def test_one_rare_count_is_no_sign_of_correlation(place):
+    data = pd.DataFrame({"time": np.arange(1.0, 21), "urine": 1 * (np.arange(20) == place)})
+    options = {"fix": {"absorption": 1, "excretion": 0.01}, "estimate": {"gut": (0.01, 1000)}}
+    result = cq.run(cq.load(MODEL, data=data, increments="urine", sigma="poisson", **options), workers=1)
+    assert result.summary["residuals"]["factor"] == 1
+
+
+def test_a_design_under_laplace_noise_weighs_new_and_old_values_alike():
+    shape = urine(NOMINAL, TIMES) / 600
+    data = pd.DataFrame({"time": TIMES, "urine": 600 * shape + np.random.default_rng(0).laplace(0, 5, 12)})
+    problem = cq.load(MODEL, data=data, sigma="laplace", estimate={"gut": (100, 2000)})
+    promised = cq.design(run(problem), "gut", count=1, workers=1).table["width_ratio"][0]
+    assert promised == pytest.approx((1 + shape[-1] ** 2 / (shape @ shape)) ** -0.5, abs=0.004)

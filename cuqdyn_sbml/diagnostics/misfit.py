@@ -138,7 +138,8 @@ def poor_fit(adequacy: Adequacy) -> Iterator[Finding]:
     remedies = " ".join(_remedies(adequacy))
     if adequacy.accepted:
         effect = (
-            "You have accepted it as an approximation, and the bands are widened for that. They do not undo a bias."
+            "You have accepted it as an approximation, and the bands are widened for that. They do not undo a bias, "
+            "so quote them together with this misfit."
         )
         yield Finding(f"The model does not quite fit. {_where(adequacy)} {effect}", "caution")
         return

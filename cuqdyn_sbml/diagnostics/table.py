@@ -98,6 +98,7 @@ WARNINGS = (
     WarningKind("late_start", ("caution",)),
     WarningKind("units", ("caution",)),
     WarningKind("start_moved", ("caution",)),
+    WarningKind("unclear_period", ("caution",)),
     WarningKind("mixed_experiments", ("withhold",), adequacy=misfit.mixed_experiments),
     WarningKind("running_total", ("caution",), bands=running_totals.running_total),
     WarningKind("fast_oscillation", ("withhold", "caution"), fit=oscillation.fast_oscillation),

@@ -25,6 +25,9 @@ def _estimated_noise(problem: Problem) -> Flags:
     return direct.astype(bool)[problem.rows.output] | overridden[problem.rows.setting]
 
 
+_SPREADING_STEPS = (2**0.5 - 1, (5**0.5 - 1) / 2)  # irrational, so that their multiples fill the unit interval evenly
+
+
 class Measurements(NamedTuple):
     """Measurements on the noise's scale, and which of them count. Every refit is one of these."""
 
@@ -67,8 +70,8 @@ class Noise(PointNoise):
 
     @cached_property
     def _shares(self) -> Floats:
-        """Random, but alike every time."""
-        return np.random.default_rng(0).random((2, len(self.bases)))
+        """Uniform, and alike every time. Random ones could run in streaks, which would be blamed on the data."""
+        return np.asarray(np.outer(_SPREADING_STEPS, np.arange(1, len(self.bases) + 1)) % 1)
 
     def _completed(self, data: Measurements, value: Floats, level: Floats) -> tuple[Floats, Floats]:
         """The values, with each censored one drawn within its range (Dunn and Smyth 1996); and the means."""

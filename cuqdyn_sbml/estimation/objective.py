@@ -227,6 +227,16 @@ class Objective:
                 return None
         return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian, units, weights)
 
+    def expected_curvature(self, point: Evaluation) -> Floats:
+        """The Fisher information. The point's own curvature is for stepping, and may be far from it at a kink."""
+        if self.noise.trait("is_quadratic").all():
+            return point.hessian
+        mean, level = self.noise.transform(point.prediction.value[: self.size]), point.prediction.sigma[: self.size]
+        by_level = np.outer([0, 1], self.noise.each(lambda family: family.level_information, mean, level))
+        terms, theta = Terms(mean, np.zeros(self.size), by_level), self.space.natural(point.x)
+        information = self._quadratic(terms, point.jacobian, point.prediction, None)[1]
+        return np.asarray(information + np.diag(self.priors(theta, self.space.slope(theta))[2]))
+
     def _quadratic(
         self, terms: Terms, jacobian: Floats, prediction: Prediction, keep: Flags | None
     ) -> tuple[Floats, Floats]:

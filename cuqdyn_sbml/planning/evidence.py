@@ -75,7 +75,7 @@ def _linearise(objective: Objective, task: _Linearise) -> Tangent:
         return Tangent(*np.empty((6, 0)))
     identity = np.eye(len(task.x))
     information, directions = np.linalg.eigh(
-        point.hessian / task.inflation + np.diag(objective.space.information(identity))
+        objective.expected_curvature(point) / task.inflation + np.diag(objective.space.information(identity))
     )
     root = directions / np.sqrt(np.maximum(information, 1e-14 * information[-1]))
     value, slopes = point.prediction.value[n:], point.prediction.dvalue[n:]
@@ -85,7 +85,7 @@ def _linearise(objective: Objective, task: _Linearise) -> Tangent:
     )
     own, at_candidates = value[candidates.points], _noise(objective, candidates)
     means, stretch = at_candidates.transform(own), np.where(at_candidates.bases > 0, own * at_candidates.bases, 1.0)
-    fitted = at_candidates.deviations(means, sigma[candidates.points]) * np.sqrt(task.inflation)
+    fitted = at_candidates.units(means, sigma[candidates.points]) * np.sqrt(task.inflation)
     noise = candidates.absolute + candidates.relative * np.abs(own / stretch)
     noise = np.where(np.isnan(noise), fitted, noise)
     distinct, which = np.unique(outputs, return_inverse=True)

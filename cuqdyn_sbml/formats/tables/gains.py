@@ -4,7 +4,7 @@ Both become an observable F(t) - F(t - window), with each row's window as its ov
 its gains first.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +15,7 @@ from ...problem.formulas import TIME, earlier, names_in, number, symbol
 from ...problem.problem import WINDOW, Floats, Ints, Observable, Points, Problem, Setting
 from ...problem.schedule import evaluated, start_values
 
-_SINCE = "<since>"  # a placeholder: 1, or 0 for a first total, which holds the initial value too
-_MOSTLY = 0.5  # a column with values at more of the table's times than this has gaps, and no times of its own
+_SINCE = "<since>"  # a placeholder: 1, or 0 for a first total that holds an unknown initial value too
 
 
 def _gain_of(problem: Problem, o: Observable) -> Observable:
@@ -53,6 +52,7 @@ class _Converter:
         self.problem, self.name, self.measured = problem, name, problem.measured.copy()
         self.points = Points.join([problem.rows, problem.asked])
         self.overrides: dict[int, tuple[float, float]] = {}  # by point
+        self.notes: list[str] = []
 
     def _own(self, output: int, e: int, option: str) -> tuple[Ints, Ints, str]:
         """The rows with a value, all points, and the place for a message."""
@@ -62,7 +62,7 @@ class _Converter:
             raise InputError(f"{place}: a steady state has no gain. Take out the row with the time inf.")
         return own[own < len(self.measured)], own, place
 
-    def increments(self, output: int, e: int, table_times: Floats) -> None:
+    def increments(self, output: int, e: int, starts: Floats) -> None:
         rows, own, place = self._own(output, e, "--increments")
         times, start = self.points.time, self.problem.experiments[e].start
         if (self.measured[rows][times[rows] == start] != 0).any():
@@ -70,9 +70,8 @@ class _Converter:
                 f"{place}: the value at the start, time {start:g}, has no time before it. Give each gain the time at "
                 "which its period ends, so that the first lies one period after the start."
             )
-        column_times = np.unique(times[own])
-        has_gaps = len(np.intersect1d(column_times, table_times)) > _MOSTLY * len(table_times)
-        before = _time_before(times[own], np.union1d(column_times, table_times) if has_gaps else column_times, start)
+        before = _time_before(times[own], np.union1d(times[own], starts[rows]), start)
+        before[: len(rows)] = starts[rows]
         self.overrides |= {
             i: (window, 1.0) for i, window in zip(own.tolist(), (times[own] - before).tolist(), strict=True)
         }
@@ -86,15 +85,22 @@ class _Converter:
                 f"{place}: the error bars or detection limits of a total say nothing of its gains. Take them out, or "
                 "give the gains themselves, with --increments."
             )
-        from_zero = evaluated(o.formula, start_values(problem, experiment) | {TIME: number(experiment.start)}).is_zero
+        initial = evaluated(o.formula, start_values(problem, experiment) | {TIME: number(experiment.start)})
+        baseline = float(initial) if initial.is_number else np.nan
         courses = _courses(problem, rows, place) if len(rows) else []
+        firsts = [problem.measured[course[0]] for course in courses if times[course[0]] > experiment.start]
+        is_known = baseline == 0 or (baseline % 1 == 0 and baseline <= min(firsts, default=np.inf))
         for course, among in [*((course, course) for course in courses), (own[len(rows) :], own)]:
             before = _time_before(times[course], np.unique(times[among]), -np.inf)
             for i, time in zip(course.tolist(), before.tolist(), strict=True):
-                since = float(np.isfinite(time) or bool(from_zero))
+                since = float(np.isfinite(time) or is_known)
                 self.overrides[i] = float(times[i]) - max(time, experiment.start), since
         for course in courses:
-            self.measured[course] = np.diff(problem.measured[course], prepend=0.0)
+            first, base = problem.measured[course[0]], baseline if is_known else 0.0
+            if is_known and times[course[0]] == experiment.start and first != base:
+                self.notes.append(f"{o.id} starts at {first:g}, and the model at {base:g}. Only its gains are fitted.")
+                base = first
+            self.measured[course] = np.diff(problem.measured[course], prepend=base)
 
     def converted(self, outputs: Sequence[int]) -> Problem:
         problem, size = self.problem, len(self.measured)
@@ -109,24 +115,21 @@ class _Converter:
             asked=replace(problem.asked, setting=codes[size:]),
             measured=self.measured,
             settings=tuple(index),
+            notes=(*problem.notes, *dict.fromkeys(self.notes)),
         )
 
 
 def with_gains(
-    problem: Problem,
-    name: str,
-    increments: Sequence[int],
-    totals: Sequence[int],
-    times: Mapping[tuple[int, int], Floats],
+    problem: Problem, name: str, increments: Sequence[int], totals: Sequence[int], starts: Floats
 ) -> Problem:
-    """`times` are, by experiment and observable, those at which the table has a cell for it, with a value or not."""
+    """`starts` holds, for each row of increments, the time at which its period begins."""
     if both := set(increments) & set(totals):
         raise InputError(f"--cumulative {problem.output_ids[min(both)]}: --increments names it too. Leave one out.")
     converter = _Converter(problem, name)
-    for (e, output), table_times in times.items():
-        if output in increments:
-            converter.increments(output, e, table_times)
-        elif output in totals:
+    for e in range(len(problem.experiments)):
+        for output in dict.fromkeys(increments):
+            converter.increments(output, e, starts)
+        for output in dict.fromkeys(totals):
             converter.cumulative(output, e)
     return converter.converted([*increments, *totals])
 

@@ -22,6 +22,7 @@ from .conditions import Group, blocks_of, by_condition, by_first_rows, condition
 from .gains import with_gains
 from .labels import Labels, Layout, UnknownColumn, find_layout, identify
 from .origin import about_origin
+from .periods import period_starts
 from .readings import Limits, Reading, readings
 
 UNSET_NOISE = symbol("<unset>")  # stands in until the noise options are applied
@@ -148,7 +149,7 @@ class _Builder:
         by_target = grouped((r for _, r, _ in self.rows), lambda r: r.column.target)
         used = [target for target in self.observables if target in by_target]
         observables = [self._noise(target, by_target[target]) for target in used]
-        rows = sorted(self.rows, key=lambda row: (row[0], used.index(row[1].column.target)))
+        rows = self.rows = sorted(self.rows, key=lambda row: (row[0], used.index(row[1].column.target)))
         settings, places = {Setting(): 0}, []
         bars = {
             target: error_bars(by_target[target], needs_bars)
@@ -183,7 +184,7 @@ class _Builder:
 
 def _with_gains(
     problem: Problem, builder: _Builder, groups: list[Group], labels: Labels, options: TableOptions
-) -> Problem:
+) -> tuple[Problem, list[assumptions.Doubt]]:
     outputs = {
         target: problem.output_ids.index(o.id)
         for target, o in builder.observables.items()
@@ -196,13 +197,17 @@ def _with_gains(
                 raise InputError(f"{option} {word}: {builder.name} has no values of that. {choices(word, outputs)}")
         return [outputs[target] for word in words for target in labels.find(word) & outputs.keys()]
 
-    times = {
-        (e, output): np.unique([r.time for r in group.readings if r.column.target == target])
-        for e, group in enumerate(groups)
-        for target, output in outputs.items()
-    }
     increments, totals = named(options.increments, "--increments"), named(options.cumulative, "--cumulative")
-    return with_gains(problem, builder.name, increments, totals, times)
+    starts, doubts = dict[int, float](), dict[int, list[assumptions.Doubt]]()
+    for experiment, group in zip(problem.experiments, groups, strict=True):
+        for target, output in outputs.items():
+            if output in increments:
+                cells = [r for r in group.readings if r.column.target == target]
+                found, unclear = period_starts(cells, experiment.start)
+                starts |= found
+                doubts[output] = doubts.get(output) or unclear
+    by_row = np.array([starts.get(id(r), np.nan) for _, r, _ in builder.rows])
+    return with_gains(problem, builder.name, increments, totals, by_row), [d for own in doubts.values() for d in own]
 
 
 def _stated_limits(limits: Limits, observables: Mapping[str, Observable]) -> dict[str, tuple[float, float]]:
@@ -301,7 +306,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         raise InputError(f"{name}: holds no measurements after the initial state. Add rows.")
     changed = builder.problem_with_rows(needs_bars=other_noise is not None and not other_noise)
     if options.increments or options.cumulative:
-        changed = _with_gains(changed, builder, groups, labels, options)
+        changed, about_periods = _with_gains(changed, builder, groups, labels, options)
+        about_columns += about_periods
     notes, doubts = _about_experiments(builder, targets)
     empty = observables.keys() - {r.column.target for r in found if not r.gap}
     notes += [
@@ -329,7 +335,7 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         changed,
         parameters=tuple(p for p in problem.parameters if p.id not in gone),
         fixed={name: value for name, value in problem.fixed.items() if name not in targets.values()},
-        notes=(*problem.notes, *notes),
+        notes=(*changed.notes, *notes),
         doubts=tuple(doubts),
         limits=_stated_limits(limits, observables),
         hashes={**problem.hashes, name: digest},

@@ -1,0 +1,48 @@
+"""Over which period each cell of an --increments column was gained.
+
+An empty cell can be a gain that is missing, which ends a period. Or its row can be there for another reason, such as a
+sample of another column, and end none. Evenly spaced times tell the two apart.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...problem.problem import Floats
+from .assumptions import Doubt
+from .conditions import grouped
+from .readings import Reading
+
+_MOSTLY = 0.5  # in doubt, a column with values at more of the times than this has gaps, and no times of its own
+
+
+def _is_even(times: Floats) -> bool:
+    steps = np.diff(times)
+    return len(steps) > 1 and bool(np.allclose(steps, steps[0]))
+
+
+def _borders(course: Sequence[Reading], start: float) -> tuple[Floats, Reading | None]:
+    """The times at which the periods of one replicate begin and end; and an empty cell, if that took a guess."""
+    filled = np.union1d([r.time for r in course if r.gap != "empty"], start)
+    empty = [r for r in course if r.gap == "empty" and start < r.time < filled[-1] and r.time not in filled]
+    every = np.union1d(filled, [r.time for r in empty])
+    if not empty or _is_even(every) != _is_even(filled):
+        return every if _is_even(every) else filled, None
+    return every if len(filled) - 1 > _MOSTLY * (len(every) - 1) else filled, empty[0]
+
+
+def period_starts(cells: Sequence[Reading], start: float) -> tuple[dict[int, float], list[Doubt]]:
+    """For one column in one experiment: by the id() of each cell, the time from which it was gained."""
+    starts, doubts = dict[int, float](), []
+    for course in grouped(cells, lambda r: r.block).values():
+        borders, guessed = _borders(course, start)
+        starts |= {id(r): float(borders[max(int(np.searchsorted(borders, r.time)) - 1, 0)]) for r in course}
+        if guessed is not None:
+            reading = "a gain that is missing" if guessed.time in borders else "part of the next gain"
+            message = (
+                f"{guessed.table.place(guessed.line, guessed.column.label)}: the cell is empty, which was read as "
+                f"{reading}. If a gain is missing, write NA. If the next gain covers this time too, take the row out, "
+                "or give the table one row for each value, with a column 'variable'."
+            )
+            doubts = [("unclear_period", message)]
+    return starts, doubts
