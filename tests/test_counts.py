@@ -180,3 +180,22 @@ def test_a_design_under_laplace_noise_weighs_new_and_old_values_alike():
     problem = cq.load(MODEL, data=data, sigma="laplace", estimate={"gut": (100, 2000)})
     promised = cq.design(run(problem), "gut", count=1, workers=1).table["width_ratio"][0]
     assert promised == pytest.approx((1 + shape[-1] ** 2 / (shape @ shape)) ** -0.5, abs=0.004)
+
+
+def test_a_jump_in_a_scenario_is_no_gain():
+    result = run(load(increments="urine", sigma="poisson"), scenario="void:urine=0@9", backtest=False)
+    gained = band(result, "new_urine").set_index("experiment", append=True)["estimate"].unstack()
+    assert gained["void"].loc[9:10.9].isna().all()
+    both = gained.dropna()
+    assert {8, 12} <= set(both.index)
+    np.testing.assert_allclose(both["void"], both["experiment"], rtol=1e-5, atol=1e-6)
+    plan = cq.design(result, "excretion", count=1, workers=1)
+    assert any("is the gain from time" in note for note in plan.summary["notes"])
+    with pytest.raises(cq.InputError, match="Write the rate"):
+        cq.predict(result, derive="most=peak(new_urine)")
+
+
+def test_records_that_begin_late_are_doubted_until_the_first_period_is_given():
+    assert "NA at time 5" in dict(load([9, 8, 7], [6, 7, 8], increments="urine").doubts)["unclear_period"]
+    assert not load(["NA", 9, 8, 7], [5, 6, 7, 8], increments="urine").doubts
+    assert not load([9, 8, 7], [6, 7, 8], increments="urine", initial_state="model").doubts

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Floats, Ints, Points, Problem
+from ..problem.formulas import names_in
+from ..problem.problem import Flags, Floats, Ints, Points, Problem
 from ..problem.schedule import jump_times
 
 MEASURED = 0  # densities: the start and the measured times alone,
@@ -108,6 +109,16 @@ def _without_noise(problem: Problem, output: int) -> int:
     )
 
 
+def _without_jump(problem: Problem, experiment: int, output: int, times: Floats, settings: Ints | int) -> Flags:
+    """The times of a gain whose period holds no change that a scenario makes to the variable, which is no gain."""
+    read = names_in([problem.observables[output].formula])
+    jumps = np.array([p.start for p in problem.experiments[experiment].periods[1:] if read & p.adjustments.keys()])
+    if not len(jumps):
+        return np.ones(len(times), dtype=bool)
+    windows = np.array([problem.window(code) for code in np.broadcast_to(settings, len(times))])
+    return np.asarray(~(((times - windows)[:, None] < jumps) & (jumps <= times[:, None])).any(axis=1))
+
+
 class Grid:
     """An observable takes, at each time, the parameters of its nearest measurement."""
 
@@ -136,6 +147,9 @@ class Grid:
                     if len(group)
                     else unnamed.get(output, 0)
                 )
+                if output < count and problem.observables[output].is_gain:
+                    whole = _without_jump(problem, e, output, times, setting)
+                    times, setting = times[whole], np.broadcast_to(setting, len(whole))[whole]
                 full = np.ones(len(times), dtype=np.int64)
                 parts.append(Points(e * full, output * full, times, setting * full))
                 repeats = output < count and name in problem.direct and name in problem.model.variables

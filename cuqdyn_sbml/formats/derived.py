@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -86,6 +87,11 @@ def with_derived(problem: Problem, definitions: Iterable[str]) -> Problem:
         check_name(name, f"--derive {definition}")
         if (name in known and name not in problem.model.ids_by_name) or name in problem.output_ids:
             raise InputError(f"--derive {name}: that name is taken. Choose another.")
+        for gain in (o.id for o in problem.observables if o.is_gain and o.id in re.findall(r"\w+", text)):
+            raise InputError(
+                f"--derive {name}: {gain} depends on the table's periods, so no formula can use it. Write the rate "
+                "of the reaction in its place, or a difference such as at(ID, 14) - at(ID, 7)."
+            )
         try:
             derived.append(reader.read(name, text, known))
         except InputError as refusal:

@@ -181,7 +181,13 @@ def _scenario(problem: Problem, name: str, parts: list[str]) -> tuple[Experiment
         for time in changes[-1].times:
             periods = _changed(problem, periods, target, formula, time, place)
     experiment = Experiment(name, periods, like)
-    return experiment, _volume_notes(problem, experiment, changes)
+    notes = [
+        f"{change.place} makes {change.target} jump, so {o.id} has no value for the periods that hold that time."
+        for change in changes
+        for o in problem.observables
+        if o.is_gain and o.formula.has(symbol(change.target)) and max(change.times) > start
+    ]
+    return experiment, notes + _volume_notes(problem, experiment, changes)
 
 
 def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[str]) -> Problem:

@@ -255,6 +255,10 @@ class Problem:
         """Whether bands are wanted outside the measured times and experiments."""
         return bool(len(self.asked) or self.until is not None or any(e.like is not None for e in self.experiments))
 
+    def window(self, setting: int) -> float:
+        """The length of time over which a gain with this setting is taken."""
+        return float(self.settings[setting].observable[0])
+
     def last_measured(self, experiment: int) -> float:
         """The last finite time of an experiment's own data; its start if it has steady states only; else -inf."""
         times = self.rows.time[self.rows.experiment == experiment]

@@ -16,7 +16,7 @@ from ..planning.candidates import Precision, find_candidates, target_places
 from ..planning.crowding import Crowding
 from ..planning.evidence import gather
 from ..planning.ranking import rank
-from ..problem.problem import Problem
+from ..problem.problem import Points, Problem
 from ..results.design import Design
 from ..results.result import Result
 from .analysis import analyse
@@ -45,6 +45,16 @@ def _command(settings: Settings, measurable: Mapping[str, Precision], count: int
         for word in (f"--{option}", text)
     ]
     return shlex.join(words)
+
+
+def _periods(problem: Problem, chosen: Points) -> list[str]:
+    """For each gain, the time from which it is to be collected."""
+    notes = []
+    for e, output, time, setting in zip(chosen.experiment, chosen.output, chosen.time, chosen.setting, strict=True):
+        if output < len(problem.observables) and problem.observables[output].is_gain:
+            since = max(time - problem.window(setting), problem.experiments[e].start)
+            notes.append(f"{problem.output_ids[output]} at time {time:.4g} is the gain from time {since:.4g} on.")
+    return notes
 
 
 def design(
@@ -83,6 +93,7 @@ def design(
         summary |= {"targets": list(targets), "branches": len(branches)}
         summary["design_options"] = _command(settings, measurable, count)
         points = objective.grid(PLANNING)[0].points[candidates.points]
+        summary["notes"] += _periods(problem, points[np.unique(found.chosen)])
         arrays = along(
             "candidate",
             "candidate_",

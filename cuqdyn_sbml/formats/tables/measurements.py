@@ -203,7 +203,7 @@ def _with_gains(
         for target, output in outputs.items():
             if output in increments:
                 cells = [r for r in group.readings if r.column.target == target]
-                found, unclear = period_starts(cells, experiment.start)
+                found, unclear = period_starts(cells, experiment.start, start_is_sure=options.initial_state == "model")
                 starts |= found
                 doubts[output] = doubts.get(output) or unclear
     by_row = np.array([starts.get(id(r), np.nan) for _, r, _ in builder.rows])

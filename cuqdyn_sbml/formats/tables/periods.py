@@ -13,6 +13,7 @@ from .assumptions import Doubt
 from .conditions import grouped
 from .readings import Reading
 
+_LONG = 2.0  # times the next period: a first one that long more likely shows that the records began late
 _MOSTLY = 0.5  # in doubt, a column with values at more of the times than this has gaps, and no times of its own
 
 
@@ -31,12 +32,22 @@ def _borders(course: Sequence[Reading], start: float) -> tuple[Floats, Reading |
     return every if len(filled) - 1 > _MOSTLY * (len(every) - 1) else filled, empty[0]
 
 
-def period_starts(cells: Sequence[Reading], start: float) -> tuple[dict[int, float], list[Doubt]]:
+def period_starts(
+    cells: Sequence[Reading], start: float, *, start_is_sure: bool
+) -> tuple[dict[int, float], list[Doubt]]:
     """For one column in one experiment: by the id() of each cell, the time from which it was gained."""
     starts, doubts = dict[int, float](), []
     for course in grouped(cells, lambda r: r.block).values():
         borders, guessed = _borders(course, start)
         starts |= {id(r): float(borders[max(int(np.searchsorted(borders, r.time)) - 1, 0)]) for r in course}
+        first, lengths = min(course, key=lambda r: r.time), np.diff(borders)
+        if len(lengths) > 2 and lengths[0] >= _LONG * lengths[1] and not first.gap and not start_is_sure:
+            message = (
+                f"{first.table.place(first.line, first.column.label)}: this gain is taken from the start at {start:g}, "
+                f"which is {lengths[0] / lengths[1]:.3g} times as long as the next. If it was as long, add a row "
+                f"with NA at time {borders[1] - lengths[1]:g}. If not, confirm it with --initial-state model."
+            )
+            doubts = [("unclear_period", message)]
         if guessed is not None:
             reading = "a gain that is missing" if guessed.time in borders else "part of the next gain"
             message = (
