@@ -182,3 +182,14 @@ def test_the_command_says_where_the_data_allow_no_backtest(tmp_path):
     ]
     assert "no backtest of new experiments" in " ".join(cuqdyn(*given).output.split())
     assert "backtest" not in cuqdyn(*given, "--no-backtest").output
+
+
+def test_a_derived_threshold_follows_the_widened_band(line):
+    values = 10 + TIMES + 0.005 * TIMES**2 + np.random.default_rng(0).normal(0, 0.3, 24)
+    wanted = {"until": 30, "residuals": "independent"}
+    tested, plain = (band(fit_line(line, values, backtest=b, **wanted), "y").loc[30] for b in (True, False))
+    level = (tested["lower"] + plain["lower"]) / 2
+    assert tested["lower"] < level < plain["lower"]
+    derive = [f"lack=max({level}-at(y,30),0)", f"capped=min(at(y,30),{level})"]
+    found = fit_line(line, values, derive=derive, **wanted).derived.query("recommended")[["lower", "upper"]]
+    np.testing.assert_allclose(found, [[0, level - tested["lower"]], [tested["lower"], level]], atol=0.01)

@@ -50,6 +50,9 @@ class Analysis:
     inflation: float = field(init=False)  # of the variances, by that
     backtests: dict[str, Backtest] = field(default_factory=dict)  # by the kind of prediction
     stretch: Floats | None = None  # by point: the factor by which those widen its band
+    widened: Floats | None = (
+        None  # [lower or upper, point]: the edges of derived quantities, where that factor is over 1
+    )
 
     def __post_init__(self) -> None:
         self.correlation, self.inflation = self.fit.correlation(self.settings.residuals, self.settings.level)

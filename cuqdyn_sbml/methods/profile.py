@@ -49,7 +49,11 @@ def profile_parts(analysis: Analysis, *, stretched: bool = True) -> tuple[Band, 
     lower = np.where(inside, np.fmin(found.edges[:, 0], centres), np.nan)
     upper = np.where(inside, np.fmax(found.edges[:, 1], centres), np.nan)
     if stretched and analysis.stretch is not None:
-        lower, upper = (_stretch(edge, centres, analysis.stretch, fit.grid_noise.bases > 0) for edge in (lower, upper))
+        factors = analysis.stretch
+        if analysis.widened is not None:
+            factors = np.where(np.isnan(analysis.widened[0]), factors, 1.0)
+            lower[0], upper[0] = np.fmin(lower[0], analysis.widened[0]), np.fmax(upper[0], analysis.widened[1])
+        lower, upper = (_stretch(edge, centres, factors, fit.grid_noise.bases > 0) for edge in (lower, upper))
     return separate_parts(lower, upper, centres)
 
 

@@ -47,7 +47,9 @@ def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
     derived = next((d for d in problem.derived if d.id == curve.variable), None)
     reads_later = derived is not None and any(f.time > last for f in derived.functionals)
     if curve.kind == "number":
-        return np.array([reads_later or _differs(fit, curve.span.start, within_data[curve.span.start])])
+        spans_later = derived is not None and times[0] > last and any(f.kind != "at" for f in derived.functionals)
+        is_flat = spans_later and fit.deviation[curve.span.start] == 0  # as below a threshold: the fit cannot tell
+        return np.array([reads_later or is_flat or _differs(fit, curve.span.start, within_data[curve.span.start])])
     return np.asarray(reads_later | ((times > last) & ~np.isin(times, measured)))
 
 
@@ -59,7 +61,8 @@ def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -
     if base not in problem.rows.experiment:
         return np.ones(len(times), dtype=bool)
     if curve.kind == "number":
-        return np.array([_differs(fit, curve.span.start, fit.values[spans[base, curve.output].start])])
+        is_flat = own.periods != problem.experiments[base].periods and fit.deviation[curve.span.start] == 0
+        return np.array([is_flat or _differs(fit, curve.span.start, fit.values[spans[base, curve.output].start])])
     changed = [period.start for period in own.periods if period not in problem.experiments[base].periods]
     return np.asarray(times >= min(changed)) if changed else np.zeros(len(times), dtype=bool)
 

@@ -88,6 +88,26 @@ def _explore_and_refit(
             raise BetterFit(folds.x[np.argmin(folds.full_costs)], analysis.exploration.region)
 
 
+def _widen_derived(analysis: Analysis, allowance: Allowance) -> None:
+    """A formula may have a threshold or a ceiling, so its band cannot be stretched. The region is, in its place."""
+    fit, found, derived = analysis.fit, analysis.exploration, analysis.fit.objective.problem.derived
+    if analysis.stretch is None or not found.request.profiled:
+        return
+    own = fit.grid.points.output >= len(fit.objective.problem.output_ids) - len(derived)
+    analysis.widened = np.full((2, len(own)), np.nan)
+    for factor in np.unique(analysis.stretch[own & (analysis.stretch > 1)]):
+        threshold = fit.threshold(_multiplier(analysis), analysis.inflation * factor**2)
+        request = Request([d.id for d in derived], True, threshold, threshold, allowance, False, found.request.drawn)
+        wider = explore(analysis.mapper, fit, request, found.region, analysis.seed)
+        points = own & (analysis.stretch == factor)
+        hull = np.array([np.fmin.reduce(wider.edges[:, 0]), np.fmax.reduce(wider.edges[:, 1])])
+        analysis.widened[:, points] = hull[:, points]
+        curves = [points[curve.span].any() for curve in fit.grid.curves]
+        found.closers[:, curves] = wider.closers[:, curves]
+        for variable, finished in wider.finished.items():
+            found.finished[variable] &= finished
+
+
 def _add_bands(analysis: Analysis) -> None:
     for name, method in wanted(analysis.settings).items():
         if (band := method.compute(analysis)) is not None:
@@ -104,6 +124,7 @@ def _add_inner_levels(analysis: Analysis, allowance: Allowance) -> None:
             inner.exploration = explore(inner.mapper, inner.fit, request, inner.exploration.region, inner.seed)
             for variable, finished in inner.exploration.finished.items():
                 analysis.exploration.finished[variable] &= finished
+        _widen_derived(inner, allowance)
         _add_bands(inner)
         analysis.inner.append(inner)
 
@@ -128,6 +149,7 @@ def analyse(
             fit, region = _moved(analysis, found.x), found.region
     if settings.backtest:
         add_backtests(analysis)
+    _widen_derived(analysis, allowance)
     _add_bands(analysis)
     _add_inner_levels(analysis, allowance)
     return analysis, assess(analysis, _multiplier(analysis))
