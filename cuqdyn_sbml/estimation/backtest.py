@@ -73,7 +73,7 @@ class _Trial(NamedTuple):
     x: Floats
     level: float
     inflation: float  # of the curves' variances, for correlated noise
-    noise_factors: Floats  # by observable, for the same
+    correlation: Correlation | None
     seed: Seed
 
 
@@ -111,7 +111,9 @@ def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Float
         restated=point.restated,
     )
     half = z * information.groups.widening(z) * trial.inflation**0.5 * np.linalg.norm(slopes @ information.root, axis=1)
-    factors = information.groups.prediction_factor(z) * trial.noise_factors[objective.problem.rows.output]
+    factors, rows = information.groups.prediction_factor(z), objective.problem.rows
+    if trial.correlation is not None:
+        factors *= trial.correlation.noise_factors_ahead(rows, rows[keep])
     edges = new_measurement(noise, mean + np.outer([-1, 0, 1], half), prediction.sigma, factors, level)
     edges += np.outer([-_HALF_COUNT, _HALF_COUNT], noise.trait("is_count"))
     return edges, information.groups.freedom[information.groups.of_row] >= _FEWEST_FREEDOM
@@ -153,9 +155,8 @@ def backtest(
     most = budgets.WITHHELD_EXPERIMENTS.of(fit.objective)
     masks = _earlier_times(rows) if kind == FORECAST else _other_experiments(rows, most)
     distinct = {keep.tobytes(): keep for keep in masks if keep.any() and not keep.all()}.values()
-    factors = np.ones(len(fit.objective.problem.output_ids)) if correlation is None else correlation.noise_factors
     trials = [
-        _Trial(k, fit.data._replace(keep=keep), fit.point.x, level, inflation, factors, seed)
+        _Trial(k, fit.data._replace(keep=keep), fit.point.x, level, inflation, correlation, seed)
         for k, keep in enumerate(distinct)
     ]
     parts = [Backtest.none(), *mapper.map("backtest", _try, trials)]

@@ -22,10 +22,10 @@ from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import ndtri, stdtrit
 
-from ..problem.problem import Flags, Floats, Ints
+from ..problem.problem import Flags, Floats, Ints, Points
 from .hat import Hat
 from .objective import Evaluation, Objective
-from .samples import Chains
+from .samples import Chains, distances_ahead
 
 _SHARES = (0.3, 0.6, 0.85, 0.99)  # w. Without the last two, a lag-one correlation of 0.8 is covered 5 points less.
 _LENGTHS = 6  # values of l, from one step between samples to the whole curve
@@ -68,6 +68,12 @@ class Correlation(NamedTuple):
     def noise_factors(self) -> Floats:
         """By observable: how much larger the noise of a new measurement is than the fit says."""
         return np.asarray(self.scatter * max(float(self.weights @ np.sqrt(self.variances)), 1.0))
+
+    def noise_factors_ahead(self, points: Points, rows: Points) -> Floats:
+        """The same by point. The slow noise that the fit has followed lasts into a near forecast, and adds no error."""
+        lasting = np.exp(-distances_ahead(points, rows)[:, None] / self.lengths)
+        deviations = np.sqrt(1 + (self.variances - 1) * (1 - lasting))
+        return np.asarray(self.scatter[points.output] * np.maximum(deviations @ self.weights, 1.0))
 
     def between(self, distances: Floats) -> Floats:
         """The correlation of two measurements on one curve, this far apart in u."""

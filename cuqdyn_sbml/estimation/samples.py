@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Floats, Ints, Problem
+from ..problem.problem import Floats, Ints, Points, Problem
 
 _SHORTEST_CURVE = 3  # samples: where most curves have fewer, the data are a curve along a condition
 
@@ -122,3 +122,23 @@ class Samples:
                 if len(found[name]):
                     break
         return found
+
+
+def places_among(times: Floats, measured: Floats) -> Floats:
+    """The rank among the measured times, from 0 to 1. Beyond them it goes on at the pace of the last step."""
+    known = np.unique(measured[np.isfinite(measured)])
+    if len(known) < 2:
+        known = np.unique([*known, *times[np.isfinite(times)], 0.0, 1.0])[[0, -1]]
+    beyond = np.maximum(np.minimum(times, 1e300) - known[-1], 0.0) / (known[-1] - known[-2])
+    return np.asarray((np.interp(times, known, np.arange(len(known))) + np.minimum(beyond, 1e9)) / (len(known) - 1))
+
+
+def distances_ahead(points: Points, rows: Points) -> Floats:
+    """How far each point lies past the last row of its curve, in such ranks; infinite on a curve without rows."""
+    found = np.full(len(points), np.inf)
+    for e, output in np.unique(np.column_stack([rows.experiment, rows.output]), axis=0):
+        own = (points.experiment == e) & (points.output == output)
+        measured = rows.time[(rows.experiment == e) & (rows.output == output)]
+        if len(np.unique(measured[np.isfinite(measured)])) > 1:
+            found[own] = np.maximum(places_among(points.time[own], measured) - 1, 0.0)
+    return found

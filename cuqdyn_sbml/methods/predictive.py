@@ -42,13 +42,12 @@ def _band(analysis: Analysis) -> Band | None:
     factors = np.full(len(problem.output_ids), groups.widening(z) * math.sqrt(groups.inflation))
     factors[problem.rows.output] = 1.0
     np.maximum.at(factors, problem.rows.output, groups.prediction_factor(z))
+    factors = factors[grid.points.output]
     if analysis.correlation is not None:
-        factors *= analysis.correlation.noise_factors
+        factors[grid.beyond] *= analysis.correlation.noise_factors_ahead(grid.points[grid.beyond], problem.rows)
     levels = fit.objective.noise.elsewhere(fit.point.prediction, grid.points.output)
     parts = [
-        new_measurement(
-            fit.grid_noise, fit.grid_noise.transform_edges(branch), levels, factors[grid.points.output], level
-        )
+        new_measurement(fit.grid_noise, fit.grid_noise.transform_edges(branch), levels, factors, level)
         for branch in curves.swapaxes(0, 1)
     ]
     edges = np.array([np.fmin.reduce([part[0] for part in parts]), np.fmax.reduce([part[1] for part in parts])])

@@ -7,18 +7,10 @@ is taken as that much larger. Today's variances are inflated already, so that fa
 import numpy as np
 
 from ..estimation.grid import PLANNING
+from ..estimation.samples import places_among
 from ..methods.analysis import Analysis
 from ..problem.problem import Floats, Points
 from .candidates import Candidates
-
-
-def _places(times: Floats, measured: Floats) -> Floats:
-    """The rank among the measured times, from 0 to 1. Beyond them it goes on at the pace of the last step."""
-    known = np.unique(measured[np.isfinite(measured)])
-    if len(known) < 2:
-        known = np.unique([*known, *times[np.isfinite(times)], 0.0, 1.0])[[0, -1]]
-    beyond = np.maximum(np.minimum(times, 1e300) - known[-1], 0.0) / (known[-1] - known[-2])
-    return np.asarray((np.interp(times, known, np.arange(len(known))) + np.minimum(beyond, 1e9)) / (len(known) - 1))
 
 
 class Crowding:
@@ -38,9 +30,9 @@ class Crowding:
             in_experiment = problem.rows.experiment == (e if like is None else like)
             on_curve = in_experiment & (problem.rows.output == output)
             measured = problem.rows.time[on_curve if on_curve.any() else in_experiment]
-            self._places[own] = _places(points.time[own], measured)
+            self._places[own] = places_among(points.time[own], measured)
             if like is None and on_curve.any():
-                places, counts = np.unique(_places(measured, measured), return_counts=True)
+                places, counts = np.unique(places_among(measured, measured), return_counts=True)
                 self._crowd[own] += 2 * self._correlation.between(np.abs(self._places[own, None] - places)) @ counts
 
     @property
