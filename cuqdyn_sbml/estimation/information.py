@@ -9,6 +9,8 @@ from scipy.special import ndtr, stdtrit
 
 from ..problem.problem import Flags, Floats, Ints
 
+_FEWEST_TELLING = 2.0  # degrees of freedom: Student's t with fewer would swamp the Poisson part, which is known
+
 
 def _unit_rows(rows: Floats) -> Floats:
     """The rows that have a direction, at length 1. They are scaled first, as their squares may underflow."""
@@ -26,6 +28,7 @@ class NoiseGroups:
     counts: Floats
     leverages: Floats  # how many parameters' worth of fitting each group does
     freedom: Floats
+    telling: Floats  # [count or freedom, group]: those two, by how much each row tells of the level
     whitening: Floats  # [parameter, direction]: in these directions the whole information is the identity
     shares: Floats  # [group, direction, direction]: each group's part of it
 
@@ -50,9 +53,9 @@ class NoiseGroups:
         plain, known = inflation * multiplier**2 / 2, np.isinf(self.freedom)
         if known.all():
             return plain
-        freedom = np.where(known, 1.0, self.freedom)
+        counts, freedom = np.where(known, 1.0, self.telling)
         t = stdtrit(np.maximum(freedom, 1.0), ndtr(multiplier))
-        each = np.where(known, plain, self.counts / 2 * np.log1p(inflation * t**2 / freedom))
+        each = np.where(known, plain, counts / 2 * np.log1p(inflation * t**2 / freedom))
         found = [np.average(each, weights=self.leverages + 1e-12)]
         for slopes in sensitivities:
             c = _unit_rows(_unit_rows(slopes) @ self.whitening)
@@ -107,6 +110,16 @@ def _decompose(blocks: list[Floats], ridge: float) -> tuple[Floats, Floats, floa
     return values, directions, ridge * max(values[0] ** 2, 1.0)
 
 
+def _telling(level_information: Floats, leverage: Floats) -> tuple[float, float]:
+    """The count and the freedom of rows that tell unequally much of their level, by Satterthwaite's rule.
+
+    Only large counts show a dispersion, and those are also the ones that the fit follows most.
+    """
+    weights = level_information / np.average(np.sqrt(level_information), weights=leverage + 1e-12) ** 2
+    freedom = max(float(weights @ (1 - leverage)), _FEWEST_TELLING)
+    return freedom + float(leverage.sum()), freedom
+
+
 def fisher_information(
     jacobian: Floats,
     noise_jacobian: Floats,
@@ -137,6 +150,11 @@ def fisher_information(
     counts, leverages = np.bincount(group, counted), np.bincount(group, leverage)
     idle = 0.0 if restated is None else np.bincount(group, counted * restated)
     freedom = np.where(estimated, np.maximum(counts - leverages - idle, 0.5), np.inf)
+    telling = np.array([counts, freedom])
+    for g in np.flatnonzero(estimated):
+        own = group == g
+        if np.ptp(level_information[own]) > 0:
+            telling[:, g] = np.minimum(telling[:, g], _telling(level_information[own] * counted[own], leverage[own]))
     if estimated.any():
         shrink = np.sqrt(np.minimum(freedom / counts, 1.0))[group]
         values, directions, floor = _decompose([jacobian * shrink[:, None], *others], ridge)
@@ -146,5 +164,5 @@ def fisher_information(
     else:
         variances = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
     shares = np.array([white[group == g].T @ white[group == g] for g in range(len(counts))])
-    groups = NoiseGroups(group, counts, leverages, freedom, whitening, shares)
+    groups = NoiseGroups(group, counts, leverages, freedom, telling, whitening, shares)
     return Information(values, directions, floor, directions.T * np.sqrt(variances), groups, leverage)
