@@ -100,7 +100,7 @@ def test_separate_ranges_are_given_as_numbers(cascade3_result, tmp_path):
     k1 = cascade3_result.summary["intervals"][0]
     (low, high), optima = k1["ranges"], np.sort(cascade3_result.data["optimum_estimate"].values[:2, 0])
     assert low[0] < optima[0] < low[1] < high[0] < optima[1] < high[1]
-    said = cuqdyn("run", "cascade3", "--out", tmp_path, "--no-page").output
+    said = cuqdyn("run", "cascade3", "--residuals", "independent", "--out", tmp_path, "--no-page").output
     assert f"k1 ({low[0]:.3g} to {low[1]:.3g} or {high[0]:.3g} to {high[1]:.3g})" in " ".join(said.split())
 
 
