@@ -15,6 +15,7 @@ from .formats.loading import read_input, with_options, with_predictions
 from .formats.noise import Sigma
 from .formats.options import Estimate
 from .formats.petab.export import petab_files
+from .formats.subjects import with_varied
 from .formats.tables.measurements import TableOptions
 from .interop.pymc import abc_sampler
 from .interop.pypesto import to_pypesto
@@ -75,6 +76,7 @@ def load(
     time_unit: str | None = None,
     increments: Names | None = None,
     cumulative: Names | None = None,
+    vary: Names | Mapping[str, str | None] | None = None,
 ) -> Problem:
     """Read a PEtab YAML file, a COMBINE archive, an SBML file, a COPASI file, or a benchmark by its name.
 
@@ -92,6 +94,7 @@ def load(
         time_unit: the unit of the table's times, to convert them; "min:h" also states the model's.
         increments: the columns that hold what their variable gained since the time before.
         cumulative: the columns that are running totals, whose noise is in their gains.
+        vary: the ids that differ between the experiments, log-normally; or as "ID=free", each by itself.
     """
     given = {name: value for name, value in locals().items() if name in INPUT_OPTIONS}
     is_copasi = Path(source).suffix.lower() == ".cps"
@@ -110,6 +113,8 @@ def load(
     )  # fmt: skip
     held = fixed_values(fix)
     problem = with_options(problem, data=data, table=table, estimate=bounds, fix=held, sigma=sigma, weight=weight or {})
+    given["vary"] = assignments(vary)
+    problem = with_varied(problem, given["vary"])
     path = data if isinstance(data, str | Path) else None
     given |= {"data": path, "estimate": bounds, "fix": held}
     return replace(problem, options=as_options({name: given[name] for name in INPUT_OPTIONS}))

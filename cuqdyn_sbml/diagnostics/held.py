@@ -74,7 +74,9 @@ def _freed(objective: Objective) -> tuple[Objective, dict[str, float]]:
         fixed={name: value for name, value in problem.fixed.items() if name not in names},
     )
     near = None if objective.near is None else np.append(objective.near, [p.nominal for p in added])
-    return Objective(freed, objective.backend, near), {name: (values | initial)[name] for name in names}
+    return Objective(freed, objective.backend, near, objective.pooling), {
+        name: (values | initial)[name] for name in names
+    }
 
 
 def _is_unasked(problem: Problem, name: str) -> bool:

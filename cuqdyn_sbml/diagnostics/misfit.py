@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import listing
 from ..formats.options import held_initial_values, held_values
+from ..formats.subjects import FEWEST_POOLED
 from ..problem.problem import Flags, Problem
 from .adequacy import CONDITION, REPLICATES, SCATTER, STREAKS, Adequacy, Outcome
 from .diagnostic import Finding
@@ -111,6 +112,24 @@ def _about_scale(adequacy: Adequacy) -> Iterator[str]:
         return
 
 
+def _what_to_vary(adequacy: Adequacy) -> str:
+    """The parameter whose own value in each experiment would explain most of the residuals, in the linearised model."""
+    fit, problem = adequacy.fit, adequacy.residuals.problem
+    experiment, own = problem.rows.experiment, {name for varied in problem.varied for name in varied.own}
+    gains = {}
+    for name, slopes in zip(problem.parameter_ids, fit.point.jacobian.T, strict=True):
+        pulls, sizes = (np.bincount(experiment, slopes * other) for other in (fit.residuals, slopes))
+        if name not in own and np.count_nonzero(sizes) > 1:
+            gains[name] = np.sum(pulls[sizes > 0] ** 2 / sizes[sizes > 0])
+    if not gains:
+        return "name what differs with --vary ID"
+    best = max(gains, key=gains.__getitem__)
+    is_free = (
+        len(np.unique(experiment)) < FEWEST_POOLED or not problem.parameters[problem.parameter_ids.index(best)].log
+    )
+    return f"add --vary {best}{'=free' * is_free}, which would explain most"
+
+
 def _remedies(adequacy: Adequacy) -> Iterator[str]:
     signs = {outcome.sign for outcome in adequacy.misfits}
     if adequacy.fit.optima.cut_short or any(too_few_starts(adequacy.fit.optima)):
@@ -123,8 +142,8 @@ def _remedies(adequacy: Adequacy) -> Iterator[str]:
         yield "Check how the model depends on that condition."
     if (adequacy.fit.on_bound & ~adequacy.fit.point.prediction.noise_only).any():
         yield "A parameter has ended on its bound, so widen that first."
-    if len(np.unique(adequacy.residuals.problem.rows.experiment)) > 1 and STREAKS in signs:
-        yield "If the experiments are subjects or batches that differ, fit each by itself."
+    if len(np.unique(adequacy.residuals.problem.rows.experiment)) > 1 and signs != {SCATTER}:
+        yield f"If the experiments are subjects or batches that differ, {_what_to_vary(adequacy)}."
     problem = adequacy.residuals.problem
     if held := held_values(problem) | held_initial_values(problem):
         yield f"One of the values that are held may be wrong: {listing(held)}."
@@ -179,12 +198,13 @@ def mixed_experiments(adequacy: Adequacy) -> Iterator[Finding]:
         yield Finding(
             f"The experiments {listing(named)} are the same to the model, {differ}. If you know what differs, such as "
             "a dose, add a column for it, and --condition COLUMN=ID with the ID that it sets in the model. If they are "
-            "subjects or batches, fit each by itself, from a table of its own."
+            f"subjects or batches, {_what_to_vary(adequacy)}."
         )
     else:
         yield Finding(
             f"The table's time courses are read as replicates, {differ}. If they are different experiments, say what "
-            "differs: add a column for it, and --condition COLUMN=ID."
+            "differs: add a column for it, and --condition COLUMN=ID. If they are subjects, add "
+            "--condition COLUMN and --vary ID."
         )
 
 

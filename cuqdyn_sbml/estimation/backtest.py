@@ -97,18 +97,19 @@ def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Float
     """[lower or upper, row] for a new measurement, on the noise's scale; and the rows whose noise is known enough."""
     noise, prediction, level, keep = objective.noise, point.prediction, trial.level, trial.rest.keep
     assert keep is not None
-    space, z, theta = objective.space, float(ndtri((1 + level) / 2)), objective.space.natural(point.x)
+    space, z = objective.space, float(ndtri((1 + level) / 2))
     mean = noise.transform(prediction.value)
     slopes = prediction.dvalue / np.where(noise.bases > 0, prediction.value * noise.bases, 1.0)[:, None]
     information = fisher_information(
         point.jacobian * keep[:, None],
         prediction.spread(prediction.dsigma / prediction.sigma[:, None]),
         noise.each(lambda family: family.level_information, mean, prediction.sigma),
-        objective.priors(theta, space.slope(theta))[2] + space.information(np.eye(space.size)),
+        np.vstack([objective.prior_root(point.x), np.diag(np.sqrt(space.information(np.eye(space.size))))]),
         ridge=0.0,
         inverse="ridge",
         weights=keep * (1.0 if point.weights is None else point.weights),
         restated=point.restated,
+        subjects=objective.subjects,
     )
     half = z * information.groups.widening(z) * trial.inflation**0.5 * np.linalg.norm(slopes @ information.root, axis=1)
     factors, rows = information.groups.prediction_factor(z), objective.problem.rows

@@ -138,6 +138,8 @@ def orphans_of(objective: Objective, fit: Evaluation, keep: Flags) -> Flags:
     """The rows that are left out, and depend on a parameter that has no prior and on which no kept row depends."""
     depends = fit.jacobian != 0
     depends[:, [p.prior is not None for p in objective.problem.parameters]] = False
+    if objective.population is not None:
+        depends[:, objective.population.members.ravel()] = False
     return np.asarray(depends[:, ~depends[keep].any(axis=0)].any(axis=1))
 
 

@@ -18,11 +18,10 @@ class Hat(NamedTuple):
     @classmethod
     def of(cls, objective: Objective, point: Evaluation, free: Flags, keep: Flags | None = None) -> "Hat":
         """Priors and the ranges of the bounds hold the `free` parameters back where the data do not."""
-        space, theta = objective.space, objective.space.natural(point.x)
-        priors = objective.priors(theta, space.slope(theta))[2]
-        held_back = priors + space.information(np.eye(space.size))
+        space, priors = objective.space, objective.prior_root(point.x)
+        bounds = np.diag(np.sqrt(space.information(np.eye(space.size))))
         jacobian = point.jacobian if keep is None else point.jacobian * keep[:, None]
-        white, triangle = np.linalg.qr(np.vstack([jacobian[:, free], np.diag(np.sqrt(held_back[free]))]))
+        white, triangle = np.linalg.qr(np.vstack([jacobian, priors[priors.any(axis=1)], bounds[free]])[:, free])
         basis = np.zeros((space.size, free.sum()))
         basis[free] = np.linalg.inv(triangle)
-        return cls(white[: objective.size], basis, basis.T @ (priors[:, None] * basis))
+        return cls(white[: objective.size], basis, (priors @ basis).T @ (priors @ basis))

@@ -31,6 +31,11 @@ class NoiseGroups:
     telling: Floats  # [count or freedom, group]: those two, by how much each row tells of the level
     whitening: Floats  # [parameter, direction]: in these directions the whole information is the identity
     shares: Floats  # [group, direction, direction]: each group's part of it
+    subjects: float  # that a spread is estimated from, or infinity
+
+    def _for_spreads(self, multiplier: float) -> float:
+        """Student's t for the subjects. No band gets less."""
+        return multiplier if math.isinf(self.subjects) else float(stdtrit(self.subjects - 1, ndtr(multiplier)))
 
     @property
     def inflation(self) -> float:
@@ -51,8 +56,9 @@ class NoiseGroups:
         An `inflation` of the variances, as by correlated noise, multiplies z^2 and t^2 (Chandler and Bate 2007).
         """
         plain, known = inflation * multiplier**2 / 2, np.isinf(self.freedom)
+        least = inflation * self._for_spreads(multiplier) ** 2 / 2
         if known.all():
-            return plain
+            return least
         counts, freedom = np.where(known, 1.0, self.telling)
         t = stdtrit(np.maximum(freedom, 1.0), ndtr(multiplier))
         each = np.where(known, plain, counts / 2 * np.log1p(inflation * t**2 / freedom))
@@ -63,6 +69,7 @@ class NoiseGroups:
             w, squares = (pushed * c).sum(axis=2).T, (pushed**2).sum(axis=2).T
             weighting = (w**2 + 3 * w - 4 * squares) @ (0.5 / np.maximum(self.freedom, 1.0))
             found += [np.mean((plain + w @ (each - plain)) * (1 + weighting))] if len(c) else []
+        found += [least] * math.isfinite(self.subjects)
         return float(max(filter(math.isfinite, found)))
 
     def prediction_factor(self, multiplier: float) -> Floats:
@@ -74,6 +81,9 @@ class NoiseGroups:
         return np.asarray(t / multiplier * np.sqrt(np.maximum(self.counts / self.freedom, 1.0)))[self.of_row]
 
     def widening(self, multiplier: float) -> float:
+        return max(self.noise_widening(multiplier), self._for_spreads(multiplier) / multiplier)
+
+    def noise_widening(self, multiplier: float) -> float:
         """Student's t over the normal quantile, averaged in the same way."""
         t = stdtrit(np.clip(self.freedom, 1.0, 1e9), ndtr(multiplier))
         return float(np.average(t / multiplier, weights=self.leverages + 1e-12))
@@ -124,22 +134,24 @@ def fisher_information(
     jacobian: Floats,
     noise_jacobian: Floats,
     level_information: Floats,
-    prior: Floats,
+    prior_root: Floats,
     *,
     ridge: float,
     inverse: str,
     weights: Floats | None = None,
     restated: Flags | None = None,
+    subjects: float = math.inf,
 ) -> Information:
-    """From d(value)/dx over the unit, d log(level)/dx and the information on that, by row; and the priors' own.
+    """From d(value)/dx over the unit, d log(level)/dx and the information on that, by row; and the priors' root.
 
     A censored row counts as its share in `weights` of a measurement, which `jacobian` allows for already.
     Maximum likelihood understates an estimated variance by (n - h) / n, where h is the group's leverage.
     That is undone here. With one variance for all, it gives the paper's RSS / (N - p).
     A row that has only `restated` a known value gives no degree of freedom either.
+    With a finite number of `subjects`, the noise levels are unbiased already.
     """
     counted = np.ones(len(jacobian)) if weights is None else np.maximum(weights, 1e-12)
-    others = [noise_jacobian * np.sqrt(level_information * counted)[:, None], np.diag(np.sqrt(prior))]
+    others = [noise_jacobian * np.sqrt(level_information * counted)[:, None], prior_root]
     values, directions, floor = _decompose([jacobian, *others], ridge)
     whitening = directions.T / np.sqrt(values**2 + max(floor, 1e-300))
     white = jacobian @ whitening
@@ -150,6 +162,8 @@ def fisher_information(
     counts, leverages = np.bincount(group, counted), np.bincount(group, leverage)
     idle = 0.0 if restated is None else np.bincount(group, counted * restated)
     freedom = np.where(estimated, np.maximum(counts - leverages - idle, 0.5), np.inf)
+    if math.isfinite(subjects):
+        counts = np.where(estimated, freedom, counts)
     telling = np.array([counts, freedom])
     for g in np.flatnonzero(estimated):
         own = group == g
@@ -164,5 +178,5 @@ def fisher_information(
     else:
         variances = np.where(squares > floor, 1 / np.maximum(squares, 1e-300), 0.0)
     shares = np.array([white[group == g].T @ white[group == g] for g in range(len(counts))])
-    groups = NoiseGroups(group, counts, leverages, freedom, telling, whitening, shares)
+    groups = NoiseGroups(group, counts, leverages, freedom, telling, whitening, shares, subjects)
     return Information(values, directions, floor, directions.T * np.sqrt(variances), groups, leverage)

@@ -152,16 +152,17 @@ def linearise(objective: Objective, data: Measurements, optima: Optima, settings
         )
     undefined = ~np.isfinite(point.prediction.value)  # as a ratio may be at the start
     point.prediction.value[undefined], point.prediction.dvalue[undefined] = np.nan, 0.0
-    n, theta = objective.size, objective.space.natural(point.x)
+    n = objective.size
     mean = objective.noise.transform(point.prediction.value[:n])
     information = fisher_information(
         point.jacobian,
         point.prediction.spread(point.prediction.dsigma[:n] / point.prediction.sigma[:n, None]),
         objective.noise.each(lambda family: family.level_information, mean, point.prediction.sigma[:n]),
-        objective.priors(theta, objective.space.slope(theta))[2],
+        objective.prior_root(point.x),
         ridge=settings.ridge,
         inverse=settings.inverse,
         weights=point.weights,
         restated=point.restated,
+        subjects=objective.subjects,
     )
     return LinearFit(objective, data, optima, density, point, information)

@@ -18,10 +18,12 @@ from ..simulators.simulator import Simulator
 from .closed_form import find_factors
 from .grid import Grid
 from .likelihood import Measurements, Noise
+from .population import Pooling, Population
 from .priors import Priors
 from .samples import Samples
 from .space import Space
 
+_FEWEST_FREEDOM = 0.5  # of a noise level, as a refit may leave out most of its measurements
 _SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much the cheaper
 _REMEMBERED_ROWS, _QUERY_ROWS = 300_000, 500  # of the queries that are kept; each weighs this many beside its own
 
@@ -48,15 +50,22 @@ class Evaluation(NamedTuple):
         return np.asarray((self.residuals == 0) & ~self.jacobian.any(axis=1))
 
 
+def _kept(data: Measurements) -> float:
+    return 1.0 if data.keep is None else float(data.keep.mean())
+
+
 class Objective:
     """A problem, compiled and ready to be evaluated from any thread. Every task is given one."""
 
-    def __init__(self, problem: Problem, backend: str, near: Floats | None = None) -> None:
+    def __init__(
+        self, problem: Problem, backend: str, near: Floats | None = None, pooling: Pooling | None = None
+    ) -> None:
         self.problem, self.backend, self.near = problem, backend, near
         self.simulator = Simulator(problem, backend, near=near)
-        self.space = Space(problem.parameters)
+        self.space = Space(problem.parameters, problem.varied)
         self.noise = Noise(problem)
         self.priors = Priors(problem.parameters)
+        self.population = Population(problem, pooling or Pooling.first(problem)) if problem.pooled else None
         self.factors = find_factors(problem)
         self.size = len(problem.rows)
         self.data = self.noise.data
@@ -70,9 +79,31 @@ class Objective:
         self._grids: dict[int, tuple[Grid, Query]] = {}
         self.query_with_point = lru_cache(_REMEMBERED_ROWS // (self.size + _QUERY_ROWS))(self._query_with_point)
 
-    def __reduce__(self) -> tuple[type, tuple[Problem, str, Floats | None]]:
+    def __reduce__(self) -> tuple[type, tuple[Problem, str, Floats | None, Pooling | None]]:
         """Another process gets the problem, and compiles it or finds it in the cache."""
-        return Objective, (self.problem, self.backend, self.near)
+        return Objective, (self.problem, self.backend, self.near, self.pooling)
+
+    @property
+    def pooling(self) -> Pooling | None:
+        return None if self.population is None else self.population.pooling
+
+    @property
+    def subjects(self) -> float:
+        """How many a spread is estimated from; infinite if there is none."""
+        return np.inf if self.population is None else self.population.count
+
+    def with_pooling(self, pooling: Pooling) -> "Objective":
+        """It shares the simulator and the queries."""
+        other = object.__new__(Objective)
+        vars(other).update(vars(self), population=Population(self.problem, pooling))
+        vars(other).pop("beyond_bounds", None)
+        return other
+
+    def prior_root(self, x: Floats) -> Floats:
+        """[row, parameter]: its transpose times itself is the information of the priors and the population."""
+        theta = self.space.natural(x)
+        own = np.diag(np.sqrt(self.priors(theta, self.space.slope(theta))[2]))
+        return own if self.population is None else np.vstack([own, self.population.root])
 
     def grid(self, density: int) -> tuple[Grid, Query]:
         """The curves to give bands for, and a query of the measurements followed by the grid's points."""
@@ -181,7 +212,10 @@ class Objective:
         by_row, n = self.factors.noise, self.size
         count, power = self._counts if data.keep is None else self._count_rows(data)
         spread = self._sums(by_row, np.abs(gaps / prediction.sigma[:n]) ** self._power, data)
-        x, ratio = self._shift(x, by_row, count, np.log(spread / count) * count / power)
+        freedom = count
+        if self.population is not None:
+            freedom = np.maximum(count - np.append(0.0, self.population.credits) * _kept(data), _FEWEST_FREEDOM)
+        x, ratio = self._shift(x, by_row, count, np.log(spread / freedom) * count / power)
         sigma = np.concatenate([prediction.sigma[:n] * ratio, prediction.sigma[n:]])
         return x, prediction._replace(sigma=sigma, dsigma=prediction.dsigma[:n] * ratio[:, None])
 
@@ -223,6 +257,11 @@ class Objective:
                 cost += extra
                 if len(gradient):
                     gradient, hessian = gradient + slope, hessian + np.diag(information)
+            if self.population is not None:
+                extra, slope = self.population.terms(x, _kept(data))
+                cost += extra
+                if len(gradient):
+                    gradient, hessian = gradient + slope, hessian + self.population.information
             if not np.isfinite(cost + hessian.sum()):
                 return None
         return Evaluation(x, cost, residuals, prediction, gradient, hessian, jacobian, units, weights)
@@ -233,9 +272,9 @@ class Objective:
             return point.hessian
         mean, level = self.noise.transform(point.prediction.value[: self.size]), point.prediction.sigma[: self.size]
         by_level = np.outer([0, 1], self.noise.each(lambda family: family.level_information, mean, level))
-        terms, theta = Terms(mean, np.zeros(self.size), by_level), self.space.natural(point.x)
+        terms, prior = Terms(mean, np.zeros(self.size), by_level), self.prior_root(point.x)
         information = self._quadratic(terms, point.jacobian, point.prediction, None)[1]
-        return np.asarray(information + np.diag(self.priors(theta, self.space.slope(theta))[2]))
+        return np.asarray(information + prior.T @ prior)
 
     def _quadratic(
         self, terms: Terms, jacobian: Floats, prediction: Prediction, keep: Flags | None

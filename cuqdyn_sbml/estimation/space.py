@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..problem.magnitudes import SENSIBLE_RANGE, magnitude
-from ..problem.problem import Flags, Floats, Parameter
+from ..problem.problem import Flags, Floats, Parameter, Varied
 
 WIDENING = 100.0  # an edge that stays put when all bounds are widened by this factor is set by the data
 _NEAR_BOUND = 0.05  # of the range
@@ -52,7 +52,7 @@ def _start_range(p: Parameter) -> tuple[float, float]:
 
 
 class Space:
-    def __init__(self, parameters: Sequence[Parameter]) -> None:
+    def __init__(self, parameters: Sequence[Parameter], varied: Sequence[Varied] = ()) -> None:
         def edges(pairs: list[tuple[float, float]]) -> Floats:
             return np.array(pairs, dtype=float).reshape(-1, 2).T
 
@@ -66,6 +66,9 @@ class Space:
         self._wide = self.scaled(edges([p.start_range or _limits(p) for p in parameters]))
         from_zero = self.bounds[0] == 0  # half way to zero means nothing on a log scale
         self._middle = np.where(from_zero, self.scaled(self._knee / _KNEE), self._starts.mean(axis=0))
+        index = {p.id: i for i, p in enumerate(parameters)}
+        first = {name: v.own[0] for v in varied for name in (v.id, *v.own, v.new)}
+        self._drawn_as = [index[first.get(name, name)] for name in index]  # all subjects start alike
         self.span = np.minimum(self.upper - self.lower, math.log(SENSIBLE_RANGE))
 
     def widened(self) -> "Space":
@@ -92,7 +95,8 @@ class Space:
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         wide = np.arange(1, count + 1)[:, None] % _WIDE_DRAWS == 0
-        return random.uniform(*(np.where(wide, far, near) for far, near in zip(self._wide, self._starts, strict=True)))
+        low, high = (np.where(wide, far, near) for far, near in zip(self._wide, self._starts, strict=True))
+        return np.asarray(random.uniform(low, high).take(self._drawn_as, axis=1))
 
     def draw_near(self, random: np.random.Generator, count: int, centre: Floats | None) -> Floats:
         """From half of each range that is wide, around its middle or around `centre`."""
@@ -100,7 +104,7 @@ class Space:
         half = (high - low) / 2
         half = np.minimum(half, np.maximum(half / 2, _NARROW))
         middle = np.clip(self._middle if centre is None else centre, low + half, high - half)
-        return random.uniform(middle - half, middle + half, (count, self.size))
+        return random.uniform(middle - half, middle + half, (count, self.size)).take(self._drawn_as, axis=1)
 
     def information(self, directions: Floats) -> Floats:
         """What the bounds alone say along each unit direction: 1 / the variance of a uniform draw."""

@@ -92,6 +92,12 @@ INPUT_OPTIONS = {
         "A column whose values tell experiments apart, and set ID; repeatable. Write header, sheet or title as COLUMN "
         "if the values stand there.",
     ),
+    "vary": Option(
+        list[str],
+        "ID[=free]",
+        "ID differs between the experiments: log-normally about a typical value, or with =free each by itself; "
+        "repeatable.",
+    ),
     "increments": Option(
         list[str],
         "ID",

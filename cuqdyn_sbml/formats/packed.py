@@ -19,7 +19,7 @@ _TYPES = {
     kind.__name__: kind
     for kind in (
         types.Prior, types.Parameter, types.ParameterRow, types.Period, types.Experiment, types.Observable,
-        types.Setting, types.Points,
+        types.Setting, types.Points, types.Varied,
     )
 }  # fmt: skip
 _NOT_KEPT = ("model", "cells", "until", "derived", "inherited", "base", "stored_digest")

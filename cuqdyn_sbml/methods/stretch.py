@@ -7,7 +7,7 @@ import numpy as np
 from ..estimation.backtest import EXPERIMENT, FORECAST, backtest
 from ..estimation.grid import Curve
 from ..estimation.linear import LinearFit
-from ..problem.problem import Flags, Floats
+from ..problem.problem import TYPICAL, Flags, Floats
 from ..simulators.integrator import SolveFailed
 from .analysis import Analysis
 
@@ -58,6 +58,8 @@ def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -
     problem, times = fit.objective.problem, fit.grid.points.time[curve.span]
     own = problem.experiments[curve.experiment]
     base = curve.experiment if own.like is None else own.like
+    if problem.pooled and own.id == TYPICAL:
+        return np.zeros(len(times), dtype=bool)
     if base not in problem.rows.experiment:
         return np.ones(len(times), dtype=bool)
     if curve.kind == "number":

@@ -22,6 +22,7 @@ Scale: TypeAlias = Literal["lin", "log", "log10"]
 Override: TypeAlias = float | str  # a number, or the id of a parameter
 
 WINDOW = "<window>"  # the placeholder for the length of that window, in an observable that is a gain
+TYPICAL, NEW_SUBJECT = "typical", "new_subject"  # the experiments that --vary adds
 POOLED_SIGMA = "sigma_pooled"  # with a noise parameter of this id, chi2 is the sum before dividing by it
 
 
@@ -128,6 +129,14 @@ class Derived:
     is_number: bool
 
 
+class Varied(NamedTuple):
+    """A parameter that differs between the experiments, log-normally about its typical value, `id`."""
+
+    id: str
+    own: tuple[str, ...]  # the parameters that hold each measured experiment's value
+    new: str  # and that of a new subject. It is empty if the values are free, and have no typical one.
+
+
 class Setting(NamedTuple):
     """What one measurement puts in for its observable's placeholders."""
 
@@ -188,6 +197,7 @@ class Problem:
     censoring: Floats | None = None  # [low or high, row]: the range that a value is only known to be in; else NaN
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of detection, as stated, by output id
     blocks: Ints | None = None  # [row, which set of replicates and which of its blocks], where a table has such
+    varied: tuple[Varied, ...] = ()
     dropped_cells: int = 0  # that hold no value
     unnamed: tuple[str, ...] = ()  # rate parameters that are held only because --estimate named others
     by_default: tuple[str, ...] = ()  # the parameters that are estimated because --estimate named none
@@ -249,6 +259,11 @@ class Problem:
             found += [f.curve for f in d.functionals]
             found += sorted(d.formula.free_symbols - {f.symbol for f in d.functionals}, key=str)
         return tuple(dict.fromkeys(found))
+
+    @property
+    def pooled(self) -> list[Varied]:
+        """Those that vary about a typical value."""
+        return [varied for varied in self.varied if varied.new]
 
     @property
     def predicts(self) -> bool:

@@ -50,7 +50,7 @@ class Result(Stored):
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """As in parameters.csv."""
-        return tables.parameters(self.data)[tables.PARAMETER_COLUMNS]
+        return tables.parameters_and_spreads(self.data)[tables.PARAMETER_COLUMNS]
 
     def plot(
         self,
@@ -81,7 +81,7 @@ class Result(Stored):
         data = self.data
         found = {
             "bands": self.bands,
-            "parameters": tables.parameters(data),
+            "parameters": tables.parameters_and_spreads(data),
             "variables": tables.variables(data),
             "observables": tables.observables(data),
             "measurements": tables.measurements(data),

@@ -64,6 +64,16 @@ def parameters(data: xr.Dataset) -> pd.DataFrame:
     return table
 
 
+def parameters_and_spreads(data: xr.Dataset) -> pd.DataFrame:
+    """A spread is estimated around the fit, so it has no profile. Its lower edge is 0 if subjects may not differ."""
+    if "spread_estimate" not in data:
+        return parameters(data)
+    spreads = columns(data, "spread_", "spread").assign(method="chi2", at_bound=False, log=False, upper_set_by="data")
+    differ = spreads["lower"] > 0
+    spreads = spreads.assign(confined=np.where(differ, "both", "above"), lower_set_by=np.where(differ, "data", ""))
+    return pd.concat([parameters(data), spreads], ignore_index=True)
+
+
 def in_profiles(data: xr.Dataset) -> np.ndarray:
     """Which of the region's vectors the parameters' profiles are made of."""
     return np.asarray(data["region_cost"] <= (1 + 2 * OVERSHOOT) * data["parameter_threshold"])

@@ -15,10 +15,11 @@ from ..estimation.settings import Settings
 from ..estimation.tasks import Mapper, Seed
 from ..methods.analysis import Analysis, Sampler
 from ..methods.delta import normal_multiplier
+from ..methods.population import population_inflation, with_population_from
 from ..methods.registry import wanted
 from ..methods.stretch import add_backtests
 from ..problem.problem import Floats
-from ..region.exploration import explore
+from ..region.exploration import Exploration, explore
 from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
 from ..region.region import Region
 
@@ -66,6 +67,18 @@ def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Req
     )
 
 
+def _explored(analysis: Analysis, request: Request, region: Region) -> Exploration:
+    fit, inflation = analysis.fit, population_inflation(analysis)
+    if inflation == analysis.inflation or not request.profiled:
+        return explore(analysis.mapper, fit, request, region, analysis.seed)
+    lower = request._replace(
+        threshold=fit.threshold(_multiplier(analysis), inflation),
+        parameter_threshold=fit.threshold(normal_multiplier(analysis.settings.level), inflation),
+    )
+    narrow = explore(analysis.mapper, fit, lower, region, analysis.seed)
+    return with_population_from(narrow, explore(analysis.mapper, fit, request, narrow.region, analysis.seed), analysis)
+
+
 def _moved(analysis: Analysis, x: Floats) -> LinearFit:
     fit = analysis.fit
     optima = moved_to(analysis.mapper, fit.data, fit.optima, x)
@@ -78,7 +91,7 @@ def _explore_and_refit(
     """The steps that can meet a better fit. They raise BetterFit if it is so much better that all must begin again."""
     best = analysis.fit.point.cost
     request = _request(analysis, allowance, may_move=may_move)
-    analysis.exploration = explore(analysis.mapper, analysis.fit, request, region, analysis.seed)
+    analysis.exploration = _explored(analysis, request, region)
     if analysis.exploration.better is not None:  # the region, around a fit so nearly as good, is a little too large
         analysis.fit = _moved(analysis, analysis.exploration.better)
     if wanted(analysis.settings).keys() & {"conformal", "hybridcov"}:
@@ -121,7 +134,7 @@ def _add_inner_levels(analysis: Analysis, allowance: Allowance) -> None:
         inner = copy.copy(analysis.inner[-1] if analysis.inner else analysis)
         inner.settings, inner.bands, inner.inner = replace(analysis.settings, level=level), {}, []
         if (request := _request(inner, allowance, may_move=False)).profiled:
-            inner.exploration = explore(inner.mapper, inner.fit, request, inner.exploration.region, inner.seed)
+            inner.exploration = _explored(inner, request, inner.exploration.region)
             for variable, finished in inner.exploration.finished.items():
                 analysis.exploration.finished[variable] &= finished
         _widen_derived(inner, allowance)

@@ -21,7 +21,7 @@ from ..problem import limits
 from ..problem.problem import Floats, Problem
 from ..results.calibration import Calibration
 from .dataset import along, grid_labels
-from .fitting import Starts, find_optima, suit_tolerances
+from .fitting import Starts, find_optima, settle
 from .job import Execution, require_fittable, set_up
 from .replicate import Disturbance, Replicate, Score, score, scored_methods
 from .run import check_states
@@ -98,7 +98,7 @@ def calibrate(
     with set_up(problem, settings, execution, "calibrate", Calibration.FILES, (starts, truth, disturbance)) as job:
         runner = job.runner
         if truth == "fit" or np.isnan(problem.nominal).any():
-            optima = suit_tolerances(runner, find_optima(runner, settings, starts))
+            optima = settle(runner, find_optima(runner, settings, starts))
         else:
             optima = Optima(runner.context.space.scaled(problem.nominal)[None], np.zeros(1), np.zeros(1), True, False)
         x, objective = optima.x[0], runner.context

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..diagnostics.trust import Trust
 from ..estimation.grid import Grid
+from ..estimation.pooling import spreads_at
 from ..estimation.tasks import Stream, generator
 from ..formats.packed import pack
 from ..formats.petab.export import parameter_table
@@ -148,6 +149,16 @@ def _parameters(analysis: Analysis, edges: Edges) -> Variables:
     )
 
 
+def _spreads(analysis: Analysis) -> Variables:
+    objective = analysis.fit.objective
+    if objective.population is None:
+        return {}
+    found = spreads_at(objective, analysis.fit.point)
+    lower, upper = found.intervals(analysis.settings.level)
+    names = [f"spread_{varied.id}" for varied in objective.problem.pooled]
+    return along("spread", "spread_", parameter=names, estimate=found.estimates, lower=lower, upper=upper)
+
+
 def _region(analysis: Analysis) -> Variables:
     fit, found = analysis.fit, analysis.exploration
     region = found.region
@@ -234,7 +245,7 @@ def run_dataset(analysis: Analysis, trust: Trust) -> xr.Dataset:
     fit, problem = analysis.fit, analysis.fit.objective.problem
     assert trust.edges is not None
     parts = grid_labels(problem, fit.grid) | _bands(analysis, trust) | _parameters(analysis, trust.edges)
-    parts |= _edges(analysis, trust.edges) | _measurements(analysis) | _backtests(analysis)
+    parts |= _edges(analysis, trust.edges) | _measurements(analysis) | _backtests(analysis) | _spreads(analysis)
     texts = {
         "fitted_sbml": _fitted_sbml(problem.base or problem, fit.theta),
         "petab_parameters": parameter_table(problem.base or problem, fit.theta),

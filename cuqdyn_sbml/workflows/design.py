@@ -21,7 +21,7 @@ from ..results.design import Design
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import along
-from .fitting import suit_tolerances
+from .fitting import settle
 from .job import Execution, set_up
 from .resuming import restored
 from .summary import job_summary
@@ -71,7 +71,7 @@ def design(
     with set_up(problem, settings, execution, Design.KIND, Design.FILES, (measurable, dict(earlier.data.sizes))) as job:
         optima, stored = restored(job.runner, settings, earlier)
         assert optima is not None  # the problem is the result's own
-        optima, objective = suit_tolerances(job.runner, optima), job.runner.context
+        optima, objective = settle(job.runner, optima), job.runner.context
         fit = linearise(objective, objective.data, optima, settings, DRAWING)
         analysis, trust = analyse(job.runner, fit, settings, (settings.seed,), None, stored)
         fit, values = analysis.fit, objective.curves(analysis.fit.point.x, PLANNING)

@@ -9,6 +9,7 @@ from ..diagnostics.second_solve import SecondSolve
 from ..diagnostics.table import Evidence, warnings_from
 from ..errors import InputError, listing
 from ..estimation.objective import Objective
+from ..estimation.pooling import pooled
 from ..estimation.search import Optima, Plan, moved_to, refined, search
 from ..estimation.settings import Settings
 from ..parallel.runner import Runner
@@ -84,12 +85,21 @@ def find_optima(runner: Runner[Objective], settings: Settings, starts: Starts) -
     return runner.once("optima", Optima, compute)
 
 
-def suit_tolerances(runner: Runner[Objective], optima: Optima) -> Optima:
+def settle(runner: Runner[Objective], optima: Optima) -> Optima:
+    """Give the runner what can only be set at a fit: the solver's tolerances, and the spreads between subjects."""
+    optima = _suit_tolerances(runner, optima)
+    objective, optima = pooled(runner.context, runner.context.data, optima)
+    if objective is not runner.context:
+        runner.use(objective)
+    return optima
+
+
+def _suit_tolerances(runner: Runner[Objective], optima: Optima) -> Optima:
     """Give the runner tighter tolerances if the best fit needs them, as near a blow-up or in an oscillation."""
     old, theta = runner.context, runner.context.space.natural(optima.x[0])
     if not old.simulator.is_too_coarse(old.rows, theta):
         return optima
-    new = Objective(old.problem, old.backend, theta)
+    new = Objective(old.problem, old.backend, theta, old.pooling)
     if not np.isfinite(shift := new.cost(optima.x[0], new.data) - optima.costs[0]):
         return optima
     runner.use(new)
@@ -104,7 +114,7 @@ def suit_tolerances(runner: Runner[Objective], optima: Optima) -> Optima:
 def fit(problem: Problem, settings: Settings, execution: Execution, starts: Starts) -> Fit:
     require_fittable(problem)
     with set_up(problem, settings, execution, "fit", (), None) as job:
-        optima = suit_tolerances(job.runner, find_optima(job.runner, settings, starts))
+        optima = settle(job.runner, find_optima(job.runner, settings, starts))
         objective = job.runner.context
         point = objective.at(optima.x[0], objective.data, Accuracy.FINAL, False)
         point = point or objective.at(optima.x[0], objective.data, Accuracy.SEARCH, False)

@@ -58,6 +58,8 @@ def set_up(
     problem: Problem, settings: Settings, execution: Execution, kind: str, files: Sequence[str], identity: object
 ) -> Iterator[Job]:
     """Import, compile, lock the output folder and connect. `identity` is what else the result depends on."""
+    if problem.pooled and (unfit := {"bootstrap", "abc"} & set(settings.methods)):
+        raise InputError(f"--methods {min(unfit)} knows nothing of the subjects' spread. Leave it out, or --vary.")
     with importing():
         import_backend(settings.simulator)
     began = time.perf_counter()

@@ -13,6 +13,8 @@ from ..errors import ComputationError
 from ..estimation.grid import MEASURED
 from ..estimation.linear import linearise
 from ..estimation.objective import Measurements, Objective
+from ..estimation.pooling import pooled
+from ..estimation.population import Pooling
 from ..estimation.search import Plan, search
 from ..estimation.settings import Settings
 from ..estimation.tasks import Stream, generator
@@ -65,6 +67,8 @@ def _truth(objective: Objective, replicate: Replicate, random: np.random.Generat
     drawn = np.isnan(replicate.truth)
     for _ in range(_REDRAWS if drawn.any() else 1):
         x = np.where(drawn, objective.space.draw(random, 1)[0], replicate.truth)
+        if objective.population is not None:
+            x = objective.space.clip(objective.population.drawn(x, random))
         truth = objective.predict(x, Accuracy.FINAL, False, objective.grid(MEASURED)[1])
         if truth is not None and np.isfinite(objective.noise.transform(truth.value[: objective.size])).all():
             return x, truth
@@ -73,10 +77,13 @@ def _truth(objective: Objective, replicate: Replicate, random: np.random.Generat
 
 def _analyse(objective: Objective, data: Measurements, replicate: Replicate) -> tuple[Analysis, Trust]:
     """The same search and analysis as in `run`, but with no start from the nominal values or the truth."""
-    settings, mapper = replicate.settings, InTurn(objective)
+    settings = replicate.settings
+    if objective.population is not None:
+        objective = objective.with_pooling(Pooling.first(objective.problem))
     seed = (settings.seed, Stream.REPLICATE, replicate.number)
-    optima = search(mapper, data, np.empty((0, objective.space.size)), seed, Plan.of(settings))
-    return analyse(mapper, linearise(objective, data, optima, settings, MEASURED), settings, seed)
+    optima = search(InTurn(objective), data, np.empty((0, objective.space.size)), seed, Plan.of(settings))
+    objective, optima = pooled(objective, data, optima)
+    return analyse(InTurn(objective), linearise(objective, data, optima, settings, MEASURED), settings, seed)
 
 
 def _bands(analysis: Analysis, trust: Trust) -> dict[str, Band]:

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError
 from ..estimation.folds import Folds
 from ..estimation.objective import Objective
+from ..estimation.pooling import pooled_at
 from ..estimation.search import Optima, moved_to
 from ..estimation.settings import Settings, definitions
 from ..formats.packed import unpack
@@ -28,6 +29,8 @@ def restored(
     data, scaled = {str(name): array.values for name, array in result.data.items()}, objective.space.scaled
     x = scaled(data["optimum_estimate"])
     x[0], then = scaled(data["parameter_estimate"]), result.summary["settings"]
+    if objective.population is not None:
+        runner.use(objective := pooled_at(objective, x[0]))
     best = objective.cost(x[0], objective.data)
     optima = Optima(x, best + data["optimum_cost"], best + data["start_cost"], **result.summary["search"])
     if not optima.converged:

@@ -18,7 +18,7 @@ from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import analyse
 from .dataset import run_dataset
-from .fitting import Starts, find_optima, start_notes, suit_tolerances
+from .fitting import Starts, find_optima, settle, start_notes
 from .job import Execution, require_fittable, set_up
 from .resuming import restored
 from .summary import goodness, job_summary
@@ -54,7 +54,7 @@ def run(
         searched, stored = restored(runner, settings, earlier)
         if searched is None or settings.starts or settings.max_time:
             searched = find_optima(runner, settings, starts) if fit is None else fit.search
-        searched, objective = suit_tolerances(runner, searched), runner.context
+        searched, objective = settle(runner, searched), runner.context
         linear = linearise(objective, objective.data, searched, settings, DRAWING)
         analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
         linear, optima = analysis.fit, analysis.fit.optima

@@ -147,6 +147,11 @@ class _Writer:
 
 
 def _refuse_what_petab_lacks(problem: Problem) -> None:
+    for varied in problem.pooled:
+        raise InputError(
+            f"--vary {varied.id} cannot be exported, as PEtab has no prior whose mean and spread are estimated. "
+            f"--vary {varied.id}=free can."
+        )
     for o in problem.observables:
         if o.is_gain:
             raise InputError(

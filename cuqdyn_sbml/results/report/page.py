@@ -120,7 +120,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, w
         variables=tables.variables(data),
         widths=tables.mean_widths(data).reset_index(names="variable"),
         parameters=tables.parameters(data).drop(columns=["log", "lower_set_by", "upper_set_by"]),
-        intervals=tables.parameters(data)[
+        intervals=tables.parameters_and_spreads(data)[
             ["parameter", "estimate", "lower", "upper", "confined", "lower_set_by", "upper_set_by"]
         ],
         observables=tables.observables(data),

@@ -1,0 +1,120 @@
+"""`--vary`: each experiment gets a parameter of its own in the place of a shared one."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import libsbml
+import numpy as np
+
+from ..errors import InputError
+from ..problem.formulas import names_in, symbol
+from ..problem.problem import NEW_SUBJECT, TYPICAL, Experiment, Parameter, Problem, Varied
+from .options import find_id, with_estimates
+from .sbml.translation import read_model
+from .sources import Source
+
+FREE = "free"
+FEWEST_POOLED = 3  # experiments: the spread of two has one degree of freedom, and bands six times as wide
+
+
+def _with_model_parameter(problem: Problem, name: str) -> Problem:
+    """An experiment can only set what the model has, so a blot's scale becomes one of its parameters."""
+    model = problem.model
+    document = libsbml.readSBMLFromString(model.sbml)
+    parameter = document.getModel().createParameter()
+    parameter.setId(name)
+    parameter.setConstant(True)
+    parameter.setValue(1.0)
+    changed = read_model(Source(model.source, libsbml.writeSBMLToString(document).encode()))
+    constants = tuple(dict.fromkeys([*model.constants, *changed.constants]))
+    return replace(problem, model=replace(changed, constants=constants, aliases=model.aliases))
+
+
+def _set_to(problem: Problem, experiment: Experiment, name: str, own: str) -> Experiment:
+    """From the start, and again wherever the constants are renewed."""
+    is_constant = name not in problem.model.variables
+    periods = [
+        replace(period, changes={name: symbol(own), **period.changes})
+        if i == 0 or (period.renews_constants and is_constant)
+        else period
+        for i, period in enumerate(experiment.periods)
+    ]
+    return replace(experiment, periods=tuple(periods))
+
+
+def _checked(problem: Problem, word: str, *, pooled: bool) -> tuple[Problem, Parameter]:
+    """The problem with this parameter estimated, and in the model."""
+    name = find_id(
+        word, dict.fromkeys([*problem.parameter_ids, *problem.fixed, *problem.model.values]), problem.model, "--vary"
+    )
+    place, count = f"--vary {word}", len(np.unique(problem.rows.experiment))
+    noise = names_in(o.noise for o in problem.observables) | {v for s in problem.settings for v in s.noise}
+    if count < 2:
+        raise InputError(f"{place}: there is only one experiment. Name the column of subjects with --condition COLUMN.")
+    if pooled and count < FEWEST_POOLED:
+        raise InputError(f"{place}: two experiments cannot show a spread. Write {place}=free.")
+    if name in problem.fixed_by_option:
+        raise InputError(f"{place}: --fix names it too. Leave it out of one of them.")
+    if any(name in experiment.periods[0].changes for experiment in problem.experiments):
+        raise InputError(f"{place}: the table or a condition sets it. Vary a factor on it, or leave that column out.")
+    if name in noise and name not in problem.model.values:
+        raise InputError(f"{place}: a noise level cannot vary. Give error bars, or use --sigma proportional.")
+    if name not in problem.parameter_ids:
+        problem = with_estimates(problem, {name: None})
+    parameter = problem.parameters[problem.parameter_ids.index(name)]
+    if pooled and not parameter.log:
+        raise InputError(
+            f"{place}: it varies on a log scale, so it needs a lower bound above 0. Add --estimate {word}=LOW:HIGH, "
+            f"or write {place}=free."
+        )
+    return problem if name in problem.model.values else _with_model_parameter(problem, name), parameter
+
+
+def _own_id(problem: Problem, name: str, experiment: str) -> str:
+    own = name + "_" + re.sub(r"\W", "_", experiment, flags=re.ASCII)
+    while own in {*problem.parameter_ids, *problem.fixed, *problem.model.meanings(), *problem.output_ids}:
+        own += "_"
+    return own
+
+
+def _with_one_varied(problem: Problem, shared: Parameter, *, pooled: bool) -> Problem:
+    """An experiment without data is a new subject; or, with free values, the one that it builds on."""
+    name, measured = shared.id, np.unique(problem.rows.experiment).tolist()
+    own = {e: _own_id(problem, name, problem.experiments[e].id) for e in measured}
+    new = _own_id(problem, name, NEW_SUBJECT) if pooled else ""
+    experiments = [
+        experiment
+        if pooled and experiment.id == TYPICAL
+        else _set_to(problem, experiment, name, own.get(e) or new or own[measured[0]])
+        for e, experiment in enumerate(problem.experiments)
+    ]
+    added = [replace(shared, id=i, prior=None if pooled else shared.prior) for i in [*own.values(), new] if i]
+    return replace(
+        problem,
+        parameters=(*(p for p in problem.parameters if pooled or p is not shared), *added),
+        experiments=tuple(experiments),
+        varied=(*problem.varied, Varied(name, tuple(own.values()), new)),
+        unnamed=tuple(other for other in problem.unnamed if other != name),
+        by_default=tuple(other for other in problem.by_default if pooled or other != name),
+        blocks=None if problem.blocks is None else np.column_stack([problem.rows.experiment, problem.blocks[:, 1]]),
+    )
+
+
+def with_varied(problem: Problem, vary: Mapping[str, str | None]) -> Problem:
+    chosen = {}
+    for word, how in vary.items():
+        if how not in (None, FREE):
+            raise InputError(f"--vary {word}={how}: write --vary {word}, or --vary {word}={FREE}.")
+        problem, parameter = _checked(problem, word, pooled=how is None)
+        chosen[parameter.id] = how is None
+    if any(chosen.values()):
+        for name in {TYPICAL, NEW_SUBJECT} & {experiment.id for experiment in problem.experiments}:
+            raise InputError(f"--vary: it adds an experiment '{name}', and there is one already. Rename yours.")
+        first = int(problem.rows.experiment.min())
+        added = [Experiment(name, problem.experiments[first].periods, first) for name in (TYPICAL, NEW_SUBJECT)]
+        note = f"The experiments {TYPICAL} and {NEW_SUBJECT} have the conditions of {problem.experiments[first].id}."
+        problem = replace(problem, experiments=(*problem.experiments, *added), notes=(*problem.notes, note))
+    for name, pooled in chosen.items():
+        problem = _with_one_varied(problem, problem.parameters[problem.parameter_ids.index(name)], pooled=pooled)
+    return problem
