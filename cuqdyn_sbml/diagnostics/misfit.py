@@ -9,10 +9,13 @@ from ..errors import listing
 from ..formats.options import held_initial_values, held_values
 from ..formats.subjects import FEWEST_POOLED
 from ..problem.problem import Flags, Problem
+from ..simulators.integrator import Accuracy
 from .adequacy import CONDITION, REPLICATES, SCATTER, STREAKS, Adequacy, Outcome
 from .diagnostic import Finding
 from .search import too_few_starts
 
+_AS_GOOD, _MOST_RIVALS = 2.0, 4  # in cost, and how many: another fit may put the differences down to another parameter
+_NEARLY = 0.9  # of what the best parameter to vary explains
 _LARGE = 100  # measurements
 _MOST_NAMED = 3  # observables
 _SHORTEST_CURVE = 3  # samples: with fewer, a place is named along the condition
@@ -116,18 +119,24 @@ def _what_to_vary(adequacy: Adequacy) -> str:
     """The parameter whose own value in each experiment would explain most of the residuals, in the linearised model."""
     fit, problem = adequacy.fit, adequacy.residuals.problem
     experiment, own = problem.rows.experiment, {name for varied in problem.varied for name in varied.own}
-    gains = {}
-    for name, slopes in zip(problem.parameter_ids, fit.point.jacobian.T, strict=True):
-        pulls, sizes = (np.bincount(experiment, slopes * other) for other in (fit.residuals, slopes))
-        if name not in own and np.count_nonzero(sizes) > 1:
-            gains[name] = np.sum(pulls[sizes > 0] ** 2 / sizes[sizes > 0])
+    rivals = fit.optima.x[fit.optima.costs < fit.optima.costs[0] + _AS_GOOD][:_MOST_RIVALS]
+    gains: dict[str, float] = {}
+    for point in filter(None, (fit.objective.at(x, fit.data, Accuracy.REFIT) for x in rivals)):
+        for name, slopes in zip(problem.parameter_ids, point.jacobian.T, strict=True):
+            pulls, sizes = (np.bincount(experiment, slopes * other) for other in (point.residuals, slopes))
+            if name not in own and np.count_nonzero(sizes) > 1:
+                gains[name] = max(gains.get(name, 0.0), np.sum(pulls[sizes > 0] ** 2 / sizes[sizes > 0]))
     if not gains:
         return "name what differs with --vary ID"
-    best = max(gains, key=gains.__getitem__)
+    best, *others = sorted(gains, key=lambda name: -gains[name])
+    as_well = [name for name in others if gains[name] > _NEARLY * gains[best]]
     is_free = (
         len(np.unique(experiment)) < FEWEST_POOLED or not problem.parameters[problem.parameter_ids.index(best)].log
     )
-    return f"add --vary {best}{'=free' * is_free}, which would explain most"
+    return (
+        f"add --vary {best}{'=free' * is_free}, which would explain most"
+        + f" ({listing(as_well)} nearly as much)" * bool(as_well)
+    )
 
 
 def _remedies(adequacy: Adequacy) -> Iterator[str]:

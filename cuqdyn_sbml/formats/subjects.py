@@ -9,12 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem.formulas import names_in, symbol
-from ..problem.problem import NEW_SUBJECT, TYPICAL, Experiment, Parameter, Problem, Varied
+from ..problem.problem import NEW_SUBJECT, TYPICAL, Experiment, Parameter, Points, Problem, Varied
 from .options import find_id, with_estimates
 from .sbml.translation import read_model
 from .sources import Source
 
 FREE = "free"
+_MOST_PARAMETERS = 500
 FEWEST_POOLED = 3  # experiments: the spread of two has one degree of freedom, and bands six times as wide
 
 
@@ -29,6 +30,41 @@ def _with_model_parameter(problem: Problem, name: str) -> Problem:
     changed = read_model(Source(model.source, libsbml.writeSBMLToString(document).encode()))
     constants = tuple(dict.fromkeys([*model.constants, *changed.constants]))
     return replace(problem, model=replace(changed, constants=constants, aliases=model.aliases))
+
+
+def _read_from_model(problem: Problem, name: str) -> Problem:
+    """Where a measurement puts this parameter in for a placeholder, it is to read the experiment's own value instead.
+
+    The placeholder p becomes p + q * name, and such a measurement gives 0 for p and 1 for q.
+    """
+    points, observables = Points.join([problem.rows, problem.asked]), list(problem.observables)
+    codes, index = points.setting.copy(), {setting: code for code, setting in enumerate(problem.settings)}
+    for output, o in enumerate(problem.observables):
+        given = {i: problem.settings[codes[i]] for i in np.flatnonzero(points.output == output).tolist()}
+        places = sorted(
+            {k for setting in given.values() for k, value in enumerate(setting.observable) if value == name}
+        )
+        flags = {k: f"{o.placeholders[k]}_is_{name}" for k in places}
+        sums = {
+            symbol(o.placeholders[k]): symbol(o.placeholders[k]) + symbol(q) * symbol(name) for k, q in flags.items()
+        }
+        observables[output] = replace(
+            o,
+            formula=o.formula.xreplace(sums),
+            noise=o.noise.xreplace(sums),
+            placeholders=(*o.placeholders, *flags.values()),
+        )
+        for i, setting in given.items():
+            values = [0.0 if value == name else value for value in setting.observable]
+            values += [float(setting.observable[k] == name) for k in places]
+            codes[i] = index.setdefault(setting._replace(observable=tuple(values)), len(index))
+    return replace(
+        problem,
+        observables=tuple(observables),
+        rows=replace(problem.rows, setting=codes[: len(problem.rows)]),
+        asked=replace(problem.asked, setting=codes[len(problem.rows) :]),
+        settings=tuple(index),
+    )
 
 
 def _set_to(problem: Problem, experiment: Experiment, name: str, own: str) -> Experiment:
@@ -49,16 +85,22 @@ def _checked(problem: Problem, word: str, *, pooled: bool) -> tuple[Problem, Par
         word, dict.fromkeys([*problem.parameter_ids, *problem.fixed, *problem.model.values]), problem.model, "--vary"
     )
     place, count = f"--vary {word}", len(np.unique(problem.rows.experiment))
-    noise = names_in(o.noise for o in problem.observables) | {v for s in problem.settings for v in s.noise}
+    noise = names_in(o.noise for o in problem.observables) - names_in(o.formula for o in problem.observables)
+    noise = (noise - set(problem.model.values)) | {v for s in problem.settings for v in s.noise if isinstance(v, str)}
     if count < 2:
         raise InputError(f"{place}: there is only one experiment. Name the column of subjects with --condition COLUMN.")
     if pooled and count < FEWEST_POOLED:
         raise InputError(f"{place}: two experiments cannot show a spread. Write {place}=free.")
+    if count + len(problem.parameters) > _MOST_PARAMETERS:
+        raise InputError(
+            f"{place}: with one for each of {count} experiments, there would be over {_MOST_PARAMETERS} parameters, "
+            "which takes many hours. Use a random sample of the subjects."
+        )
     if name in problem.fixed_by_option:
         raise InputError(f"{place}: --fix names it too. Leave it out of one of them.")
     if any(name in experiment.periods[0].changes for experiment in problem.experiments):
         raise InputError(f"{place}: the table or a condition sets it. Vary a factor on it, or leave that column out.")
-    if name in noise and name not in problem.model.values:
+    if name in noise:
         raise InputError(f"{place}: a noise level cannot vary. Give error bars, or use --sigma proportional.")
     if name not in problem.parameter_ids:
         problem = with_estimates(problem, {name: None})
@@ -68,7 +110,9 @@ def _checked(problem: Problem, word: str, *, pooled: bool) -> tuple[Problem, Par
             f"{place}: it varies on a log scale, so it needs a lower bound above 0. Add --estimate {word}=LOW:HIGH, "
             f"or write {place}=free."
         )
-    return problem if name in problem.model.values else _with_model_parameter(problem, name), parameter
+    if name not in problem.model.values:
+        problem = _with_model_parameter(problem, name)
+    return _read_from_model(problem, name), parameter
 
 
 def _own_id(problem: Problem, name: str, experiment: str) -> str:

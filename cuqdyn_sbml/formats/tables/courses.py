@@ -216,7 +216,7 @@ def explained(error: UnknownColumn, table: Table, labels: Labels, problem: Probl
         return InputError(
             f"{place}: this tells subjects apart. Add --condition '{label}' to fit them together, with the same "
             "parameters for all. If something known differs, such as the dose or the weight, add a column for it, "
-            "and --condition COLUMN=ID. If their parameters differ, fit each subject's rows by themselves."
+            "and --condition COLUMN=ID. If their parameters differ, add --vary ID as well."
         )
     if cells and not any(re.search(r"\d", cell) for cell in cells):
         return InputError(

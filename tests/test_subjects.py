@@ -1,0 +1,107 @@
+"""--vary. A scale for each blot under log-normal noise is the one-way analysis of variance, which has closed forms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import TUTORIAL, band, cuqdyn, oral_dose
+
+import cuqdyn_sbml as cq
+
+MODEL, TIMES, COUNT = TUTORIAL / "oral_dose.xml", np.array([1.0, 2, 4, 6, 8, 12]), 5
+CURVE, PLAIN = oral_dose([1.0, 0.1], TIMES), {"workers": 1, "residuals": "independent", "backtest": False}
+RANDOM = np.random.default_rng(0)
+SCALES, NOISE = RANDOM.normal(0.7, 0.4, (COUNT, 1)), RANDOM.normal(0, 0.1, (COUNT, len(TIMES)))
+
+
+def table(values, name):
+    subjects = np.repeat(list("ABCDE"), len(TIMES))
+    return pd.DataFrame({"subject": subjects, "time": np.tile(TIMES, COUNT), name: np.ravel(values)})
+
+
+def blots(logs=SCALES + NOISE, **options):
+    given = {"map": {"signal": "scale*plasma"}, "estimate": {"scale": (1e-3, 1e3)}, "sigma": "lognormal"}
+    data = table(CURVE * np.exp(logs), "signal")
+    return cq.load(MODEL, data=data, condition="subject", fix=["absorption", "excretion"], **given, **options)
+
+
+def row(result, name):
+    return result.parameters.set_index("parameter").loc[name, ["estimate", "lower", "upper"]].to_numpy(float)
+
+
+def test_the_population_is_that_of_the_analysis_of_variance(tmp_path):
+    result = cq.run(blots(vary="scale"), out=tmp_path, **PLAIN)
+    means, within = (SCALES + NOISE).mean(axis=1), NOISE.var(axis=1, ddof=1).mean()
+    seen, error, t = means.var(ddof=1), within / len(TIMES), np.array([0, -1, 1]) * stats.t.ppf(0.975, COUNT - 1)
+    typical, new = (means.mean() + t * np.sqrt(seen / COUNT + more) for more in (0, seen - error))
+    chi2 = np.array([COUNT - 1, *stats.chi2.ppf([0.975, 0.025], COUNT - 1)])
+    np.testing.assert_allclose(np.log(row(result, "scale")), typical, atol=0.01)
+    np.testing.assert_allclose(row(result, "spread_scale"), np.sqrt(seen * (COUNT - 1) / chi2 - error), rtol=0.01)
+    assert row(result, "sigma_signal")[0] == pytest.approx(within**0.5, rel=0.005)
+    assert np.log(row(result, "scale_A")[0]) == pytest.approx(
+        means[0] - error / seen * (means[0] - typical[0]), abs=1e-3
+    )
+    for name, expected in (("typical", typical), ("new_subject", new)):
+        found = band(result, "signal").query(f"experiment == '{name}'").loc[TIMES[2], ["estimate", "lower", "upper"]]
+        np.testing.assert_allclose(np.log(found.to_numpy(float) / CURVE[2]), expected, atol=0.02)
+    assert "spread_scale" in (tmp_path / "report.html").read_text()
+
+    later = cq.predict(tmp_path, scenario=["double:new_subject:gut=20"], derive="top=at(signal,4)", workers=1)
+    found = later.derived.query("recommended and experiment == 'double'")[["estimate", "lower", "upper"]]
+    np.testing.assert_allclose(np.log(found.to_numpy(float)[0] / CURVE[2] / 2), new, atol=0.02)
+    assert len(cq.design(result, "scale", count=1, workers=1).table) == 1
+
+
+def test_subjects_that_look_alike_do_not_make_a_new_one_certain():
+    result = cq.run(blots(NOISE - NOISE.mean(axis=1, keepdims=True), vary="scale"), **PLAIN)
+    assert row(result, "spread_scale")[:2].tolist() == [0, 0]
+    least = (2 / (COUNT - 1)) ** 0.5  # the variance between subjects, over that of one's error
+    ratio = np.ptp(np.log(row(result, "scale_new_subject"))) / np.ptp(np.log(row(result, "scale")))
+    assert ratio == pytest.approx((1 + COUNT * least / (1 + least)) ** 0.5, rel=0.03)
+
+
+def test_free_values_are_each_subjects_own_and_survive_export(tmp_path):
+    problem = blots(vary="scale=free")
+    fit = cq.fit(problem, workers=1)
+    own = fit.parameters.set_index("parameter")["estimate"].filter(like="scale")
+    np.testing.assert_allclose(np.log(own), (SCALES + NOISE).mean(axis=1), atol=1e-4)
+    cq.export(problem, tmp_path / "free")
+    assert cq.fit(cq.load(tmp_path / "free" / "problem.yaml"), workers=1).nllh == pytest.approx(fit.nllh, abs=1e-5)
+    with pytest.raises(cq.InputError, match="scale=free can"):
+        cq.export(blots(vary="scale"), tmp_path / "pooled")
+
+
+def test_an_observable_parameter_of_petab_varies(tmp_path):
+    cq.export(blots(), tmp_path)
+    observables, measurements = (next(tmp_path.glob(f"{name}*.tsv")) for name in ("observable", "measurement"))
+    cells = pd.read_csv(observables, sep="\t")
+    placeholder = f"observableParameter1_{cells['observableId'][0]}"
+    cells.assign(observableFormula=f"{placeholder} * plasma").to_csv(observables, sep="\t", index=False)
+    pd.read_csv(measurements, sep="\t").assign(observableParameters="scale").to_csv(measurements, sep="\t", index=False)
+    found, expected = (
+        cq.fit(p, workers=1) for p in (cq.load(tmp_path / "problem.yaml", vary="scale"), blots(vary="scale"))
+    )
+    assert found.nllh == pytest.approx(expected.nllh, abs=1e-3)
+
+
+def test_mixed_experiments_names_what_to_vary_and_that_ends_it(tmp_path):
+    curves = [oral_dose([0.8, 0.15 * np.exp(scale - 0.7)], TIMES) for scale in SCALES[:, 0]]
+    table(curves + NOISE, "plasma").to_csv(tmp_path / "data.csv", index=False)
+    words = ["run", MODEL, "--data", tmp_path / "data.csv", "--condition", "subject", "--no-page", "--workers", "1"]
+    words += ["--estimate", "absorption=0.4:5", "--estimate", "excretion=0.001:0.39"]
+    assert "--vary excretion," in " ".join(cuqdyn(*words, "--out", tmp_path / "a").errors.split())
+    assert "You can quote" in cuqdyn(*words, "--vary", "excretion", "--out", tmp_path / "b").output
+
+
+def test_calibrate_draws_new_subjects():
+    found = cq.calibrate(blots(vary="scale"), replicates=20, methods="fim", starts=1, workers=1, backtest=False)
+    assert 0.5 < found.data["parameter_covered"].sel(parameter="scale_new_subject").mean() <= 1
+    assert np.ptp(found.data["parameter_width"].sel(parameter="scale").values) > 1
+
+
+@pytest.mark.parametrize(
+    ("vary", "said"), [("scale=loose", "scale=free"), ("absorption", "--fix"), ("sigma_signal", "noise level")]
+)
+def test_refusals(vary, said):
+    with pytest.raises(cq.InputError, match=said):
+        blots(vary=vary)
