@@ -120,12 +120,15 @@ def _what_to_vary(adequacy: Adequacy) -> str:
     fit, problem = adequacy.fit, adequacy.residuals.problem
     experiment, own = problem.rows.experiment, {name for varied in problem.varied for name in varied.own}
     rivals = fit.optima.x[fit.optima.costs < fit.optima.costs[0] + _AS_GOOD][:_MOST_RIVALS]
+    nominal = fit.objective.space.scaled(np.where(np.isnan(problem.nominal), fit.theta, problem.nominal))
+    rivals = rivals[np.argsort(np.linalg.norm(rivals - nominal, axis=1))]  # the nearest to those values wins a tie
     gains: dict[str, float] = {}
-    for point in filter(None, (fit.objective.at(x, fit.data, Accuracy.REFIT) for x in rivals)):
+    for k, point in enumerate(filter(None, (fit.objective.at(x, fit.data, Accuracy.REFIT) for x in rivals))):
         for name, slopes in zip(problem.parameter_ids, point.jacobian.T, strict=True):
             pulls, sizes = (np.bincount(experiment, slopes * other) for other in (point.residuals, slopes))
             if name not in own and np.count_nonzero(sizes) > 1:
-                gains[name] = max(gains.get(name, 0.0), np.sum(pulls[sizes > 0] ** 2 / sizes[sizes > 0]))
+                gain = np.sum(pulls[sizes > 0] ** 2 / sizes[sizes > 0]) * (_NEARLY if k else 1.0)
+                gains[name] = max(gains.get(name, 0.0), gain)
     if not gains:
         return "name what differs with --vary ID"
     best, *others = sorted(gains, key=lambda name: -gains[name])
