@@ -240,7 +240,7 @@ def test_the_threshold_allows_for_estimating_the_weights():
     """One mean from four groups of 8, each with a noise level of its own, against simulated likelihood ratios."""
     groups = np.repeat(np.eye(4), 8, axis=0)
     jacobian, by_noise = np.c_[np.ones(32), 0 * groups], np.c_[np.zeros(32), groups]
-    found = fisher_information(jacobian, by_noise, np.zeros(32, bool), np.zeros((5, 5)), ridge=1e-12, inverse="ridge")
+    found = fisher_information(jacobian, by_noise, np.full(32, 2.0), np.zeros((5, 5)), ridge=1e-12, inverse="ridge")
     threshold = found.groups.threshold(stats.norm.ppf(0.95), [np.eye(5)[:1]])
 
     samples, means = np.random.default_rng(0).normal(size=(4, 8, 20_000)), np.linspace(-1, 1, 201)[:, None, None]

@@ -70,7 +70,7 @@ def test_a_bound_of_zero_is_reached_and_then_matters(cascade_model):
 
 def test_slopes_that_underflow_leave_the_threshold_as_it_is():
     jacobian, by_noise = np.c_[np.ones(30), np.zeros(30)], np.c_[np.zeros(30), np.ones(30)]
-    found = fisher_information(jacobian, by_noise, np.zeros(30, bool), np.zeros((2, 2)), ridge=1e-12, inverse="ridge")
+    found = fisher_information(jacobian, by_noise, np.full(30, 2.0), np.zeros((2, 2)), ridge=1e-12, inverse="ridge")
     tiny, plain = (found.groups.threshold(1.96, [np.array([[size, 0.0]])]) for size in (1e-200, 1.0))
     assert tiny == pytest.approx(plain)
 
