@@ -94,7 +94,7 @@ def _checked(problem: Problem, word: str, *, pooled: bool) -> tuple[Problem, Par
     if count + len(problem.parameters) > _MOST_PARAMETERS:
         raise InputError(
             f"{place}: with one for each of {count} experiments, there would be over {_MOST_PARAMETERS} parameters, "
-            "which takes many hours. Use a random sample of the subjects."
+            "which would take too long. Use a random sample of the subjects."
         )
     if name in problem.fixed_by_option:
         raise InputError(f"{place}: --fix names it too. Leave it out of one of them.")
