@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from support import central_differences, petab, sbml, simulated
+from support import TUTORIAL, central_differences, petab, sbml, simulated
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.formats.loading import with_predictions
@@ -84,3 +84,13 @@ def test_the_advice_on_a_change_of_volume_keeps_the_amounts(tmp_path, change):
     amount, (note,) = total([f"new:{change}"])
     assert amount > 7.9
     assert total([*re.findall(r"--scenario '(.*?)'", note), f"new:{change}"]) == (pytest.approx(4), [])
+
+
+def test_evenly_spaced_times_are_those_written_out():
+    problem = cq.load(TUTORIAL / "oral_dose.xml", data=TUTORIAL / "plasma.csv")
+    short, long = (
+        with_predictions(problem, 60, [f"q:gut=gut+10@{t}"], []) for t in ("0.1,0.2,...,0.4", "0.1,0.2,0.3,0.4")
+    )
+    assert short.experiments == long.experiments
+    with pytest.raises(cq.InputError, match="do not lead to 50"):
+        with_predictions(problem, 60, ["q:gut=gut+10@12,24,...,50"], [])

@@ -105,3 +105,12 @@ def test_calibrate_draws_new_subjects():
 def test_refusals(vary, said):
     with pytest.raises(cq.InputError, match=said):
         blots(vary=vary)
+
+
+def test_known_noise_and_unequal_subjects_give_the_weighted_mean():
+    """Each subject's own value is a line through 0, and the errors are small enough for its logarithm to be normal."""
+    data = table(CURVE * np.exp(SCALES) + NOISE / 10, "signal").drop([0, 1, 2, 3, 8, 9])
+    given = {"map": {"signal": "scale*plasma"}, "estimate": {"scale": (1e-3, 1e3)}, "sigma": 0.01, "vary": "scale"}
+    result = cq.run(cq.load(MODEL, data=data, condition="subject", fix=["absorption", "excretion"], **given), **PLAIN)
+    expected = [SCALES.mean(), *stats.t.interval(0.95, COUNT - 1, SCALES.mean(), stats.sem(SCALES.ravel()))]
+    np.testing.assert_allclose(np.log(row(result, "scale")), expected, atol=0.01)

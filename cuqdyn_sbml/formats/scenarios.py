@@ -33,13 +33,31 @@ def known_names(problem: Problem) -> dict[str, Expr]:
     return {label: known[name] for label, name in problem.model.ids_by_name.items()} | known
 
 
+def _evenly_spaced(first: float, second: float, last: float, place: str) -> list[float]:
+    steps = (last - first) / (second - first) if second > first else math.nan
+    if not 1 <= steps < _MOST_TIMES or not math.isclose(steps, round(steps)):
+        raise InputError(
+            f"{place}: steps from {first:g} to {second:g} do not lead to {last:g} within {_MOST_TIMES} times. "
+            "Write the first, the second and the last, as in @12,24,...,84."
+        )
+    return [float(f"{first + k * (second - first):.12g}") for k in range(round(steps) + 1)]
+
+
 def _times(text: str, place: str, start: float, end: float) -> list[float]:
+    parts = [part.strip() for part in text.split(",")]
     try:
-        times = [float(part) for part in text.split(",")]
+        if len(parts) == 4 and parts[2] in ("...", "\u2026"):
+            times = _evenly_spaced(float(parts[0]), float(parts[1]), float(parts[3]), place)
+        else:
+            times = [float(part) for part in parts]
+    except InputError:
+        raise
     except ValueError:
         times = []
     if not 0 < len(times) <= _MOST_TIMES or not all(map(math.isfinite, times)):
-        raise InputError(f"{place}: '{text}' is not a time. Write @12 or @12,24, in the model's unit of time.")
+        raise InputError(
+            f"{place}: '{text}' is not a time. Write @12, @12,24 or @12,24,...,84, in the model's unit of time."
+        )
     if min(times) < start:
         raise InputError(f"{place}: time {min(times):g} lies before the start at {start:g}. Give a later one.")
     if max(times) > start and max(times) >= end:
