@@ -48,10 +48,11 @@ def _unfinished(analysis: Analysis, trust: Trust) -> Iterator[str]:
     if found.intervals is not None:
         short += np.array(analysis.fit.objective.problem.parameter_ids)[~found.intervals.finished].tolist()
     if short:
+        higher = "" if analysis.settings.profile_solves is None else ", and a higher --profile-solves"
         yield (
             f"The cap on work ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
             "narrow. To go on from here, run the same command with --start DIR added, for this result's folder"
-            f"{', and a higher --profile-solves' * (analysis.settings.profile_solves is not None)}."
+            f"{higher}."
         )
     if lost := [v for v in found.request.variables if v not in found.finished]:
         yield (

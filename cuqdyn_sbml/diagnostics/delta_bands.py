@@ -52,7 +52,7 @@ def weak_direction(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
         message = (
             f"The data confine {len(fit.weak_directions)} combination(s) of {involved} no better than the bounds do."
         )
-        further = _FAR_CORNERS * analysis.exploration.corners_left
+        further = _FAR_CORNERS if analysis.exploration.corners_left else ""
         yield Finding(f"{message} {effect}{further}", severity)
 
 

@@ -31,7 +31,7 @@ _LEVEL_UNASKED = 0.005  # for all the values together that nobody chose to hold,
 _LEVEL_CHOSEN = 0.001  # and for the others, which somebody has vouched for
 _PREFER_RATES = 2.0  # a compartment that only scales a rate has the same p, and the rate is the one to name
 _ROUNDS = 8  # of the linear fit and the noise levels in turn
-_AS_GOOD, _MOST_RIVALS = 2.0, 2  # the cost within which another optimum is tested too, and how many are
+_MOST_RIVALS = 2  # other optima that are tested too
 _MOST_TESTED = 60  # each costs as much as one more parameter in that solve
 _ALIASED = (
     1e-4  # of a slope's length: if the fitted parameters can make up all but this, the rest is the solver's noise
@@ -143,7 +143,7 @@ def _objections(fit: LinearFit, inflation: float) -> list[_Objection]:
 def _objections_of_rivals(fit: LinearFit, inflation: float) -> list[_Objection]:
     """Each value's strongest, over the fits that are about equally good: freeing it may help only one of them."""
     optima = fit.optima
-    rivals = optima.x[1:][optima.costs[1:] < optima.costs[0] + _AS_GOOD][:_MOST_RIVALS]
+    rivals = optima.rivals(_MOST_RIVALS)
     found = _objections(fit, inflation)
     for x in rivals if found else []:
         with contextlib.suppress(ComputationError):

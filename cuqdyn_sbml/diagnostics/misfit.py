@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import listing
+from ..estimation.samples import SHORTEST_CURVE
 from ..formats.options import held_initial_values, held_values
 from ..formats.subjects import FEWEST_POOLED
 from ..problem.problem import Flags, Problem
@@ -14,11 +15,10 @@ from .adequacy import CONDITION, REPLICATES, SCATTER, STREAKS, Adequacy, Outcome
 from .diagnostic import Finding
 from .search import too_few_starts
 
-_AS_GOOD, _MOST_RIVALS = 2.0, 4  # in cost, and how many: another fit may put the differences down to another parameter
+_MOST_RIVALS = 3  # another fit may put the differences down to another parameter
 _NEARLY = 0.9  # of what the best parameter to vary explains
 _LARGE = 100  # measurements
 _MOST_NAMED = 3  # observables
-_SHORTEST_CURVE = 3  # samples: with fewer, a place is named along the condition
 _OTHER_UNITS = 1.1  # a factor between data and curve from which other units, or a loss, are worth suggesting
 
 
@@ -54,7 +54,7 @@ def _sign(adequacy: Adequacy, outcome: Outcome) -> str:
 def _worst_stretch(adequacy: Adequacy, output: int | None) -> str:
     """The run of samples on one side of the curve that is surest, and its distance as a share of the curve's peak."""
     residuals, problem, samples = adequacy.residuals, adequacy.residuals.problem, adequacy.residuals.samples
-    chains = samples.layouts[-1] if samples.layouts[0].typical_length < _SHORTEST_CURVE else samples.layouts[0]
+    chains = samples.layouts[-1] if samples.layouts[0].typical_length < SHORTEST_CURVE else samples.layouts[0]
     sums, rows = np.bincount(chains.node, residuals.r), _rows(problem, output)
     breaks = (np.diff(np.sign(sums), prepend=0) != 0) | (np.diff(chains.chain, prepend=-1) != 0)
     run = np.cumsum(breaks)[chains.node]
@@ -119,7 +119,7 @@ def _what_to_vary(adequacy: Adequacy) -> str:
     """The parameter whose own value in each experiment would explain most of the residuals, in the linearised model."""
     fit, problem = adequacy.fit, adequacy.residuals.problem
     experiment, own = problem.rows.experiment, {name for varied in problem.varied for name in varied.own}
-    rivals = fit.optima.x[fit.optima.costs < fit.optima.costs[0] + _AS_GOOD][:_MOST_RIVALS]
+    rivals = np.vstack([fit.optima.x[0], fit.optima.rivals(_MOST_RIVALS)])
     nominal = fit.objective.space.scaled(np.where(np.isnan(problem.nominal), fit.theta, problem.nominal))
     rivals = rivals[np.argsort(np.linalg.norm(rivals - nominal, axis=1))]  # the nearest to those values wins a tie
     gains: dict[str, float] = {}
@@ -133,13 +133,11 @@ def _what_to_vary(adequacy: Adequacy) -> str:
         return "name what differs with --vary ID"
     best, *others = sorted(gains, key=lambda name: -gains[name])
     as_well = [name for name in others if gains[name] > _NEARLY * gains[best]]
-    is_free = (
-        len(np.unique(experiment)) < FEWEST_POOLED or not problem.parameters[problem.parameter_ids.index(best)].log
-    )
-    return (
-        f"add --vary {best}{'=free' * is_free}, which would explain most"
-        + f" ({listing(as_well)} nearly as much)" * bool(as_well)
-    )
+    can_pool = len(np.unique(experiment)) >= FEWEST_POOLED and problem.parameters[problem.parameter_ids.index(best)].log
+    option = f"--vary {best}" if can_pool else f"--vary {best}=free"
+    if as_well:
+        return f"add {option}, which would explain most ({listing(as_well)} nearly as much)"
+    return f"add {option}, which would explain most"
 
 
 def _remedies(adequacy: Adequacy) -> Iterator[str]:
@@ -166,7 +164,6 @@ def poor_fit(adequacy: Adequacy) -> Iterator[Finding]:
     if not adequacy.misfits:
         return
     large = len(adequacy.residuals.r) >= _LARGE
-    remedies = " ".join(_remedies(adequacy))
     if adequacy.accepted:
         effect = (
             "You have accepted it as an approximation, and the bands are widened for that. They do not undo a bias, "
@@ -174,6 +171,7 @@ def poor_fit(adequacy: Adequacy) -> Iterator[Finding]:
         )
         yield Finding(f"The model does not quite fit. {_where(adequacy)} {effect}", "caution")
         return
+    remedies = " ".join(_remedies(adequacy))
     remedies += " If it is near enough for your purpose, --residuals correlated accepts it, with wider bands."
     if large and all(outcome.test.size < outcome.sign.slight for outcome in adequacy.misfits):
         effect = "The bands assume that it does, and may miss."

@@ -22,7 +22,6 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples make times that no cycle keeps step 
 _NUDGE = 0.25  # on the search scale
 _CHANGE = 0.05  # of the turns: if no nudge of a parameter changes more, the cycles are forced
 _MOST_RIVALS = 24
-_AS_GOOD = 2.0  # of the cost: about the threshold of a 95% band
 _DIFFERS = 2.0  # the factor between a parameter's values in the fast fit and in a slow one, to advise bounds from
 
 
@@ -88,8 +87,8 @@ def _is_alias(fit: LinearFit, counter: _Counter, x: Floats, turns: Floats) -> bo
 
 def fast_oscillation(fit: LinearFit) -> Iterator[Finding]:
     """Of the best fit, or else of the slowest among those that are about as good: aliases come in endless rows."""
-    counter, optima = _Counter(fit), fit.optima
-    good = [fit.point.x, *optima.x[1:_MOST_RIVALS][optima.costs[1:_MOST_RIVALS] < optima.costs[0] + _AS_GOOD]]
+    counter = _Counter(fit)
+    good = [fit.point.x, *fit.optima.rivals(_MOST_RIVALS - 1)]
     counted = [(x, counter.turns(x)) for x in good]
     aliases = sorted((pair for pair in counted if (pair[1] > 1).any()), key=lambda pair: np.nanmax(pair[1]))
     if not aliases or not _is_alias(fit, counter, *aliases[0]):

@@ -44,7 +44,7 @@ class Curve(NamedTuple):
 def _times(problem: Problem, known: Points, experiment: int, density: int) -> Floats:
     """`known` holds the rows, with a value or without, of the experiment or of the one that it builds on."""
     own, end = problem.experiments[experiment], problem.end(experiment)
-    start, last = own.start, min(problem.last_measured(experiment if own.like is None else own.like), end)
+    start, last = own.start, min(problem.last_measured(problem.builds_on(experiment)), end)
     stated = np.union1d(known.time[(known.time <= end) | np.isinf(known.time)], [start, end])
     if density == MEASURED:
         return np.union1d(stated, np.linspace(max(last, start), end, _SCORED_STEPS + 1))
@@ -131,7 +131,7 @@ class Grid:
         kinds += ["number" if d.is_number else "derived" for d in problem.derived]
         unnamed = {i: _without_noise(problem, i) for i in range(count) if i not in known.output}
         for e, experiment in enumerate(problem.experiments):
-            own = np.flatnonzero(known.experiment == (e if experiment.like is None else experiment.like))
+            own = np.flatnonzero(known.experiment == problem.builds_on(e))
             span = _times(problem, known[own], e, density)
             found = [(output, ids[output], own[:0]) for output in range(count, len(ids))]
             for output in np.unique(known.output[own]).tolist():

@@ -11,17 +11,16 @@ from .objective import Evaluation, Objective
 class Hat(NamedTuple):
     """H = white @ white.T. Its directions are those in which the information on the parameters is the identity."""
 
-    white: Floats  # [row, direction]; zero in a row that is left out
+    white: Floats  # [row, direction]
     basis: Floats  # [parameter, direction]: a step of 1 in each direction
     prior: Floats  # [direction, direction]: the priors' part of the information
 
     @classmethod
-    def of(cls, objective: Objective, point: Evaluation, free: Flags, keep: Flags | None = None) -> "Hat":
+    def of(cls, objective: Objective, point: Evaluation, free: Flags) -> "Hat":
         """Priors and the ranges of the bounds hold the `free` parameters back where the data do not."""
         space, priors = objective.space, objective.prior_root(point.x)
         bounds = np.diag(np.sqrt(space.information(np.eye(space.size))))
-        jacobian = point.jacobian if keep is None else point.jacobian * keep[:, None]
-        white, triangle = np.linalg.qr(np.vstack([jacobian, priors[priors.any(axis=1)], bounds[free]])[:, free])
+        white, triangle = np.linalg.qr(np.vstack([point.jacobian, priors[priors.any(axis=1)], bounds[free]])[:, free])
         basis = np.zeros((space.size, free.sum()))
         basis[free] = np.linalg.inv(triangle)
         return cls(white[: objective.size], basis, (priors @ basis).T @ (priors @ basis))

@@ -18,7 +18,7 @@ from .search import Optima
 from .settings import Settings
 
 _WEAK_PART = 0.1  # of a unit vector, squared
-_ON_BOUND = 1e-6  # on the search scale
+ON_BOUND = 1e-6  # on the search scale
 _BOUND_REACH = 3.0  # standard deviations: a bound further off than this shapes no band
 
 
@@ -78,7 +78,7 @@ class LinearFit:
     @property
     def on_bound(self) -> Flags:
         space = self.objective.space
-        return np.asarray((self.point.x <= space.lower + _ON_BOUND) | (self.point.x >= space.upper - _ON_BOUND))
+        return np.asarray((self.point.x <= space.lower + ON_BOUND) | (self.point.x >= space.upper - ON_BOUND))
 
     @cached_property
     def hat(self) -> Hat:

@@ -9,7 +9,7 @@ from .hat import Hat
 from .local import Effort, descend, first_point
 from .objective import Evaluation, Measurements, Objective
 from .optima import Start, distinct, run_start
-from .population import Pooling, Spreads
+from .population import Pooling, Population, Spreads
 from .search import Optima
 
 _MOST_ROUNDS = 40
@@ -29,12 +29,13 @@ def spreads_at(objective: Objective, point: Evaluation) -> Spreads:
     return objective.population.spreads(point.x, _hat(objective, point).basis)
 
 
-def _next_pooling(objective: Objective, point: Evaluation, old: Pooling) -> Pooling:
-    n, prediction = objective.size, point.prediction
-    leverage = (_hat(objective, point).white ** 2).sum(axis=1) * ~objective.noise.trait("is_count")
+def _next_pooling(objective: Objective, point: Evaluation, population: Population) -> Pooling:
+    n, prediction, hat, old = objective.size, point.prediction, _hat(objective, point), population.pooling
+    leverage = (hat.white**2).sum(axis=1) * ~objective.noise.trait("is_count")
     credits = leverage @ prediction.spread(prediction.dsigma[:n] / prediction.sigma[:n, None])
     levels = np.flatnonzero(prediction.noise_only & objective.space.log)
-    spreads = np.clip(spreads_at(objective, point).for_bands, old.spreads / _LARGEST_STEP, old.spreads * _LARGEST_STEP)
+    wanted = population.spreads(point.x, hat.basis).for_bands
+    spreads = np.clip(wanted, old.spreads / _LARGEST_STEP, old.spreads * _LARGEST_STEP)
     return Pooling(spreads, {objective.problem.parameter_ids[i]: float(credits[i]) for i in levels})
 
 
@@ -50,7 +51,7 @@ def _settled(objective: Objective, data: Measurements, x: Floats, *, refit: bool
         if point is None or objective.population is None:
             break
         old, x = objective.population.pooling, point.x
-        if _is_still(old, new := _next_pooling(objective, point, old)):
+        if _is_still(old, new := _next_pooling(objective, point, objective.population)):
             return objective, x, True
         objective = objective.with_pooling(new)
     return objective, x, False

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..problem.problem import Floats, Ints, Points, Problem
 
-_SHORTEST_CURVE = 3  # samples: where most curves have fewer, the data are a curve along a condition
+SHORTEST_CURVE = 3  # samples: where most curves have fewer, the data are a curve along a condition
 
 
 def condition_values(problem: Problem) -> dict[str, Floats]:
@@ -91,7 +91,7 @@ class Samples:
         found = [Chains(self.of_row, self.curve)]
         if self._problem.blocks is not None:
             found.append(self.courses)
-        if found[0].typical_length < _SHORTEST_CURVE:
+        if found[0].typical_length < SHORTEST_CURVE:
             for pairs in [pairs for pairs in self.along_conditions().values() if len(pairs)][:1]:
                 order = np.array(list(dict.fromkeys([*pairs.ravel().tolist(), *range(len(self))])))
                 found.append(Chains(np.argsort(order)[self.of_row], np.cumsum(~np.isin(order, pairs[:, 1])) - 1))

@@ -18,6 +18,7 @@ from .settings import Settings
 from .tasks import Mapper, Seed
 
 SEARCHES = {"multistart": multistart, "scatter": scatter_search}
+_AS_GOOD = 2.0  # of the cost: about the threshold of a 95% band
 _POLISHED_WITHIN = 8.0  # of the best cost
 
 
@@ -41,6 +42,10 @@ class Optima(NamedTuple):
     start_costs: Floats  # where each start ended
     converged: bool  # the best optimum's local fit
     cut_short: bool  # the search stopped while it was still in doubt
+
+    def rivals(self, most: int) -> Floats:
+        """The other optima that fit about as well as the best."""
+        return np.asarray(self.x[1:][self.costs[1:] < self.costs[0] + _AS_GOOD][:most])
 
 
 def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: Plan) -> Optima:

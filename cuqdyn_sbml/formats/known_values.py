@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, listing
-from ..problem.formulas import TIME, names_in, number
+from ..problem.formulas import names_in
 from ..problem.problem import Flags, Floats, Problem
-from ..problem.schedule import evaluated, start_values, zero_until
+from ..problem.schedule import at_start, zero_until
 
 _SAME = 1e-12  # relative: an initial concentration may be an amount over a volume
 
@@ -31,7 +31,7 @@ def _known(problem: Problem, output: int) -> Floats:
         experiment, own = problem.experiments[e], (rows.output == output) & (rows.experiment == e)
         if experiment.periods[0].start < experiment.start:
             continue
-        initial = evaluated(formula, start_values(problem, experiment) | {TIME: number(experiment.start)})
+        initial = at_start(problem, experiment, formula)
         if initial.is_number and initial.is_real:
             known[own & (rows.time == experiment.start)] = float(initial)
         if initial.is_zero:

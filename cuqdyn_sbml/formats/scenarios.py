@@ -45,15 +45,15 @@ def _evenly_spaced(first: float, second: float, last: float, place: str) -> list
 
 def _times(text: str, place: str, start: float, end: float) -> list[float]:
     parts = [part.strip() for part in text.split(",")]
+    is_series = len(parts) == 4 and parts[2] in ("...", "\u2026")
+    if is_series:
+        del parts[2]
     try:
-        if len(parts) == 4 and parts[2] in ("...", "\u2026"):
-            times = _evenly_spaced(float(parts[0]), float(parts[1]), float(parts[3]), place)
-        else:
-            times = [float(part) for part in parts]
-    except InputError:
-        raise
+        times = [float(part) for part in parts]
     except ValueError:
         times = []
+    if is_series and times:
+        times = _evenly_spaced(times[0], times[1], times[2], place)
     if not 0 < len(times) <= _MOST_TIMES or not all(map(math.isfinite, times)):
         raise InputError(
             f"{place}: '{text}' is not a time. Write @12, @12,24 or @12,24,...,84, in the model's unit of time."

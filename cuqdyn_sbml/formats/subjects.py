@@ -15,7 +15,7 @@ from .sbml.translation import read_model
 from .sources import Source
 
 FREE = "free"
-_MOST_PARAMETERS = 500
+_MOST_PARAMETERS = 500  # the time grows faster than their number, and 120 take a minute and a half
 FEWEST_POOLED = 3  # experiments: the spread of two has one degree of freedom, and bands six times as wide
 
 

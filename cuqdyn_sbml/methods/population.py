@@ -34,7 +34,7 @@ def with_population_from(narrow: Exploration, wide: Exploration, analysis: Analy
     assert narrow.intervals is not None
     assert wide.intervals is not None
     fit, experiments = analysis.fit, analysis.fit.objective.problem.experiments
-    bases = [{e.id, experiments[i if e.like is None else e.like].id} for i, e in enumerate(experiments)]
+    bases = [{e.id, experiments[fit.objective.problem.builds_on(i)].id} for i, e in enumerate(experiments)]
     points = np.array([bool(ids & {TYPICAL, NEW_SUBJECT}) for ids in bases])[fit.grid.points.experiment]
     shared, edges, ranges = _is_shared(analysis), wide.edges.copy(), wide.intervals.edges.copy()
     for found, limits, own in ((edges, narrow.edges, points), (ranges, narrow.intervals.edges, shared)):

@@ -38,8 +38,7 @@ def _within_data(fit: LinearFit) -> Floats:
 
 def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
     problem = fit.objective.problem
-    like = problem.experiments[curve.experiment].like
-    base = curve.experiment if like is None else like
+    base = problem.builds_on(curve.experiment)
     measured, times = problem.rows.time[problem.rows.experiment == base], fit.grid.points.time[curve.span]
     if not len(measured):
         return np.zeros(len(times), dtype=bool)
@@ -57,7 +56,7 @@ def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -
     """Whether the conditions are others than were measured: in a scenario, from its first change on."""
     problem, times = fit.objective.problem, fit.grid.points.time[curve.span]
     own = problem.experiments[curve.experiment]
-    base = curve.experiment if own.like is None else own.like
+    base = problem.builds_on(curve.experiment)
     if problem.pooled and own.id == TYPICAL:
         return np.zeros(len(times), dtype=bool)
     if base not in problem.rows.experiment:

@@ -26,12 +26,11 @@ class Crowding:
         for curve in np.unique(self._curve):
             own = self._curve == curve
             e, output = divmod(int(curve), len(problem.output_ids))
-            like = problem.experiments[e].like
-            in_experiment = problem.rows.experiment == (e if like is None else like)
+            in_experiment = problem.rows.experiment == problem.builds_on(e)
             on_curve = in_experiment & (problem.rows.output == output)
             measured = problem.rows.time[on_curve if on_curve.any() else in_experiment]
             self._places[own] = places_among(points.time[own], measured)
-            if like is None and on_curve.any():
+            if problem.builds_on(e) == e and on_curve.any():
                 places, counts = np.unique(places_among(measured, measured), return_counts=True)
                 self._crowd[own] += 2 * self._correlation.between(np.abs(self._places[own, None] - places)) @ counts
 

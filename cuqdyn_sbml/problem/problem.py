@@ -270,6 +270,16 @@ class Problem:
         """Whether bands are wanted outside the measured times and experiments."""
         return bool(len(self.asked) or self.until is not None or any(e.like is not None for e in self.experiments))
 
+    def builds_on(self, experiment: int) -> int:
+        """The experiment whose times and observables this one has: itself, unless it is like another."""
+        like = self.experiments[experiment].like
+        return experiment if like is None else like
+
+    def horizon(self, points: Points) -> float:
+        """A typical length of time, for steady states: the longest from a start to one of these points, or else 1."""
+        spans = points.time - np.array([e.start for e in self.experiments])[points.experiment]
+        return float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
+
     def window(self, setting: int) -> float:
         """The length of time over which a gain with this setting is taken."""
         return float(self.settings[setting].observable[0])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from .formulas import TIME, Expr, names_in, symbol
+from .formulas import TIME, Expr, names_in, number, symbol
 from .model import Model, Switch
 from .problem import Experiment, Problem
 
@@ -26,6 +26,10 @@ def start_values(problem: Problem, experiment: Experiment) -> dict[Expr, Expr]:
     held = {symbol(name): sp.Float(value) for name, value in problem.fixed.items()}
     values = problem.model.initial_values(first.changes, stated, experiment.start)
     return held | {symbol(name): evaluated(e, held) for name, e in values.items()}
+
+
+def at_start(problem: Problem, experiment: Experiment, formula: Expr) -> Expr:
+    return evaluated(formula, start_values(problem, experiment) | {TIME: number(experiment.start)})
 
 
 def _constants(model: Model, values: Mapping[Expr, Expr]) -> dict[Expr, Expr]:

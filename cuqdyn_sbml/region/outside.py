@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..estimation import budgets
-from ..estimation.linear import LinearFit
+from ..estimation.linear import ON_BOUND, LinearFit
 from ..estimation.local import Effort
 from ..estimation.multistart import swaps
 from ..estimation.objective import Objective
@@ -13,7 +13,6 @@ from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 
 _EFFORT = Effort(Accuracy.SEARCH, 2e-2, 20)
-_ON_BOUND = 1e-6  # on the search scale
 
 
 def _fit_beyond(objective: Objective, start: Start) -> End:
@@ -44,6 +43,6 @@ def fits_outside(mapper: Mapper, fit: LinearFit, limit: float) -> list[End]:
         theta[pair] = theta[pair[::-1]]
         swapped.append(wide.scaled(theta))
     poorer = fit.optima.x[fit.optima.costs - fit.optima.costs[0] > limit - fit.point.cost]
-    starts = [x for x in poorer if gap(x) > -_ON_BOUND][:most] + [x for x in swapped if gap(x) > 0][:most]
+    starts = [x for x in poorer if gap(x) > -ON_BOUND][:most] + [x for x in swapped if gap(x) > 0][:most]
     ends = mapper.map("profile", _fit_beyond, [Start(x[None], fit.data, _EFFORT._replace(rival=limit)) for x in starts])
     return [end for end in ends if end.cost <= limit and gap(end.x) > 0]

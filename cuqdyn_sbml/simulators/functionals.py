@@ -64,8 +64,7 @@ class Functionals:
         whole = dict.fromkeys(f.curve for d in problem.derived for f in d.functionals if f.kind != "at")
         self._curves = {e: Curve(problem, e) for e in whole}
         self._kept = np.array(sorted({i for curve in self._curves.values() for i in curve.places}), dtype=int)
-        spans = problem.rows.time - np.array([e.start for e in problem.experiments])[problem.rows.experiment]
-        self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0  # a typical time, for steady states
+        self._horizon = problem.horizon(problem.rows)
         self.outputs = list(self._derived)
 
     def _operand_query(self, experiment: int, outputs: tuple[int, ...], times: bytes) -> Query:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.formulas import TIME, Expr, earlier, number, symbol
-from ..problem.problem import WINDOW, Flags, Floats, Ints, Points, Problem
+from ..problem.problem import Flags, Floats, Ints, Points, Problem
 from .experiments import ExperimentSolver
 from .functions import Function, finite, selector, without_rounding
 from .integrator import State
@@ -49,12 +49,11 @@ def _positions(problem: Problem) -> dict[Expr, int]:
 
 def _window_starts(problem: Problem, points: Points) -> Floats | None:
     """By point; the point's own time if it is no gain. None if the problem measures no gains."""
-    if not (gains := [(i, o) for i, o in enumerate(problem.observables) if o.is_gain]):
+    if not (gains := [i for i, o in enumerate(problem.observables) if o.is_gain]):
         return None
     windows = np.zeros(len(points))
-    for i, o in gains:
-        own, place = points.output == i, o.placeholders.index(WINDOW)
-        windows[own] = [problem.settings[code].observable[place] for code in points.setting[own]]
+    own = np.isin(points.output, gains)
+    windows[own] = [problem.window(code) for code in points.setting[own]]
     starts = np.array([experiment.start for experiment in problem.experiments])[points.experiment]
     begins = points.time - windows
     if len(problem.rows):  # rounding must not move it across a dose at a measured time

@@ -74,8 +74,7 @@ class Simulator:
             self._use("roadrunner")
         self.notes += self.integrator.notes
         rows = problem.rows if len(problem.rows) or points is None else points
-        spans = rows.time - np.array([e.start for e in problem.experiments])[rows.experiment]
-        self._horizon = float(spans[np.isfinite(spans)].max(initial=0.0)) or 1.0
+        self._horizon = problem.horizon(rows)
         self._smallest, self._nonstiff, self.magnification = 1e-6, False, 1.0
         self.slopes = Slopes.QUICK
         theta = typical_parameters(problem) if near is None else near

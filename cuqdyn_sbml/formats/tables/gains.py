@@ -13,7 +13,7 @@ import sympy as sp
 from ...errors import InputError
 from ...problem.formulas import TIME, earlier, names_in, number, symbol
 from ...problem.problem import WINDOW, Floats, Ints, Observable, Points, Problem, Setting
-from ...problem.schedule import evaluated, start_values
+from ...problem.schedule import at_start
 
 _SINCE = "<since>"  # a placeholder: 1, or 0 for a first total that holds an unknown initial value too
 
@@ -85,7 +85,7 @@ class _Converter:
                 f"{place}: the error bars or detection limits of a total say nothing of its gains. Take them out, or "
                 "give the gains themselves, with --increments."
             )
-        initial = evaluated(o.formula, start_values(problem, experiment) | {TIME: number(experiment.start)})
+        initial = at_start(problem, experiment, o.formula)
         baseline = float(initial) if initial.is_number else np.nan
         courses = _courses(problem, rows, place) if len(rows) else []
         firsts = [problem.measured[course[0]] for course in courses if times[course[0]] > experiment.start]
