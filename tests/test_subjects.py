@@ -114,3 +114,48 @@ def test_known_noise_and_unequal_subjects_give_the_weighted_mean():
     result = cq.run(cq.load(MODEL, data=data, condition="subject", fix=["absorption", "excretion"], **given), **PLAIN)
     expected = [SCALES.mean(), *stats.t.interval(0.95, COUNT - 1, SCALES.mean(), stats.sem(SCALES.ravel()))]
     np.testing.assert_allclose(np.log(row(result, "scale")), expected, atol=0.01)
+
+
+def test_subjects_that_say_nothing_of_a_value_are_no_degrees_of_freedom():
+    doses = np.repeat([10, 10, 10, 0, 0], len(TIMES))
+    values = np.ravel(CURVE * np.exp(SCALES)) * doses / 10 + NOISE.ravel() / 10
+    given = {"map": {"signal": "scale*plasma"}, "estimate": {"scale": (1e-3, 1e3)}, "fix": ["absorption", "excretion"]}
+    data = table(values, "signal").assign(gut=doses)
+    result = cq.run(cq.load(MODEL, data=data, condition=["subject", "gut"], vary="scale", **given), **PLAIN)
+    dosed = SCALES[:3, 0]
+    for name, error in (("scale", stats.sem(dosed)), ("scale_new_subject", dosed.std(ddof=1) * (4 / 3) ** 0.5)):
+        np.testing.assert_allclose(
+            np.log(row(result, name)[1:]), stats.t.interval(0.95, 2, dosed.mean(), error), atol=0.03
+        )
+
+
+def test_the_spread_of_very_unequal_subjects_is_that_of_restricted_likelihood():
+    logs, errors = np.array([0.5, 0.8, 0.7, 0.6, 0.75]), np.array([0.01, 0.01, 0.5, 0.5, 0.5])
+    value = np.exp(logs) * CURVE[2]
+    data = pd.DataFrame({"subject": list("ABCDE"), "time": TIMES[2], "signal": value, "SD": errors * value})
+    given = {"map": {"signal": "scale*plasma"}, "estimate": {"scale": (1e-3, 1e3)}, "fix": ["absorption", "excretion"]}
+    result = cq.run(cq.load(MODEL, data=data, condition="subject", vary="scale", **given), **PLAIN)
+
+    def cost(spread):
+        w = 1 / (spread**2 + errors**2)
+        return np.log(w.sum()) - np.log(w).sum() + w @ (logs - np.average(logs, weights=w)) ** 2
+
+    assert row(result, "spread_scale")[0] == pytest.approx(min(np.geomspace(0.01, 2, 2000), key=cost), rel=0.02)
+
+
+def test_one_sample_each_cannot_tell_noise_from_spread():
+    data = table(CURVE * np.exp(SCALES), "plasma").iloc[::7]
+    given = {"data": data, "condition": "subject", "vary": "excretion", "fix": "absorption"}
+    with pytest.raises(cq.InputError, match="--sigma VALUE"):
+        cq.fit(cq.load(MODEL, **given), workers=1)
+    assert np.isfinite(cq.fit(cq.load(MODEL, **given, sigma=1.0), workers=1).nllh)
+
+
+def test_advice_names_what_the_options_take():
+    data = table(CURVE * np.exp(SCALES - 0.7) + NOISE, "plasma")
+    said = {w.code: w.message for w in cq.run(cq.load(MODEL, data=data, condition="subject"), **PLAIN).warnings}
+    assert "--vary gut," in said["mixed_experiments"]
+    tight = cq.load(MODEL, data=data, condition="subject", vary="gut", estimate={"gut": (1, 10)})
+    said = {w.code: w.message for w in cq.run(tight, **PLAIN).warnings}
+    assert "--estimate gut=" in said["at_bound"]
+    assert "--estimate gut_" not in said["at_bound"]

@@ -70,10 +70,12 @@ def only_combined(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
     if trust.edges is None or (trust.edges.parameters == DATA).all():
         return
     vectors = found.region.x[found.region.within(fit.point.cost, found.request.parameter_threshold)]
-    combined = combinations(fit.objective.problem.parameter_ids, fit.objective.space.natural(vectors))
+    problem, varied = fit.objective.problem, {varied.id for varied in fit.objective.problem.varied}
+    combined = combinations(problem.parameter_ids, fit.objective.space.natural(vectors))
     if combined:
         first = combined[0]
-        options = " ".join(f"--fix {name}=VALUE" for name in first.parts[::-1][: first.to_fix])
+        can_fix = sorted(first.parts, key=lambda name: problem.shared_id(name) not in varied)[::-1]
+        options = " ".join(f"--fix {problem.shared_id(name)}=VALUE" for name in can_fix[: first.to_fix])
         yield Finding(
             f"The data determine {listing(c.formula for c in combined)}, but not the parameters in it. If you know "
             f"{'one' if first.to_fix == 1 else 'all but one'} of {listing(first.parts)}, the other follows: add "

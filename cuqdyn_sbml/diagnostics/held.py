@@ -5,9 +5,7 @@ one solve for all of them, and no refit.
 """
 
 import contextlib
-import functools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +14,13 @@ from scipy.special import fdtrc
 from ..errors import ComputationError, listing
 from ..estimation.grid import MEASURED
 from ..estimation.linear import LinearFit, linearise
-from ..estimation.objective import Objective
 from ..estimation.settings import Settings
-from ..formats.options import DEFAULT_FACTOR, compartments, held_initial_values, held_values
 from ..methods.analysis import Analysis
-from ..problem.formulas import symbol
-from ..problem.problem import Flags, Floats, Parameter, Problem
+from ..problem.problem import Flags, Floats
 from ..simulators.integrator import Accuracy
 from .advice import estimate_options
 from .diagnostic import Finding
+from .freed import freed, is_unasked
 from .trust import Trust
 
 _LEVEL_UNASKED = 0.005  # for all the values together that nobody chose to hold,
@@ -32,7 +28,6 @@ _LEVEL_CHOSEN = 0.001  # and for the others, which somebody has vouched for
 _PREFER_RATES = 2.0  # a compartment that only scales a rate has the same p, and the rate is the one to name
 _ROUNDS = 8  # of the linear fit and the noise levels in turn
 _MOST_RIVALS = 2  # other optima that are tested too
-_MOST_TESTED = 60  # each costs as much as one more parameter in that solve
 _ALIASED = (
     1e-4  # of a slope's length: if the fitted parameters can make up all but this, the rest is the solver's noise
 )
@@ -44,45 +39,6 @@ class _Objection(NamedTuple):
     name: str
     value: float
     higher: bool  # whether the data want it higher
-
-
-@functools.lru_cache(1)
-def _freed(objective: Objective) -> tuple[Objective, dict[str, float]]:
-    """With a further parameter for each held value; and those values. The replicates of a calibration share it.
-
-    An initial value gets a factor, so that it still follows its compartment.
-    """
-    problem = objective.problem.base or objective.problem
-    values, initial = held_values(problem), held_initial_values(problem)
-    names = sorted(values | initial, key=lambda name: not _is_unasked(problem, name))[:_MOST_TESTED]
-    added, formulas = [], dict(problem.model.initial)
-    for name in names:
-        if name in initial:
-            added.append(Parameter(f"<factor of {name}>", 1 / DEFAULT_FACTOR, DEFAULT_FACTOR, 1.0))
-            formulas[name] *= symbol(added[-1].id)
-        elif value := values[name]:
-            low, high = sorted([value / DEFAULT_FACTOR, value * DEFAULT_FACTOR])
-            added.append(Parameter(name, low, high, value))
-        else:
-            added.append(Parameter(name, 0.0, 1.0, 0.0))
-    if not added:
-        return objective, {}
-    freed = replace(
-        problem,
-        model=replace(problem.model, initial=formulas),
-        parameters=(*problem.parameters, *added),
-        fixed={name: value for name, value in problem.fixed.items() if name not in names},
-    )
-    near = None if objective.near is None else np.append(objective.near, [p.nominal for p in added])
-    return Objective(freed, objective.backend, near, objective.pooling), {
-        name: (values | initial)[name] for name in names
-    }
-
-
-def _is_unasked(problem: Problem, name: str) -> bool:
-    """Whether it is held only because nobody thought of it. A PEtab table says what to estimate, and what not."""
-    by_itself = name in compartments(problem.model) and not problem.petab_version
-    return name in problem.unnamed or (by_itself and name not in problem.fixed_by_option)
 
 
 def _chance(
@@ -115,9 +71,9 @@ def _chance(
 
 def _objections(fit: LinearFit, inflation: float) -> list[_Objection]:
     """One for each held value that could be tested."""
-    (freed, held), count = _freed(fit.objective), len(fit.theta)
-    x = freed.space.scaled(np.append(fit.theta, freed.problem.nominal[count:]))
-    if not held or (point := freed.at(x, fit.data, Accuracy.REFIT)) is None:
+    (wider, held), count = freed(fit.objective), len(fit.theta)
+    x = wider.space.scaled(np.append(fit.theta, wider.problem.nominal[count:]))
+    if not held or (point := wider.at(x, fit.data, Accuracy.REFIT)) is None:
         return []
     white, size = fit.hat.white, fit.point.prediction.value[: len(point.residuals)] / point.units
     r = point.residuals - white @ (point.residuals @ white)
@@ -157,7 +113,7 @@ def held_fixed(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
     """A wrong value makes streaks itself, so the test allows for those only where the user accepts them."""
     problem, accepted = analysis.fit.objective.problem, analysis.settings.residuals == "correlated"
     objections = _objections_of_rivals(analysis.fit, analysis.inflation if accepted else 1.0)
-    unasked = [o for o in objections if _is_unasked(problem, o.name)]
+    unasked = [o for o in objections if is_unasked(problem, o.name)]
     chosen = [o for o in objections if o not in unasked]
     rejected = [o for o in unasked if o.p < _LEVEL_UNASKED / len(unasked)]
     grave = bool(rejected) and not accepted

@@ -13,10 +13,12 @@ from ..problem.problem import Flags, Problem
 from ..simulators.integrator import Accuracy
 from .adequacy import CONDITION, REPLICATES, SCATTER, STREAKS, Adequacy, Outcome
 from .diagnostic import Finding
+from .freed import freed
 from .search import too_few_starts
 
 _MOST_RIVALS = 3  # another fit may put the differences down to another parameter
 _NEARLY = 0.9  # of what the best parameter to vary explains
+_RATHER_FITTED = 0.99  # a held value that acts just as a fitted one does must not win by rounding
 _LARGE = 100  # measurements
 _MOST_NAMED = 3  # observables
 _OTHER_UNITS = 1.1  # a factor between data and curve from which other units, or a loss, are worth suggesting
@@ -116,24 +118,26 @@ def _about_scale(adequacy: Adequacy) -> Iterator[str]:
 
 
 def _what_to_vary(adequacy: Adequacy) -> str:
-    """The parameter whose own value in each experiment would explain most of the residuals, in the linearised model."""
+    """The value whose own size in each experiment would explain most of the residuals, in the linearised model."""
     fit, problem = adequacy.fit, adequacy.residuals.problem
-    experiment, own = problem.rows.experiment, {name for varied in problem.varied for name in varied.own}
+    experiment, (wider, held) = problem.rows.experiment, freed(fit.objective)
     rivals = np.vstack([fit.optima.x[0], fit.optima.rivals(_MOST_RIVALS)])
     nominal = fit.objective.space.scaled(np.where(np.isnan(problem.nominal), fit.theta, problem.nominal))
     rivals = rivals[np.argsort(np.linalg.norm(rivals - nominal, axis=1))]  # the nearest to those values wins a tie
-    gains: dict[str, float] = {}
-    for k, point in enumerate(filter(None, (fit.objective.at(x, fit.data, Accuracy.REFIT) for x in rivals))):
-        for name, slopes in zip(problem.parameter_ids, point.jacobian.T, strict=True):
+    rest = wider.space.scaled(wider.problem.nominal)[len(nominal) :]
+    names, gains = [*problem.parameter_ids, *held], dict[str, float]()
+    barred = {*problem.fixed_by_option, *(name for name, value in held.items() if value <= 0)}
+    for k, point in enumerate(filter(None, (wider.at(np.append(x, rest), fit.data, Accuracy.REFIT) for x in rivals))):
+        for name, slopes in zip(names, point.jacobian.T, strict=True):
             pulls, sizes = (np.bincount(experiment, slopes * other) for other in (point.residuals, slopes))
-            if name not in own and np.count_nonzero(sizes) > 1:
+            if problem.shared_id(name) == name and name not in barred and np.count_nonzero(sizes) > 1:
                 gain = np.sum(pulls[sizes > 0] ** 2 / sizes[sizes > 0]) * (_NEARLY if k else 1.0)
-                gains[name] = max(gains.get(name, 0.0), gain)
+                gains[name] = max(gains.get(name, 0.0), gain * (_RATHER_FITTED if name in held else 1.0))
     if not gains:
         return "name what differs with --vary ID"
     best, *others = sorted(gains, key=lambda name: -gains[name])
     as_well = [name for name in others if gains[name] > _NEARLY * gains[best]]
-    can_pool = len(np.unique(experiment)) >= FEWEST_POOLED and problem.parameters[problem.parameter_ids.index(best)].log
+    can_pool = len(np.unique(experiment)) >= FEWEST_POOLED and wider.problem.parameters[names.index(best)].log
     option = f"--vary {best}" if can_pool else f"--vary {best}=free"
     if as_well:
         return f"add {option}, which would explain most ({listing(as_well)} nearly as much)"
@@ -154,7 +158,7 @@ def _remedies(adequacy: Adequacy) -> Iterator[str]:
         yield "A parameter has ended on its bound, so widen that first."
     if len(np.unique(adequacy.residuals.problem.rows.experiment)) > 1 and signs != {SCATTER}:
         yield f"If the experiments are subjects or batches that differ, {_what_to_vary(adequacy)}."
-    problem = adequacy.residuals.problem
+    problem = adequacy.residuals.problem.base or adequacy.residuals.problem
     if held := held_values(problem) | held_initial_values(problem):
         yield f"One of the values that are held may be wrong: {listing(held)}."
     yield "The equations may lack something, which the residuals' figure on the page helps to find."

@@ -20,6 +20,8 @@ class Hat(NamedTuple):
         """Priors and the ranges of the bounds hold the `free` parameters back where the data do not."""
         space, priors = objective.space, objective.prior_root(point.x)
         bounds = np.diag(np.sqrt(space.information(np.eye(space.size))))
+        if objective.population is not None:  # it holds the subjects back in their bounds' place
+            bounds[objective.population.members.ravel()] = 0.0
         white, triangle = np.linalg.qr(np.vstack([point.jacobian, priors[priors.any(axis=1)], bounds[free]])[:, free])
         basis = np.zeros((space.size, free.sum()))
         basis[free] = np.linalg.inv(triangle)

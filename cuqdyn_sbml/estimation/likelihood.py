@@ -17,7 +17,7 @@ from ..simulators.queries import Prediction
 _TINY = 1e-300
 
 
-def _estimated_noise(problem: Problem) -> Flags:
+def estimated_noise(problem: Problem) -> Flags:
     """By row: whether an estimated parameter enters its noise level, other than through its value."""
     ids = set(problem.parameter_ids)
     direct = np.array([bool((names_in([o.noise]) - names_in([o.formula])) & ids) for o in problem.observables])
@@ -46,7 +46,7 @@ class Noise(PointNoise):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, problem.rows.output)
         self._problem = problem
-        self.estimated = _estimated_noise(problem)
+        self.estimated = estimated_noise(problem)
         self.power = self.trait("power")
         ranges = None if problem.censoring is None else self.transform_edges(problem.censoring)
         self.data = Measurements(self.transform(problem.measured), None, ranges)

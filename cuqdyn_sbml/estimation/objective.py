@@ -89,8 +89,8 @@ class Objective:
 
     @property
     def subjects(self) -> float:
-        """How many a spread is estimated from; infinite if there is none."""
-        return np.inf if self.population is None else self.population.count
+        """How many equal ones would tell as much of the spreads; infinite if there is no spread."""
+        return np.inf if self.population is None else min(self.population.count, self.population.pooling.freedom + 1)
 
     def with_pooling(self, pooling: Pooling) -> "Objective":
         """It shares the simulator and the queries."""

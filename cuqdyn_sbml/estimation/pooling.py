@@ -9,7 +9,7 @@ from .hat import Hat
 from .local import Effort, descend, first_point
 from .objective import Evaluation, Measurements, Objective
 from .optima import Start, distinct, run_start
-from .population import Pooling, Population, Spreads
+from .population import Pooling, Population, Spread
 from .search import Optima
 
 _MOST_ROUNDS = 40
@@ -24,7 +24,7 @@ def _hat(objective: Objective, point: Evaluation) -> Hat:
     return Hat.of(objective, point, np.ones(len(point.x), dtype=bool))
 
 
-def spreads_at(objective: Objective, point: Evaluation) -> Spreads:
+def spreads_at(objective: Objective, point: Evaluation) -> list[Spread]:
     assert objective.population is not None
     return objective.population.spreads(point.x, _hat(objective, point).basis)
 
@@ -34,9 +34,11 @@ def _next_pooling(objective: Objective, point: Evaluation, population: Populatio
     leverage = (hat.white**2).sum(axis=1) * ~objective.noise.trait("is_count")
     credits = leverage @ prediction.spread(prediction.dsigma[:n] / prediction.sigma[:n, None])
     levels = np.flatnonzero(prediction.noise_only & objective.space.log)
-    wanted = population.spreads(point.x, hat.basis).for_bands
+    found = population.spreads(point.x, hat.basis)
+    wanted = np.array([spread.for_bands for spread in found])
+    freedom = min(spread.freedom for spread in found)
     spreads = np.clip(wanted, old.spreads / _LARGEST_STEP, old.spreads * _LARGEST_STEP)
-    return Pooling(spreads, {objective.problem.parameter_ids[i]: float(credits[i]) for i in levels})
+    return Pooling(spreads, {objective.problem.parameter_ids[i]: float(credits[i]) for i in levels}, freedom)
 
 
 def _is_still(old: Pooling, new: Pooling) -> bool:
@@ -52,7 +54,7 @@ def _settled(objective: Objective, data: Measurements, x: Floats, *, refit: bool
             break
         old, x = objective.population.pooling, point.x
         if _is_still(old, new := _next_pooling(objective, point, objective.population)):
-            return objective, x, True
+            return objective.with_pooling(old._replace(freedom=new.freedom)), x, True
         objective = objective.with_pooling(new)
     return objective, x, False
 

@@ -7,15 +7,19 @@ The subjects' own values follow much of the noise, so a noise level s is fitted 
 -h log s, where the *credit* h is the leverage of its measurements.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtr
 
 from ..problem.problem import Floats, Problem
 
 _FIRST_SPREAD = 0.5  # for the search: wide enough for most traits, and narrow enough to keep subjects on one branch
 SPREAD_LIMITS = 1e-3, 3.0  # no difference that matters; and subjects that lie five orders of magnitude apart
+_LIKELY = 0.95  # with the freedom at the estimate alone, 2 good and 10 poor subjects cover a new one only 89%
+_LEAST_SHARE = 1e-12  # keeps a contrast that is exact, or unseen, from dividing by 0
+_VARIANCES = np.append(0.0, np.geomspace(1e-8, 1e4, 2000))  # where an estimate is looked for: steps of 1.4%
 
 
 class Pooling(NamedTuple):
@@ -23,34 +27,74 @@ class Pooling(NamedTuple):
 
     spreads: Floats  # by varied parameter
     credits: dict[str, float]  # by noise level
+    freedom: float = math.inf  # of the spread that the subjects tell least of
 
     @classmethod
     def first(cls, problem: Problem) -> "Pooling":
         return cls(np.full(len(problem.pooled), _FIRST_SPREAD), {})
 
 
-class Spreads(NamedTuple):
-    """By varied parameter, on a log scale. The variance between subjects is that which is seen, less its error."""
+class Spread(NamedTuple):
+    """What the data say of one spread, as independent contrasts between the subjects.
 
-    seen: Floats  # the variance of the values that each subject's data would give by themselves
-    error: Floats  # that of one such value
-    freedom: int
+    Contrast j is seen as y, normal with the variance v + e, where v is the spread squared and e its own error. A fit
+    under the variance v0 takes up the share r = v0 / (v0 + e) of it, as the deviation u = r y / sqrt(v0). A subject
+    that says nothing, as a placebo does of a clearance, adds a contrast with r = 0. With g = (v0 + e) / (v + e),
+
+        log likelihood = sum(log g - u^2 g (1 - v / v0)) / 2,
+
+    which is highest where S = sum(u^2 g^2) / sum(r g) is 1. S is about chi-square over its degrees of freedom,
+    sum(r g)^2 / sum(r^2 g^2) (Satterthwaite 1946). For N equal subjects, that is exact, with N - 1.
+    """
+
+    held: float  # v0
+    shares: Floats  # r
+    deviations: Floats  # u
+
+    def _gains(self, variance: Floats | float) -> Floats:
+        """g, as [..., contrast]."""
+        return np.asarray(1 / (np.multiply.outer(variance / self.held, self.shares) + 1 - self.shares))
+
+    def _scatter(self, variance: Floats | float) -> Floats:
+        """S."""
+        g = self._gains(variance)
+        return np.asarray(g**2 @ self.deviations**2 / (g @ self.shares))
+
+    def _freedom(self, variance: Floats | float) -> Floats:
+        weights = self._gains(variance) * self.shares
+        return np.asarray(weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1))
 
     @property
-    def estimates(self) -> Floats:
-        return np.sqrt(np.maximum(self.seen - self.error, 0.0))
+    def estimate(self) -> float:
+        g = self._gains(_VARIANCES)
+        best = int(np.argmax(np.log(g).sum(axis=1) - (1 - _VARIANCES / self.held) * (g @ self.deviations**2)))
+        if not 0 < best < len(_VARIANCES) - 1:
+            return math.sqrt(_VARIANCES[best])
+        beside = _VARIANCES[[best + 1, best - 1]]
+        return math.sqrt(np.interp(1.0, self._scatter(beside), beside))
 
     @property
-    def for_bands(self) -> Floats:
-        """No less than the estimate's standard error at 0, or else a new subject could seem to be known exactly."""
-        least = np.sqrt(self.error * (2 / self.freedom) ** 0.5)
-        return np.asarray(np.clip(np.maximum(self.estimates, least), *SPREAD_LIMITS))
+    def resolution(self) -> float:
+        """The spread whose variance is one standard error from 0. The data could not show a smaller one."""
+        return float((2 * self.held**2 / np.sum((self.shares / (1 - self.shares)) ** 2)) ** 0.25)
 
-    def intervals(self, level: float) -> Floats:
-        """[lower or upper, parameter], from the chi-square distribution of what is seen."""
-        chi2 = chdtri(self.freedom, [(1 - level) / 2, (1 + level) / 2])
-        edges = np.outer(self.freedom / chi2, self.seen) - self.error
-        return np.asarray(np.sqrt(np.maximum(edges, [[0.0], [1.0]] * self.for_bands**2)))
+    @property
+    def for_bands(self) -> float:
+        """No less than the resolution, or else a new subject could seem to be known exactly."""
+        return float(np.clip(max(self.estimate, self.resolution), *SPREAD_LIMITS))
+
+    @property
+    def freedom(self) -> float:
+        """For Student's t. The smaller the spread, the fewer subjects can show it, so the least likely one counts."""
+        return float(self._freedom(np.square([self.for_bands, self.interval(_LIKELY)[0]])).min())
+
+    def interval(self, level: float) -> tuple[float, float]:
+        """The spreads at which S is neither too large nor too small. It is open above if the data set no limit."""
+        freedom = self._freedom(_VARIANCES)
+        chance = chdtr(freedom, freedom * self._scatter(_VARIANCES))
+        lower = _VARIANCES[chance < (1 + level) / 2].min(initial=self.estimate**2)
+        upper = _VARIANCES[chance > (1 - level) / 2].max(initial=self.for_bands**2)
+        return math.sqrt(lower), math.inf if upper == _VARIANCES[-1] else math.sqrt(upper)
 
 
 class Population:
@@ -70,16 +114,15 @@ class Population:
         pull = self.information @ x
         return float(x @ pull / 2 - share * self.credits @ x), pull - share * self.credits
 
-    def spreads(self, x: Floats, covariance_root: Floats) -> Spreads:
-        """The data move a subject's deviation by the share R = w^2 / (w^2 + error), which its variance shows."""
-        shape = len(self.typical), self.count + 1
-        deviations = (self.root @ x).reshape(shape)[:, :-1]
-        left = ((self.root @ covariance_root) ** 2).sum(axis=1).reshape(shape)[:, :-1]
-        freedom, variances = self.count - 1, self.pooling.spreads**2
-        share = np.clip((self.count - left.sum(axis=1)) / freedom, 1e-6, 1.0)
-        return Spreads(
-            variances * (deviations**2).sum(axis=1) / share**2 / freedom, variances * (1 / share - 1), freedom
-        )
+    def spreads(self, x: Floats, covariance_root: Floats) -> list[Spread]:
+        """By varied parameter. The contrasts are the eigenvectors of the covariance of the subjects' deviations."""
+        found = []
+        for spread, root in zip(self.pooling.spreads, np.split(self.root, len(self.typical)), strict=True):
+            own = root[:-1] @ covariance_root
+            left, contrasts = np.linalg.eigh(own @ own.T)
+            shares = np.clip(1 - left[:-1], _LEAST_SHARE, 1 - _LEAST_SHARE)  # the typical value takes up the last
+            found.append(Spread(spread**2, shares, (root[:-1] @ x @ contrasts)[:-1]))
+        return found
 
     def drawn(self, x: Floats, random: np.random.Generator) -> Floats:
         """The vector with other subjects from the same population."""

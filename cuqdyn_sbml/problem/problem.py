@@ -265,6 +265,10 @@ class Problem:
         """Those that vary about a typical value."""
         return [varied for varied in self.varied if varied.new]
 
+    def shared_id(self, name: str) -> str:
+        """The id that options know a parameter by, which for a subject's own value is that of the varied one."""
+        return next((varied.id for varied in self.varied if name in (*varied.own, varied.new)), name)
+
     @property
     def predicts(self) -> bool:
         """Whether bands are wanted outside the measured times and experiments."""

@@ -68,9 +68,13 @@ def parameters_and_spreads(data: xr.Dataset) -> pd.DataFrame:
     """A spread is estimated around the fit, so it has no profile. Its lower edge is 0 if subjects may not differ."""
     if "spread_estimate" not in data:
         return parameters(data)
-    spreads = columns(data, "spread_", "spread").assign(method="chi2", at_bound=False, log=False, upper_set_by="data")
-    differ = spreads["lower"] > 0
-    spreads = spreads.assign(confined=np.where(differ, "both", "above"), lower_set_by=np.where(differ, "data", ""))
+    spreads = columns(data, "spread_", "spread").assign(method="chi2", at_bound=False, log=False)
+    below, above = spreads["lower"] > 0, np.isfinite(spreads["upper"])
+    spreads = spreads.assign(
+        confined=np.select([below & above, below, above], ["both", "below", "above"], "neither"),
+        lower_set_by=np.where(below, "data", ""),
+        upper_set_by=np.where(above, "data", ""),
+    )
     return pd.concat([parameters(data), spreads], ignore_index=True)
 
 

@@ -154,9 +154,10 @@ def _spreads(analysis: Analysis) -> Variables:
     if objective.population is None:
         return {}
     found = spreads_at(objective, analysis.fit.point)
-    lower, upper = found.intervals(analysis.settings.level)
+    lower, upper = np.array([spread.interval(analysis.settings.level) for spread in found]).T
     names = [f"spread_{varied.id}" for varied in objective.problem.pooled]
-    return along("spread", "spread_", parameter=names, estimate=found.estimates, lower=lower, upper=upper)
+    estimates = [spread.estimate for spread in found]
+    return along("spread", "spread_", parameter=names, estimate=estimates, lower=lower, upper=upper)
 
 
 def _region(analysis: Analysis) -> Variables:

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..arithmetic import unreported
 from ..errors import InputError
+from ..estimation.likelihood import estimated_noise
 from ..estimation.objective import Objective
 from ..estimation.settings import Settings
 from ..files import OutputFolder, claim
@@ -51,6 +53,12 @@ def require_fittable(problem: Problem) -> None:
     problem.require_measurements()
     if not problem.parameters:
         raise InputError(f"{problem.name}: nothing is estimated. Name a parameter with --estimate.")
+    spare = np.bincount(problem.rows.experiment) - len(problem.varied)
+    if problem.pooled and spare.max() < 1 and estimated_noise(problem).all():
+        raise InputError(
+            f"--vary {problem.pooled[0].id}: no subject has more samples than values of its own, so the data cannot "
+            "tell the noise from the spread. Give the noise with --sigma VALUE, or vary fewer values."
+        )
 
 
 @contextlib.contextmanager
