@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal, Never, TypeAlias
 
@@ -16,13 +17,13 @@ from .formats.noise import Sigma
 from .formats.options import Estimate
 from .formats.petab.export import petab_files
 from .formats.subjects import with_varied
-from .formats.tables.measurements import TableOptions
+from .formats.tables.options import TableOptions
 from .interop.pymc import abc_sampler
 from .interop.pypesto import to_pypesto
 from .interop.starts import opened, read_starts
 from .methods.registry import METHODS
 from .parallel.runner import Progress
-from .planning.candidates import read_measurable, read_targets
+from .planning.candidates import read_measurable, read_targets, with_offered
 from .problem.problem import Problem
 from .results.calibration import Calibration
 from .results.design import Design
@@ -77,6 +78,10 @@ def load(
     increments: Names | None = None,
     cumulative: Names | None = None,
     vary: Names | Mapping[str, str | None] | None = None,
+    dose: Names | Mapping[str, str | None] | None = None,
+    input: Names | Mapping[str, str | None] | None = None,
+    start_time: float | str | date | None = None,
+    ignore: Names | None = None,
 ) -> Problem:
     """Read a PEtab YAML file, a COMBINE archive, an SBML file, a COPASI file, or a benchmark by its name.
 
@@ -95,6 +100,10 @@ def load(
         increments: the columns that hold what their variable gained since the time before.
         cumulative: the columns that are running totals, whose noise is in their gains.
         vary: the ids that differ between the experiments, log-normally; or as "ID=free", each by itself.
+        dose: the columns of doses, as "COLUMN=ID" or a mapping to the ids that get them.
+        input: the columns of measured inputs, likewise. "ID:step" follows its column in steps.
+        start_time: the time or date in the table at which the model starts, or "each" for each experiment's first row.
+        ignore: the columns and sheets to pass over.
     """
     given = {name: value for name, value in locals().items() if name in INPUT_OPTIONS}
     is_copasi = Path(source).suffix.lower() == ".cps"
@@ -106,10 +115,12 @@ def load(
         if isinstance(estimate, Mapping)
         else dict.fromkeys([estimate] if isinstance(estimate, str) else estimate or ())
     )
-    given |= {name: assignments(given[name]) for name in ("condition", "increments", "cumulative")}
+    given |= {name: assignments(given[name]) for name in ("condition", "increments", "cumulative", "dose", "input")}
+    given["ignore"] = dict.fromkeys([ignore] if isinstance(ignore, str) else [str(n) for n in ignore or ()])
     table = TableOptions(
         map or {}, given["condition"], detection_limits(limit), initial_state, time_unit,
-        tuple(given["increments"]), tuple(given["cumulative"]),
+        tuple(given["increments"]), tuple(given["cumulative"]), given["dose"], given["input"],
+        None if start_time is None else str(start_time).strip(), tuple(given["ignore"]),
     )  # fmt: skip
     held = fixed_values(fix)
     problem = with_options(problem, data=data, table=table, estimate=bounds, fix=held, sigma=sigma, weight=weight or {})
@@ -252,6 +263,7 @@ def design(
     *,
     measure: str | Sequence[str] | Mapping[str, float | str | None] | None = None,
     count: int = 3,
+    times: str | float | Sequence[float] | None = None,
     until: float | None = None,
     scenario: Scenarios = (),
     derive: Formulas = (),
@@ -265,13 +277,15 @@ def design(
     """The `count` measurements that would narrow the targets most: variables, parameters or derived names.
 
     `measure` is what the lab can measure, each with its noise level, a share such as "10%", or None. By default it is
-    the observables, with their fitted noise. The rest is as in `predict`.
+    the observables, with their fitted noise. `times` are the only ones that can be measured. The rest is as in
+    `predict`.
     """
     earlier, problem = _stored(result)
     settings = stored_settings(
         earlier, {"until": until, "scenario": scenario, "derive": derive, "residuals": residuals}
     )
     problem = with_predictions(problem, settings.until, settings.scenario, settings.derive)
+    problem = with_offered(problem, times)
     targets, measurable = read_targets(problem, target), read_measurable(problem, measure)
     execution = Execution(out, workers, executor, progress, page)
     return designing.design(problem, settings, execution, earlier, targets, measurable, count)

@@ -83,8 +83,17 @@ class Case(NamedTuple):
     @property
     def formulas(self):
         window = list(self.curves)[1]
-        return [f"auc({window})", f"peak({window})", f"peak_time({window})", "peak(x)"] + [
-            f"auc({curve})" for curve in self.curves
+        a, b = self.window
+        return [
+            f"auc({window})",
+            f"peak({window})",
+            f"peak_time({window})",
+            "peak(x)",
+            *(f"auc({curve})" for curve in self.curves),
+            *(f"{kind}(x, {a}, {b})" for kind in ("auc", "peak", "peak_time", "trough")),
+            f"time_above(x, {self.level})",
+            f"time_to(x, {self.level})",
+            "time_to(x, 0.7 * peak(x))",
         ]
 
 
@@ -117,6 +126,15 @@ def legs(case, theta):
     return found
 
 
+def first_time(case, theta, level):
+    """x starts below every level, and jumps only down."""
+    for leg in legs(case, theta):
+        times = np.linspace(leg.t[0], leg.t[-1], 200)
+        if len(above := np.flatnonzero(leg.sol(times)[1] >= level)):
+            return optimize.brentq(lambda t, leg=leg: leg.sol(t)[1] - level, times[0], times[above[0]], xtol=1e-13)
+    return END
+
+
 def reference(case, theta):
     """Between the times at which x turns or crosses a level, every curve is smooth and x is monotone."""
     areas, tops, window_tops = np.zeros(len(case.curves)), [], []
@@ -141,7 +159,9 @@ def reference(case, theta):
         window_tops += [(x(t), t) for t in cuts if case.window[0] <= t <= case.window[1]]
     highest = max(height for height, _ in window_tops)
     first = min(time for height, time in window_tops if height > highest - 1e-9)
-    return np.array([areas[1], highest, first, max(tops)[0], *areas])
+    in_window = areas[1], highest, first
+    times = [first_time(case, theta, level) for level in (case.level, 0.7 * max(tops)[0])]
+    return np.array([*in_window, max(tops)[0], *areas, *in_window, min(window_tops)[0], areas[2], *times])
 
 
 def ours(problem, case, changes, formulas, until=END, backend="amici"):
@@ -170,3 +190,16 @@ def test_what_must_not_matter(problem, seed):
     later = ours(problem, case, case.changes, case.formulas[:3], until=1e5)
     np.testing.assert_allclose(later[:, 0], found[:3, 0], rtol=1e-6)
     np.testing.assert_allclose(later[:, 1:] / later[:, :1], found[:3, 1:] / found[:3, :1], rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("backend", ["amici", "roadrunner"])
+def test_arrivals_at_an_event(problem, backend):
+    """The gut jumps over a level at T, and x gets to L only to be halved."""
+    case = Case.draw(0)._replace(theta=np.array([1.5, 0.2, 3.0, 6.0]), x_factor=1, k_factor=1, doses=[])
+    found = ours(problem, case, case.changes, ["time_to(gut, 5)", "time_to(x, L)"], backend=backend)
+    np.testing.assert_allclose(found[0], [3, 0, 0, 3, 0], atol=1e-8)
+
+    def when(factors):
+        return next(leg.t[-1] for leg in legs(case, case.theta * factors) if leg.status == 1)
+
+    np.testing.assert_allclose(found[1], [when(np.ones(4)), *central_differences(when, np.ones(4), 1e-5)], atol=1e-4)

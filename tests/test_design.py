@@ -128,3 +128,18 @@ def test_the_hours_after_a_dose_can_be_chosen_in_a_study_of_months(dose):
         return np.linalg.inv(slopes.T @ slopes)[0, 0] ** 0.5
 
     assert found["width_ratio"] == pytest.approx(deviation(np.array([dose + 1.0])) / deviation(np.empty(0)), rel=0.15)
+
+
+def test_only_the_times_that_are_offered_and_what_they_mean(early):
+    found = cq.design(early, "excretion", times=[0.3, 3, 17.5], count=1)
+    assert sorted(found.data["candidate_time"].values) == [0.3, 3, 17.5]
+    slopes = complex_step(lambda k: oral_dose(k, np.array([0.25, 0.5, 1, 1.5, 2, 17.5])), np.array([0.8, 0.15]))
+    now, then = (np.linalg.inv(own.T @ own)[1, 1] ** 0.5 for own in (slopes[:-1], slopes))
+    assert found.table.loc[0, ["time", "width_ratio"]].tolist() == pytest.approx([17.5, then / now], rel=0.1)
+    assert "more samples of the old experiment" in found.summary["advice"]
+    assert "a new experiment that repeats" in cq.design(early, "excretion", times="0.5:1.5:3").summary["advice"]
+    assert (
+        "a new experiment, high" in cq.design(early, "excretion", scenario="high:gut=40", times="1,2").summary["advice"]
+    )
+    with pytest.raises(cq.InputError, match="none before the start"):
+        cq.design(early, "excretion", times=[-1, 2])

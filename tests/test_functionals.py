@@ -268,7 +268,8 @@ def test_which_numbers_the_end_cuts_short(oral, formula, early, late):
     for until, expected in ((24, early), (400, late)):
         simulator = simulator_of(oral, [formula], until)
         points = Points.from_rows([(0, 0, until, 0), (0, len(simulator.problem.output_ids) - 1, until, 0)])
-        assert simulator.functionals.cut_by_end(simulator, points, RATES).tolist() == [0, expected]
+        cut = simulator.functionals.cut_by_end(simulator, points, RATES)
+        assert cut.tolist() == [[False, expected < 0], [False, expected > 0]]
 
 
 def test_the_interval_of_a_crossing_time(tmp_path):
@@ -288,7 +289,7 @@ def test_the_interval_of_a_crossing_time(tmp_path):
     assert rows.loc["fim", "upper"] - rows.loc["fim", "lower"] == pytest.approx(np.ptp(np.log(2) / ends), rel=0.05)
 
 
-@pytest.mark.parametrize(("formula", "remedy"), [("max(plasma)", r"is peak\(x\)"), ("2*min(gut)", r"is -peak\(-x\)")])
+@pytest.mark.parametrize(("formula", "remedy"), [("max(plasma)", r"is peak\(x\)"), ("2*min(gut)", r"is trough\(x\)")])
 def test_max_of_one_curve_is_refused(oral, formula, remedy):
     with pytest.raises(cq.InputError, match=f"--derive d0.*{remedy}"):
         simulator_of(oral, [formula], 48)

@@ -185,7 +185,7 @@ def test_every_run_says_what_was_held_and_dropped_within_80_columns(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"condition": "doze=gut"}, "'dose' is not the id"),
+        ({"condition": "doze=gut"}, "--condition 'dose=ID'"),
         ({"condition": "dose=gutt"}, "Did you mean 'gut'"),
         ({"condition": "dose=gut", "fix": "gut=3"}, "a condition"),
         ({"condition": "dose=gut", "fix": "excretion", "estimate": "excretion"}, "names it too"),

@@ -136,7 +136,7 @@ def records(header="time,dose,plasma", amounts=(10, 10, 10), blank="", troughs=F
     ],
 )
 def test_doses_that_would_be_lost_are_refused(load, text, condition):
-    with pytest.raises(cq.InputError, match=r"data\.csv, column '\w+': .* record of doses, at time \d, 12.*events"):
+    with pytest.raises(cq.InputError, match=r"data\.csv, column '\w+': .* doses.* --dose '?\w+=(gut|SPECIES)"):
         load(text, condition=condition)
 
 
@@ -244,9 +244,10 @@ def test_a_column_of_names_gets_the_option_that_reads_it(load, label, cells):
 )
 def test_calendar_years_are_refused_with_the_shift(load, label, options):
     years = np.array([1790, 1850, 1990])
-    with pytest.raises(cq.InputError, match=r"calendar years.*subtract 1790 from every time"):
+    with pytest.raises(cq.InputError, match=r"calendar years.*--start-time 1790"):
         load(table(f"{label},plasma", zip(years, [1, 2, 3], strict=True)), **options)
-    problem = load(table(f"{label},plasma", zip(years - 1790, [1, 2, 3], strict=True)), **options)
+    problem = load(table(f"{label},plasma", zip(years, [1, 2, 3], strict=True)), start_time=1790, **options)
+    assert problem.rows.time[0] == 0
     assert "late_start" not in doubts(problem)
 
 
@@ -267,8 +268,8 @@ def with_count(n):
         ("time,plasma\n1,2\n2,3\n48,ND", "dropped_values", 1),
         (ERRATIC, "erratic_error_bars", 1),
         (with_count(12), "erratic_error_bars", 1),
-        ("time,plasma\n500,2\n510,3\n520,3", "late_start", 1),
-        (records("time,gut,plasma"), "dose_records", 1),
+        ("time,plasma\n500,2\n510,3\n520,3", "late_start", 2),
+        (records("time,gut,plasma"), "dose_records", 2),
     ],
 )
 def test_each_option_that_a_warning_names_ends_it(load, tmp_path, text, code, count):

@@ -260,3 +260,61 @@ def test_calibration_scores_predictions_at_each_level():
     assert "top" in set(table["variable"])
     for method in ("fim", "predictive"):
         assert 0.25 < shares[0.5, method] < 0.75 < shares[0.95, method]
+
+
+def crossing(k, level, rising):
+    """Infinite if the peak is too low."""
+    top = peak_time(k)
+    if oral_dose(k, top) < level:
+        return np.inf
+    return optimize.brentq(lambda t: oral_dose(k, t) - level, *((0, top) if rising else (top, 99)))
+
+
+WINDOWS_AND_TIMES = {
+    "auc(plasma, 4, 6)": lambda k: area(k, 6) - area(k, 4),
+    "peak(plasma, 5, 9)": lambda k: oral_dose(k, 5.0),
+    "trough(plasma, 1, 12)": lambda k: oral_dose(k, np.array([1.0, 12])).min(),
+    "peak_time(plasma, 1, 9)": peak_time,
+    "time_to(plasma, 4)": lambda k: crossing(k, 4, True),
+    "time_to(plasma, 4, 3, 20)": lambda k: crossing(k, 4, False),
+    "time_to(plasma, 0.9 * peak(plasma))": lambda k: crossing(k, 0.9 * oral_dose(k, peak_time(k)), True),
+    "time_to(gut, at(gut, 0) / 2)": lambda k: np.log(2) / k[0],
+    "time_above(plasma, 4)": lambda k: crossing(k, 4, False) - crossing(k, 4, True),
+    "time_above(plasma, 4, 0, 3)": lambda k: 3 - crossing(k, 4, True),
+}
+PLAIN = {"residuals": "independent", "backtest": False, "workers": 1}
+
+
+def numbers(result):
+    return result.derived.query("recommended").set_index("quantity")
+
+
+def test_windows_and_times_to_a_level_are_scipys_profile(stored):
+    found = numbers(cq.predict(stored, derive=[f"d{i}={text}" for i, text in enumerate(WINDOWS_AND_TIMES)], **PLAIN))
+    for i, target in enumerate(WINDOWS_AND_TIMES.values()):
+        expected = scipy_profile(target)
+        np.testing.assert_allclose(
+            found.loc[f"d{i}", ["lower", "upper"]].astype(float), expected, atol=0.01 * np.ptp(expected)
+        )
+    assert set(found["confined"]) == {"both"}
+    assert found.loc["d0", ["span_start", "span_end"]].tolist() == [4, 6]
+
+
+@pytest.mark.parametrize("share", [0.2, 0.85, 3])
+def test_a_level_that_may_never_be_reached_gives_an_open_side(stored, tmp_path, share):
+    """The level lies at this share of the peak's interval: the best fit gets there, only others do, or none does."""
+    low, high = scipy_profile(lambda k: oral_dose(k, peak_time(k)))
+    level = low + share * (high - low)
+    derive = {"when": f"time_to(2 * plasma, {2 * level})", "later": "when + 1", "long": f"time_above(plasma, {level})"}
+    found = numbers(cq.predict(stored, derive=derive, out=tmp_path, **PLAIN))
+    earliest = min(scipy_profile(lambda k: crossing(k, level, True))[0], DATA[0].max())
+    assert found.loc["when", ["lower", "upper", "confined"]].tolist() == [
+        pytest.approx(earliest, abs=0.01),
+        np.inf,
+        "below",
+    ]
+    assert np.isfinite(found.loc[["when", "later"], "estimate"]).tolist() == [share < 0.5] * 2
+    assert found.loc["later", "confined"] == "below"
+    longest = scipy_profile(lambda k: np.nan_to_num(crossing(k, level, False) - crossing(k, level, True)))[1]
+    assert found.loc["long", ["lower", "upper"]].tolist() == pytest.approx([0, longest], abs=0.01 * longest)
+    assert "is at least" in (tmp_path / "report.html").read_text()

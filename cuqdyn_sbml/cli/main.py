@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ComputationError, InputError
+from ..formats.input_options import read_times
 from ..version import __version__
 from . import terminal
 from .options import (
@@ -21,7 +22,6 @@ from .options import (
     WORKERS,
     sharing,
     take_input_options,
-    time_range,
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -138,6 +138,12 @@ def design(
         ),
     ] = None,
     count: Annotated[int, typer.Option(metavar="N", help="The measurements to choose.")] = 3,
+    times: Annotated[
+        str | None,
+        typer.Option(
+            "--times", metavar="TIMES", help="The only times that can be measured: 1,2,4 or START:STOP:COUNT."
+        ),
+    ] = None,
     out: Out = None,
     page: Page = True,
     **options: Any,
@@ -145,7 +151,13 @@ def design(
     """Rank the measurements that would narrow the targets most."""
     api, out = _api(), _beside(out, folder, "design")
     with terminal.progress_bars() as progress:
-        options |= {"measure": measure, "count": count, "executor": _executor(options), "progress": progress}
+        options |= {
+            "measure": measure,
+            "count": count,
+            "times": times,
+            "executor": _executor(options),
+            "progress": progress,
+        }
         result = api.design(folder, [*(target or ()), *context.args], out=out, page=page, **options)
     terminal.say(result.summary["advice"])
     terminal.table(result.table)
@@ -184,7 +196,9 @@ def simulate(
     out: Out = None,
     times: Annotated[
         str | None,
-        typer.Option(metavar="START:STOP:COUNT", help="Default: the measured times and a fine grid."),
+        typer.Option(
+            metavar="START:STOP:COUNT", help="Or a list such as 1,2,4. Default: the measured times and a fine grid."
+        ),
     ] = None,
     quantity: Annotated[
         str | None,
@@ -199,7 +213,7 @@ def simulate(
 
     given = {name: value for name, value in options.items() if value is not None}
     simulation = api.simulate(
-        problem, times=times and time_range(times, TABLE_ROWS), quantity=quantity, noise=noise, **given
+        problem, times=times and read_times(times, TABLE_ROWS), quantity=quantity, noise=noise, **given
     )
     simulation.save(out := _folder(out, problem, "simulation"))
     terminal.cautions([*problem.notes, *simulation.notes], simulation.warnings)

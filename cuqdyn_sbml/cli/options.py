@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 
 import typer
 
-from ..errors import InputError, flag
+from ..errors import flag
 from ..estimation.settings import Settings
-from ..formats.input_options import INPUT_OPTIONS, read_number
+from ..formats.input_options import INPUT_OPTIONS
 from ..options import Option
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -60,11 +60,3 @@ def take_input_options(options: dict[str, Any]) -> dict[str, Any]:
     """Remove the INPUT group from a command's options, and give it as the arguments of `load`."""
     given = {name: options.pop(name) for name in INPUT}
     return {name: INPUT[name].read(name, text) for name, text in given.items() if text not in (None, [])}
-
-
-def time_range(text: str, most: int) -> list[float]:
-    parts = [read_number(part, "--times", "START:STOP:COUNT") for part in text.split(":")]
-    if len(parts) != 3 or not (parts[0] < parts[1] < float("inf") and 2 <= parts[2] <= most and parts[2] % 1 == 0):
-        raise InputError(f"--times {text}: write START:STOP:COUNT, with START below STOP and 2 to {most:,} times.")
-    start, stop, count = parts
-    return [start + (stop - start) * i / (count - 1) for i in range(int(count))]

@@ -52,7 +52,7 @@ def _times(problem: Problem, known: Points, experiment: int, density: int) -> Fl
     even = np.unique([*np.linspace(start, max(last, start), DRAWING), *ahead[ahead > last], *borders])
     right = np.minimum(np.searchsorted(stated, even), len(stated) - 1)
     gap = np.minimum(np.abs(stated[right] - even), np.abs(stated[np.maximum(right - 1, 0)] - even))
-    times = np.union1d(stated, even[gap > 1e-6 * (end - start)])
+    times = np.union1d(stated, even[(gap > 1e-6 * (end - start)) | np.isin(even, borders)])
     if density in (THINNED, PLANNING):
         most = int(np.clip(_THINNED_POINTS // (len(problem.experiments) * (len(problem.model.variables) + 1)), 12, 250))
         kept = np.union1d(_spread(stated, most), times[:2])
@@ -159,7 +159,9 @@ class Grid:
                 size += len(times)
         self.points = Points.join(parts)
         self.early: list[Early] = []
-        if density == PLANNING:
+        if density == PLANNING and problem.offered:
+            self._add_offered_points(problem)
+        elif density == PLANNING:
             self._add_early_points(problem)
         self.trajectories = [curve for curve in self.curves if curve.trajectory]
         self._spans: dict[str, list[slice]] = {}
@@ -173,6 +175,16 @@ class Grid:
                 problem.rows.time[problem.rows.experiment == curve.experiment],
             )
             self.beyond[curve.span] = (times > problem.last_measured(curve.experiment)) & ~np.isin(times, measured)
+
+    def _add_offered_points(self, problem: Problem) -> None:
+        """They may lie beyond the bands, though not beyond an input."""
+        parts, offered = [self.points], np.array(problem.offered)
+        for curve in (curve for curve in self.curves if curve.kind != "number"):
+            own, experiment = self.points[curve.span], problem.experiments[curve.experiment]
+            times = np.setdiff1d(offered[(offered >= experiment.start) & (offered <= experiment.known_until)], own.time)
+            if len(own):
+                parts.append(replace(own[_nearest(own.time, times)], time=times))
+        self.points = Points.join(parts)
 
     def _add_early_points(self, problem: Problem) -> None:
         """They follow all others, so that a point of the thinned grid has the same place in this one."""

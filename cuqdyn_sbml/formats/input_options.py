@@ -17,6 +17,18 @@ def read_number(text: str, option: str, form: str) -> float:
         raise InputError(f"{option}: '{text}' is not a number. Write {option} {form}.") from None
 
 
+def read_times(text: str, most: int) -> list[float]:
+    """START:STOP:COUNT, or a list with commas."""
+    form = "START:STOP:COUNT, or a list such as 1,2,4"
+    if ":" not in text:
+        return [read_number(part, "--times", form) for part in text.split(",")]
+    parts = [read_number(part, "--times", form) for part in text.split(":")]
+    if len(parts) != 3 or not (parts[0] < parts[1] < float("inf") and 2 <= parts[2] <= most and parts[2] % 1 == 0):
+        raise InputError(f"--times {text}: write START:STOP:COUNT, with START below STOP and 2 to {most:,} times.")
+    start, stop, count = parts
+    return [start + (stop - start) * i / (count - 1) for i in range(int(count))]
+
+
 def _pairs(items: Iterable[str], option: str, form: str) -> dict[str, str]:
     """A formula may hold '=', and so may a name, so split where the value cannot."""
     pairs = [item.partition("=") if option == "--map" else item.rpartition("=") for item in items]
@@ -92,6 +104,15 @@ INPUT_OPTIONS = {
         "A column whose values tell experiments apart, and set ID; repeatable. Write header, sheet or title as COLUMN "
         "if the values stand there.",
     ),
+    "dose": Option(
+        list[str],
+        "COLUMN=ID",
+        "Each value is an amount that is added to ID at its row's time, over the time in a column 'duration' if there "
+        "is one; repeatable.",
+    ),
+    "input": Option(
+        list[str], "COLUMN=ID[:step]", "ID follows this column: in straight lines, or with :step in steps; repeatable."
+    ),
     "vary": Option(
         list[str],
         "ID[=free]",
@@ -111,6 +132,13 @@ INPUT_OPTIONS = {
         _limits,
     ),
     "time_unit": Option(str, "UNIT[:MODEL_UNIT]", "The unit of the table's times, such as min, to convert them."),
+    "start_time": Option(
+        str,
+        "TIME",
+        "The time or date in the table at which the model starts; or 'each', for every experiment's first row. "
+        "Default: 0, or the earliest date.",
+    ),
+    "ignore": Option(list[str], "NAME", "A column or a sheet to pass over; repeatable."),
     "initial_state": Option(
         str,
         "model|first-row",

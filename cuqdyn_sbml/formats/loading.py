@@ -19,7 +19,9 @@ from .scenarios import with_scenarios
 from .sources import Folder, read_file
 from .tables.courses import constants_as_data
 from .tables.gains import with_gains_named
-from .tables.measurements import TableOptions, table_name, with_table
+from .tables.measurements import with_table
+from .tables.opening import table_name
+from .tables.options import TableOptions
 
 BENCHMARKS = ("cascade2", "cascade3", "lotka_volterra", "sir", "alpha_pinene", "nfkb")
 
@@ -83,8 +85,8 @@ def with_options(
         problem = with_table(problem, data, table, other_noise=other_noise)
     elif table != TableOptions():
         raise InputError(
-            "--map, --condition, --limit, --time-unit, --initial-state, --increments and --cumulative describe a "
-            "table. Give it with --data."
+            "--map, --condition, --dose, --input, --limit, --time-unit, --start-time, --ignore, --initial-state, "
+            "--increments and --cumulative describe a table. Give it with --data."
         )
     problem = with_noise(_with_estimates(problem, estimate, fix, bare=bare), sigma, weight)
     problem = with_fixed(problem, fix) if fix else problem

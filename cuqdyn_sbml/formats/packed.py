@@ -19,10 +19,10 @@ _TYPES = {
     kind.__name__: kind
     for kind in (
         types.Prior, types.Parameter, types.ParameterRow, types.Period, types.Experiment, types.Observable,
-        types.Setting, types.Points, types.Varied,
+        types.Setting, types.Points, types.Varied, types.Input,
     )
 }  # fmt: skip
-_NOT_KEPT = ("model", "cells", "until", "derived", "inherited", "base", "stored_digest")
+_NOT_KEPT = ("model", "cells", "until", "derived", "offered", "inherited", "base", "stored_digest")
 _CONSTANTS = {"True": sp.true, "False": sp.false, "oo": sp.oo, "-oo": -sp.oo, "pi": sp.pi, "E": sp.E, "nan": sp.nan}
 _OPERATOR_NAMES = """Add Mul Pow exp log Abs sign Min Max floor ceiling factorial Piecewise And Or Not ITE Equality
 Unequality StrictLessThan StrictGreaterThan LessThan GreaterThan sin cos tan cot sinh cosh tanh coth asin acos atan

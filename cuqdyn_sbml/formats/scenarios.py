@@ -1,13 +1,15 @@
 """`--until` and `--scenario`: times and experiments that nobody measured."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from ..errors import InputError, choices, listing
-from ..problem.formulas import Expr, fitted, names_in, parse, symbol, to_text
-from ..problem.problem import Experiment, Period, Problem
+from ..problem.formulas import TIME, Expr, names_in, parse, symbol, to_text
+from ..problem.problem import Experiment, Input, Problem
+from .changes import held, with_change
+from .sbml.edits import with_clamp
 
 _FORM = "NAME:ID=FORMULA or NAME:ID=FORMULA@TIME, with NAME:EXPERIMENT in the place of NAME to build on that one"
 _MOST_TIMES = 1000  # of one change
@@ -77,69 +79,6 @@ def _target(problem: Problem, word: str, place: str) -> str:
     return name
 
 
-def _is_read(problem: Problem, name: str, periods: Iterable[Period]) -> bool:
-    """Whether a value matters once the simulation is under way."""
-    formulas = [*problem.model.rules.values(), *(e for o in problem.observables for e in (o.formula, o.noise))]
-    formulas += [volume for n, volume in problem.model.volumes.items() if n not in problem.model.amounts]
-    formulas += [e for p in periods if not p.renews_constants for e in p.changes.values()]
-    return name in {*problem.model.used, *problem.model.variables, *names_in(formulas)}
-
-
-def _initial_values(problem: Problem, period: Period, needed: Collection[str] = ()) -> dict[str, Expr]:
-    """The values that a period would start from, in terms that no later change can alter."""
-    stated = [*problem.parameter_ids, *problem.fixed]
-    values = problem.model.initial_values(period.changes, stated, period.start, needed)
-    return {name: e.xreplace({symbol(n): fitted(n) for n in stated}) for name, e in values.items()}
-
-
-def _with_initial_value(problem: Problem, period: Period, name: str, formula: Expr) -> Period:
-    """The period with one of its initial values changed, so that initial assignments follow it.
-
-    The formula reads other values as they are now. But in `x=2*x` the x stands for its own initial assignment, which
-    so goes on following later changes. Adjustments are made after all initial values, so those that were given
-    earlier are handed the constants as they were then.
-    """
-    model, before = problem.model, _initial_values(problem, period, names_in([formula]))
-    meanings = {symbol(n): fitted(n) for n in (*problem.parameter_ids, *problem.fixed)}
-    own = period.changes.get(name, meanings.get(symbol(name), model.initial.get(name)))
-    meanings |= {symbol(n): e for n, e in before.items()} | {symbol(name): own}
-    changed = replace(period, changes={**period.changes, name: formula.xreplace(meanings)})
-    if not period.adjustments:
-        return changed
-    after = _initial_values(problem, changed)
-    former = {symbol(n): before[n] for n in model.constants if n not in model.volumes and before[n] != after[n]}
-    return replace(changed, adjustments={n: e.xreplace(former) for n, e in period.adjustments.items()})
-
-
-def _can_renew(problem: Problem, period: Period, name: str, formula: Expr) -> bool:
-    """Whether a change can be one of the initial values of a period that follows a pre-equilibration."""
-    states, adjusted = {*problem.model.volumes, *problem.model.rates}, period.adjustments
-    if not period.renews_constants or name in adjusted or names_in([formula]) & {*states, *adjusted}:
-        return False
-    return name not in states or name not in names_in(adjusted.values())
-
-
-def _changed(
-    problem: Problem, periods: tuple[Period, ...], name: str, formula: Expr, time: float, place: str
-) -> tuple[Period, ...]:
-    """The periods with one more change, which sees the earlier ones."""
-    model, by_start = problem.model, {period.start: period for period in periods}
-    period = by_start.get(time, Period(time))
-    renewed = [e for n, e in model.initial.items() if n not in model.volumes and n not in model.rates]
-    matters = name in names_in(renewed) or _is_read(problem, name, periods)
-    if period is periods[0] or (matters and _can_renew(problem, period, name, formula)):
-        by_start[time] = _with_initial_value(problem, period, name, formula)
-    elif _is_read(problem, name, [p for p in periods if p.start > time]):
-        value = formula.xreplace({symbol(n): e for n, e in period.adjustments.items()})
-        by_start[time] = replace(period, adjustments={**period.adjustments, name: value})
-    else:
-        raise InputError(
-            f"{place}: '{name}' only sets initial values, so changing it at time {time:g} does nothing. "
-            "Change the species itself."
-        )
-    return tuple(by_start[start] for start in sorted(by_start))
-
-
 def _base(problem: Problem, name: str, words: list[str]) -> int:
     ids = [e.id for e in problem.experiments]
     for word in words:
@@ -179,33 +118,81 @@ def _volume_notes(problem: Problem, experiment: Experiment, changes: list[_Chang
     return notes
 
 
-def _scenario(problem: Problem, name: str, parts: list[str]) -> tuple[Experiment, list[str]]:
+def _beyond_input(place: str, name: str, course: Input) -> str:
+    change = f"--scenario {name}:{course.id}=%s@{course.until:.15g}"
+    return (
+        f"{place}: the input {course.id} is known only up to time {course.until:g}, so a forecast needs a scenario for "
+        f"it. Add {change % 'VALUE'}, or {change % course.id} to keep its last value."
+    )
+
+
+def _clamped_word(part: str) -> str:
+    """What `ID:=FORMULA` names; empty for another form."""
+    word = part.partition("=")[0].strip()
+    return word[:-1].strip() if word.endswith(":") else ""
+
+
+def _with_clamps(problem: Problem, by_name: Mapping[str, list[str]]) -> tuple[Problem, dict[str, str]]:
+    """And by state that some scenario clamps, the constant that stops it."""
+    flags, inputs = dict[str, str](), {own.id for e in problem.experiments for own in e.inputs}
+    for name, part in ((name, part) for name, parts in by_name.items() for part in parts if _clamped_word(part)):
+        model, place = problem.model, f"--scenario {name}:{part}"
+        target = _target(problem, _clamped_word(part), place)
+        volume = model.volumes.get(target) if target not in model.amounts else None
+        if volume is not None and (volume.has(TIME) or names_in([volume]) & model.rates.keys()):
+            raise InputError(
+                f"{place}: its compartment changes in size, so it cannot be held. Give it a rule in the SBML."
+            )
+        if target in model.states and target not in {*flags, *inputs}:
+            model, flags[target] = with_clamp(model, target)
+            problem = replace(problem, model=model)
+    return problem, flags
+
+
+def _later_notes(experiment: Experiment, changes: list[_Change]) -> list[str]:
+    inputs, notes = {own.id for own in experiment.inputs}, {}
+    for place, target, _, times in changes:
+        later = [p.start for p in experiment.periods if p.start > min(times) and target in p.changes]
+        if later and target not in inputs:
+            when = listing(f"{time:g}" for time in later)
+            notes[target] = f"After {place}, the experiment's own doses or changes of {target} still follow, at {when}."
+    return list(notes.values())
+
+
+def _scenario(problem: Problem, name: str, parts: list[str], flags: Mapping[str, str]) -> tuple[Experiment, list[str]]:
     """The experiment, and notes on it."""
     check_name(name, f"--scenario {name}:{parts[0]}")
     if name in (e.id for e in problem.experiments):
         raise InputError(f"--scenario {name}: an experiment has that name already. Choose another.")
     like = _base(problem, name, [part for part in parts if "=" not in part])
-    periods, start = problem.experiments[like].periods, problem.experiments[like].start
+    experiment, start = replace(problem.experiments[like], id=name, like=like), problem.experiments[like].start
     end, known = problem.end(like) if problem.until is None else problem.until, known_names(problem)
     changes = []
     for part in (part for part in parts if "=" in part):
-        place = f"--scenario {name}:{part}"
+        place, clamped = f"--scenario {name}:{part}", _clamped_word(part)
         word, _, rest = part.partition("=")
         text, timed, when = rest.partition("@")
-        target, formula = _target(problem, word.strip(), place), parse(text, known, place)
+        target, formula = _target(problem, clamped or word.strip(), place), parse(text, known, place)
         if not formula.free_symbols and not formula.is_finite:
             raise InputError(f"{place}: the value is not finite. Give a number.")
+        if clamped and (formula.has(TIME) or names_in([formula]) & (problem.model.rates.keys() - {target})):
+            raise InputError(
+                f"{place}: a clamp holds one value, so it cannot follow the time or a state. Give a number."
+            )
         changes.append(_Change(place, target, formula, _times(when, place, start, end) if timed else [start]))
-        for time in changes[-1].times:
-            periods = _changed(problem, periods, target, formula, time, place)
-    experiment = Experiment(name, periods, like)
+        for time in sorted(changes[-1].times):
+            experiment = with_change(problem, experiment, target, formula, time, place)
+            if clamped:
+                experiment = held(problem, experiment, target, flags.get(target, ""), time, place)
+    for course in (course for course in experiment.inputs if course.until < end):
+        raise InputError(_beyond_input(f"--scenario {name}", name, course))
     notes = [
         f"{change.place} makes {change.target} jump, so {o.id} has no value for the periods that hold that time."
         for change in changes
         for o in problem.observables
         if o.is_gain and o.formula.has(symbol(change.target)) and max(change.times) > start
     ]
-    return experiment, notes + _volume_notes(problem, experiment, changes)
+    return experiment, notes + _volume_notes(problem, experiment, changes) + _later_notes(experiment, changes)
 
 
 def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[str]) -> Problem:
@@ -215,6 +202,8 @@ def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[st
         if not part.strip() or "=" in name:
             raise InputError(f"--scenario {text}: write {_FORM}.")
         head, equals, rest = part.partition("=")
+        if equals and head.rstrip().endswith(":"):
+            head, equals = head.rstrip()[:-1], ":="
         base, _, target = head.rpartition(":") if equals else ("", "", head)
         by_name.setdefault(name.strip(), []).extend(filter(None, [base.strip(), (target + equals + rest).strip()]))
     if until is not None:
@@ -222,9 +211,14 @@ def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[st
         if until <= start or (until < end and not by_name):
             limit = f"the start at {start:g}" if until <= start else f"the end of the data at {end:g}"
             raise InputError(f"--until {until:g}: that is not after {limit}. Give a later time, in the model's unit.")
-    problem = replace(problem, until=until)
-    built = [_scenario(problem, *pair) for pair in by_name.items()]
+    ended = [e for e in problem.experiments if until is not None and e.known_until < until]
+    if len(ended) == len(problem.experiments) and not by_name:
+        raise InputError(_beyond_input(f"--until {until:g}", "later", min(ended[0].inputs, key=lambda own: own.until)))
+    problem, flags = _with_clamps(replace(problem, until=until), by_name)
+    built = [_scenario(problem, name, parts, flags) for name, parts in by_name.items()]
     added, notes = [experiment for experiment, _ in built], [note for _, own in built for note in own]
+    if ended:
+        notes.append(f"The bands of {listing(e.id for e in ended)} end before --until, where the measured input does.")
     if added and problem.experiments[1:]:
         bases = listing(f"{e.id} on {problem.experiments[e.like or 0].id}" for e in added)
         notes.insert(0, f"Scenarios build as follows: {bases}. NAME:EXPERIMENT:ID=FORMULA names another.")

@@ -4,32 +4,17 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-import libsbml
 import numpy as np
 
 from ..errors import InputError
 from ..problem.formulas import names_in, symbol
 from ..problem.problem import NEW_SUBJECT, TYPICAL, Experiment, Parameter, Points, Problem, Varied
 from .options import find_id, with_estimates
-from .sbml.translation import read_model
-from .sources import Source
+from .sbml.edits import with_parameter
 
 FREE = "free"
 _MOST_PARAMETERS = 500  # the time grows faster than their number, and 120 take a minute and a half
 FEWEST_POOLED = 3  # experiments: the spread of two has one degree of freedom, and bands six times as wide
-
-
-def _with_model_parameter(problem: Problem, name: str) -> Problem:
-    """An experiment can only set what the model has, so a blot's scale becomes one of its parameters."""
-    model = problem.model
-    document = libsbml.readSBMLFromString(model.sbml)
-    parameter = document.getModel().createParameter()
-    parameter.setId(name)
-    parameter.setConstant(True)
-    parameter.setValue(1.0)
-    changed = read_model(Source(model.source, libsbml.writeSBMLToString(document).encode()))
-    constants = tuple(dict.fromkeys([*model.constants, *changed.constants]))
-    return replace(problem, model=replace(changed, constants=constants, aliases=model.aliases))
 
 
 def _read_from_model(problem: Problem, name: str) -> Problem:
@@ -111,7 +96,7 @@ def _checked(problem: Problem, word: str, *, pooled: bool) -> tuple[Problem, Par
             f"or write {place}=free."
         )
     if name not in problem.model.values:
-        problem = _with_model_parameter(problem, name)
+        problem = replace(problem, model=with_parameter(problem.model, name))  # only then can an experiment set it
     return _read_from_model(problem, name), parameter
 
 
@@ -156,7 +141,7 @@ def with_varied(problem: Problem, vary: Mapping[str, str | None]) -> Problem:
         for name in {TYPICAL, NEW_SUBJECT} & {experiment.id for experiment in problem.experiments}:
             raise InputError(f"--vary: it adds an experiment '{name}', and there is one already. Rename yours.")
         first = int(problem.rows.experiment.min())
-        added = [Experiment(name, problem.experiments[first].periods, first) for name in (TYPICAL, NEW_SUBJECT)]
+        added = [replace(problem.experiments[first], id=name, like=first) for name in (TYPICAL, NEW_SUBJECT)]
         note = f"The experiments {TYPICAL} and {NEW_SUBJECT} have the conditions of {problem.experiments[first].id}."
         problem = replace(problem, experiments=(*problem.experiments, *added), notes=(*problem.notes, note))
     for name, pooled in chosen.items():

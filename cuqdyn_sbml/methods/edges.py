@@ -23,6 +23,7 @@ class Edges(NamedTuple):
 
     parameters: Floats
     curves: Floats  # by curve of the grid
+    unreached: list[int]  # the curves that are numbers which wait for a level that the best fit does not get to
 
 
 def confined(set_by: Floats) -> Floats:
@@ -45,11 +46,8 @@ def _cut_by_span(fit: LinearFit, points: Ints, vectors: Floats) -> Flags:
     simulator, asked = fit.objective.simulator, fit.grid.points[points]
     cut = np.zeros((2, len(points)), dtype=bool)
     for x in vectors:
-        try:
-            direction = simulator.functionals.cut_by_end(simulator, asked, fit.objective.space.natural(x))
-        except SolveFailed:
-            continue
-        cut |= [direction < 0, direction > 0]
+        with contextlib.suppress(SolveFailed):
+            cut |= simulator.functionals.cut_by_end(simulator, asked, fit.objective.space.natural(x))
     return cut
 
 
@@ -71,10 +69,14 @@ def edges_set_by(analysis: Analysis) -> Edges:
     fit, closers = analysis.fit, analysis.exploration.closers
     ids, curves = fit.objective.problem.parameter_ids, fit.grid.curves
     by_curve = np.array([_in_words(side, ids) for side in closers], dtype=object)
+    unreached: list[int] = []
     if numbers := [i for i, curve in enumerate(curves) if curve.kind == "number"]:
         points, by_bound = np.array([curves[i].span.start for i in numbers]), closers[:, numbers] >= 0
-        cut = _cut_by_span(fit, points, fit.point.x[None]) | _changed_by_more_time(fit, points)
-        cut |= _cut_by_span(fit, points, analysis.exploration.extremes) & ~by_bound
+        waits = np.isin([curves[i].variable for i in numbers], [d.id for d in fit.objective.problem.derived if d.waits])
+        cut = _cut_by_span(fit, points, fit.point.x[None])
+        unreached = np.array(numbers)[waits & cut.any(axis=0)].tolist()
+        cut |= _changed_by_more_time(fit, points)
+        cut |= _cut_by_span(fit, points, analysis.exploration.extremes) & (waits | ~by_bound)
         by_curve[:, numbers] = np.where(cut, SPAN, by_curve[:, numbers])
     by_parameter = [_in_words(side, ids) for side in recommended_intervals(analysis).closers]
-    return Edges(np.array(by_parameter), by_curve.astype(str))
+    return Edges(np.array(by_parameter), by_curve.astype(str), unreached)

@@ -11,6 +11,7 @@ from ..problem.problem import TYPICAL, Flags, Floats
 from ..simulators.integrator import SolveFailed
 from .analysis import Analysis
 
+_JUST_AFTER = 1e-9  # of its time: the last sample may lie by so little before a dose
 _SAME = 0.01  # of a number's standard deviation, and
 _DIGITS = 1e-6  # of its value: one that changes by less is the same number
 
@@ -44,9 +45,15 @@ def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
         return np.zeros(len(times), dtype=bool)
     last = problem.last_measured(base)
     derived = next((d for d in problem.derived if d.id == curve.variable), None)
-    reads_later = derived is not None and any(f.time > last for f in derived.functionals)
+    reads_later = derived is not None and any(
+        (f.window[1] if f.window else f.time) > last + _JUST_AFTER * abs(last) for f in derived.functionals
+    )
     if curve.kind == "number":
-        spans_later = derived is not None and times[0] > last and any(f.kind != "at" for f in derived.functionals)
+        spans_later = (
+            derived is not None
+            and times[0] > last
+            and any(f.kind != "at" and not f.window for f in derived.functionals)
+        )
         is_flat = spans_later and fit.deviation[curve.span.start] == 0  # as below a threshold: the fit cannot tell
         return np.array([reads_later or is_flat or _differs(fit, curve.span.start, within_data[curve.span.start])])
     return np.asarray(reads_later | ((times > last) & ~np.isin(times, measured)))

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, choices
+from ..errors import InputError, choices, listing
 from ..estimation.grid import PLANNING, Grid
 from ..estimation.linear import LinearFit
-from ..problem.problem import Flags, Floats, Ints, Problem
+from ..formats.input_options import read_times
+from ..problem.problem import TYPICAL, Flags, Floats, Ints, Points, Problem
 
 _MOST_POINTS = 300  # of one target
+_MOST_TIMES = 600  # that can be offered, as many as there are early ones at most
 _MOVED = 0.05  # of a curve's swing after a dose. A sample that is taken sooner is one at the time of the dose.
 
 
@@ -69,6 +72,27 @@ def read_targets(problem: Problem, target: str | Iterable[str] | None) -> list[s
     return names
 
 
+def with_offered(problem: Problem, times: str | float | Iterable[float] | None) -> Problem:
+    """With the only times that can be measured."""
+    if times is None:
+        return problem
+    try:
+        given = read_times(times, _MOST_TIMES) if isinstance(times, str) else np.ravel(np.array(times, dtype=float))
+    except (TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        given = []
+    offered = np.unique([float(f"{time:.13g}") for time in given])
+    first, last = min(e.start for e in problem.experiments), max(e.known_until for e in problem.experiments)
+    if not 0 < len(offered) <= _MOST_TIMES or not np.isfinite(offered).all() or offered[0] < first:
+        raise InputError(f"--times: give 1 to {_MOST_TIMES} finite numbers, none before the start at {first:g}.")
+    if offered[-1] > last:
+        raise InputError(
+            f"--times: the input ends at time {last:g}. Give earlier times, or its course in a --scenario."
+        )
+    return replace(problem, offered=tuple(offered.tolist()))
+
+
 def target_places(fit: LinearFit, values: Floats, targets: Sequence[str]) -> list[Ints]:
     """By target: its places among the parameters and then the points of the planning grid, which has these values.
 
@@ -91,6 +115,16 @@ def _worth_sampling(grid: Grid, values: Floats) -> Flags:
     return worth
 
 
+def _can_be_sampled(problem: Problem, points: Points) -> Flags:
+    """Nobody can measure the typical subject."""
+    bases = [problem.experiments[problem.builds_on(e)].id for e in range(len(problem.experiments))]
+    is_real = [
+        not problem.pooled or TYPICAL not in (base, e.id) for base, e in zip(bases, problem.experiments, strict=True)
+    ]
+    found = np.array(is_real)[points.experiment]
+    return np.asarray(found & np.isin(points.time, problem.offered) if problem.offered else found)
+
+
 def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Precision]) -> Candidates:
     """A state whose noise nobody has stated gets that of the data, as a share of each curve's peak."""
     objective, notes = fit.objective, []
@@ -104,17 +138,21 @@ def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Pre
             np.where(objective.noise.bases > 0, sigma * objective.noise.bases, sigma / peaks[problem.rows.output])
         )
     )
-    parts, worth = [], _worth_sampling(grid, values)
+    parts, worth = [], _worth_sampling(grid, values) & _can_be_sampled(problem, grid.points)
     for name, precision in measurable.items():
         output = problem.output_ids.index(name)  # the observable, if a state has the same id
         points = np.flatnonzero((grid.points.output == output) & worth)
         points = points[np.lexsort((grid.points.time[points], grid.points.experiment[points]))]
         if output >= len(problem.observables) and math.isnan(precision.absolute):
-            precision = Precision(share * float(np.abs(values[points]).max(initial=0.0)))
+            precision = Precision(share * float(np.nanmax(np.abs(values[grid.points.output == output]), initial=0.0)))
             notes.append(
                 f"{name} is taken to be measurable with a noise of {precision.absolute:.3g}, which is {share:.1%} of "
                 f"its peak, as in the data. State yours with --measure {name}=SIGMA."
             )
         parts.append((points, np.full(len(points), precision.absolute), np.full(len(points), precision.relative)))
     points, absolute, relative = map(np.concatenate, zip(*parts, strict=True))
+    if not len(points):
+        raise InputError(
+            f"--measure: {listing(measurable)} has no value at any time that can be chosen. Check --times."
+        )
     return Candidates(points, absolute, relative, notes)

@@ -12,3 +12,4 @@ TABLE_ROWS = 1_000_000
 TABLE_COLUMNS = 10_000
 SUBMODELS = 2_000
 REPLICATES = 100_000
+PERIODS = 5_000  # of one experiment: each costs a restart of the solver, and 1,000 take about half a minute

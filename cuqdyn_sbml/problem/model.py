@@ -10,6 +10,8 @@ import sympy as sp
 from ..errors import InputError
 from .formulas import TIME, Expr, FormulaError, fitted, names_in, number, resolve, substituted, symbol
 
+INPUT_SLOPE = "_input_slope"  # ends the id of the constant that is the slope of a measured input
+
 
 @dataclass(frozen=True)
 class Event:
@@ -53,9 +55,10 @@ class Dynamics:
 
 
 def clocks(rates: Mapping[str, Expr]) -> set[str]:
-    """The states that grow at a constant rate, which models use in the place of time."""
+    """The states that grow at a constant rate, which models use in the place of time. An input is none."""
     moving = {name for name, rate in rates.items() if rate != 0}
-    return {name for name in moving if not (names_in([rates[name]]) & moving or rates[name].has(TIME))}
+    inputs = {name for name in moving if rates[name].is_Symbol and rates[name].name.endswith(INPUT_SLOPE)}
+    return {name for name in moving - inputs if not (names_in([rates[name]]) & moving or rates[name].has(TIME))}
 
 
 @dataclass(frozen=True)

@@ -80,11 +80,25 @@ class Period:
     adjustments: Mapping[str, Expr] = field(default_factory=dict)
 
 
+class Input(NamedTuple):
+    """A value that follows a measured course. The periods set it, and its slope, at each time of that course."""
+
+    id: str
+    slope: str  # the id of the constant
+    until: float  # the last time at which it is known
+
+
 @dataclass(frozen=True)
 class Experiment:
     id: str
     periods: tuple[Period, ...] = (Period(0.0),)
     like: int | None = None  # for a scenario: the number of the experiment that it builds on
+    inputs: tuple[Input, ...] = field(default=(), repr=False)  # which so are no part of a digest
+
+    @property
+    def known_until(self) -> float:
+        """The time after which an input has no value."""
+        return min((own.until for own in self.inputs), default=math.inf)
 
     @property
     def start(self) -> float:
@@ -114,9 +128,11 @@ class Functional(NamedTuple):
     """A number read off a curve, for which `symbol` stands in a derived formula."""
 
     symbol: Expr
-    kind: str  # auc, peak, peak_time or at
+    kind: str  # auc, peak, peak_time, time_to or at
     curve: Expr
     time: float = -math.inf  # for `at`; no earlier than the experiment's start
+    window: tuple[float, float] | None = None  # for the others; None stands for the experiment's whole span
+    level: Expr | None = None  # for `time_to`: a formula of other functionals
 
 
 @dataclass(frozen=True)
@@ -127,6 +143,11 @@ class Derived:
     formula: Expr
     functionals: tuple[Functional, ...]
     is_number: bool
+
+    @property
+    def waits(self) -> bool:
+        """Whether it reads the time to a level, which may never come."""
+        return any(f.kind == "time_to" for f in self.functionals)
 
 
 class Varied(NamedTuple):
@@ -206,6 +227,7 @@ class Problem:
     asked: Points = field(default_factory=lambda: Points.from_rows([]))  # rows without a value: predictions
     until: float | None = None  # the end of forecasts and scenarios
     derived: tuple[Derived, ...] = ()
+    offered: tuple[float, ...] = ()  # the only times at which a design may measure, if there are any
     inherited: tuple[str, ...] = ()  # a stored run's formulas, which must not keep a prediction from being made
     base: "Problem | None" = None  # this problem before `until`, scenarios and derived quantities were added
     stored_digest: str = ""  # of a problem that comes from a result
@@ -299,10 +321,15 @@ class Problem:
         """The last finite time at which an experiment gets bands."""
         own = self.experiments[experiment]
         if own.like is not None:
-            return self.end(own.like) if self.until is None else max(self.until, own.start)
+            return self.end(own.like) if self.until is None else max(min(self.until, own.known_until), own.start)
         asked = self.asked.time[(self.asked.experiment == experiment) & np.isfinite(self.asked.time)]
-        until = own.start if self.until is None else self.until
+        until = own.start if self.until is None else min(self.until, own.known_until)
         return float(max(self.last_measured(experiment), own.start, until, *asked))
+
+    def span(self, experiment: int, window: tuple[float, float] | None) -> tuple[float, float]:
+        """The part of an experiment's time that lies in a window."""
+        first, last = window or (-math.inf, math.inf)
+        return max(first, self.experiments[experiment].start), min(last, self.end(experiment))
 
     @property
     def nominal(self) -> Floats:

@@ -26,7 +26,8 @@ class Design(Stored):
     def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
         super().__init__(data, summary)
         self.summary.setdefault("helps", bool(self.table["width_ratio"].iloc[-1] < 1 - _HELPS))
-        self.summary.setdefault("advice", " ".join(filter(None, (self._what_to_measure(), self._about_branches()))))
+        if "advice" not in summary:
+            self.summary["advice"] = " ".join(filter(None, (self._what_to_measure(), self._about_branches())))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -57,7 +58,8 @@ class Design(Stored):
             ]
             parts.append(f"{variable} at {listing(times)}" + f" in {experiment}" * several)
         ratio = table["width_ratio"].iloc[-1]
-        return f"Measure {'; and '.join(parts)}. That should narrow {targets} to {ratio:.0%} of today's width."
+        gain = f"That should narrow {targets} to {ratio:.0%} of today's width."
+        return f"Measure {'; and '.join(parts)}. {gain} {self.summary['how']}"
 
     def _about_branches(self) -> str:
         stays = float(self.data["rank_wrong_branch"].values[-1])

@@ -14,7 +14,7 @@ import numpy as np
 from ..problem.problem import Flags, Floats, Ints
 from . import panels
 from .integrator import SolveFailed, State, Tolerance
-from .trajectory import Step
+from .trajectory import SAME_INSTANT, Step
 
 VALUE, RATE, SLOPES = 0, 1, slice(2, None)  # the columns: a value, its derivative by time, and those by the parameters
 
@@ -60,9 +60,12 @@ class Leg(NamedTuple):
 class Course:
     """Records one solve. It keeps the model's values of the places `kept`, with slopes by all of `theta` or none."""
 
-    def __init__(self, kept: Ints, columns: Ints | None, theta: Floats, span: float, tolerance: Tolerance) -> None:
-        """`columns` are the parameters that the solve has tangents for."""
-        self.kept, self.columns, self.theta, self.span, self.tolerance = kept, columns, theta, span, tolerance
+    def __init__(
+        self, kept: Ints, columns: Ints | None, theta: Floats, window: tuple[float, float], tolerance: Tolerance
+    ) -> None:
+        """`columns` are the parameters that the solve has tangents for. What comes before the window is not kept."""
+        self.kept, self.columns, self.theta, self.tolerance = kept, columns, theta, tolerance
+        self.begin, self.span = window[0], window[1] - window[0]
         self.width = 2 if columns is None else 2 + len(theta)
         self.legs: list[Leg] = []
         self.last_steps: tuple[Step, ...] = ()  # of the instant at the end
@@ -118,6 +121,10 @@ class Course:
         self, sample: Callable[[Floats], State], start: float, stop: float, steps: tuple[Step, ...], moving: int
     ) -> State:
         """Record a leg, in which the first `moving` values are integrated. Returns the state at its end."""
+        if stop <= self.begin + SAME_INSTANT * abs(self.begin):
+            return sample(np.array([stop])).at(-1)
+        if start < self.begin:
+            start, steps = self.begin, ()
         self.legs.append(leg := Leg(start, steps, sample))
         edges = np.array([[start, stop]])
         if moving and panels.can_be_cut(edges)[0]:

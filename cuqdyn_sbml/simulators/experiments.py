@@ -103,7 +103,8 @@ class ExperimentSolver:
         self.moving = {*model.rates, *(name for step, _ in steps for name, e in step.items() if e.free_symbols)}
         self.tables = None if model.dynamics.events or len(switches.watched) or switches.reads & self.moving else tables
         own = [problem.parameter_ids[i] for i in self.columns]
-        self.steps = [_Assignment(step, model.values, readable, own) for step, readable in steps]
+        prepared = functools.cache(lambda pairs, readable: _Assignment(dict(pairs), model.values, readable, own))
+        self.steps = [prepared(tuple(step.items()), readable) for step, readable in steps]  # doses often repeat
         self.adjustments = dict(zip(adjusted, self.steps[len(self.starts) :], strict=True))  # by period
         # Experiments with equal recipes solve alike.
         self.recipe = (*self.starts, *adjusted, *((readable, *step.items()) for step, readable in steps))

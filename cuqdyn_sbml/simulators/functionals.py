@@ -1,17 +1,19 @@
-"""Derived quantities that read numbers off whole curves: the area, the peak and its time, and a value at a time.
+"""Derived quantities that read numbers off whole curves: areas, peaks, times, and a value at a time.
 
 One solve records the course of an experiment (`course.py`). Each curve is then cut into smooth pieces (`pieces.py`),
-which give its area and its peak (`peaks.py`), with their derivatives.
+which give its area, its peak (`peaks.py`) and its time to a level (`arrivals.py`), with their derivatives.
 """
 
 import copy
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from ..problem.problem import Flags, Floats, Functional, Points, Problem
+from .arrivals import find_arrival
 from .course import VALUE, Course
 from .curves import Curve
 from .experiments import ExperimentSolver
@@ -20,6 +22,8 @@ from .integrator import Accuracy, Integrator, SolveFailed, Tolerance
 from .peaks import find_peak
 from .pieces import Pieces
 from .queries import Prediction, Query
+
+Window: TypeAlias = tuple[float, float] | None
 
 _REMEMBERED = 256  # queries, whose times mostly repeat from solve to solve
 _EASINGS = (1e2, 1e4)  # of the final tolerance, which rounding can put out of reach
@@ -51,6 +55,16 @@ class _Number(NamedTuple):
     growth: float = 0.0  # by time, if the end of the span cuts it short
 
 
+def _chained(function: Function, known: Mapping[object, _Number], width: int) -> Floats:
+    """[point, the value and then its derivatives] of a formula, from those of its arguments."""
+    arguments = [np.atleast_2d(known[a].value) for a in function.arguments]
+    values, found = [a[:, 0] for a in arguments], np.zeros((max(map(len, arguments), default=1), width))
+    found[:, 0] = function.values(*values)[0]
+    for (_, j), slope in zip(function.pattern, function.derivatives(*values), strict=True):
+        found[:, 1:] += finite(np.reshape(slope, (-1, 1)) * arguments[j][:, 1:])
+    return found
+
+
 class Functionals:
     """Evaluates the derived formulas that hold functionals."""
 
@@ -63,6 +77,8 @@ class Functionals:
         self._output = {curve: len(problem.output_ids) + i for i, curve in enumerate(problem.operands)}
         whole = dict.fromkeys(f.curve for d in problem.derived for f in d.functionals if f.kind != "at")
         self._curves = {e: Curve(problem, e) for e in whole}
+        levels = (f for d in problem.derived for f in d.functionals if f.level is not None)
+        self._levels = {f.symbol: Function([f.level], fixed=()) for f in levels}
         self._kept = np.array(sorted({i for curve in self._curves.values() for i in curve.places}), dtype=int)
         self._horizon = problem.horizon(problem.rows)
         self.outputs = list(self._derived)
@@ -78,35 +94,42 @@ class Functionals:
         found = request.solver.solve(query, request.theta, request.slopes, request.accuracy)
         return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
 
-    def _course(self, request: _Request, e: int) -> Course:
+    def _course(self, request: _Request, e: int, window: Window) -> Course:
         solver, theta, slopes, accuracy = request
-        own, usual, end = solver.solvers[e], solver.tolerance(accuracy), self._problem.end(e)
-        span = end - self._problem.experiments[e].start
+        own, usual, span = solver.solvers[e], solver.tolerance(accuracy), self._problem.span(e, window)
         for factor in (1.0, *_EASINGS) if accuracy is Accuracy.FINAL else (1.0,):
             tolerance = usual._replace(relative=usual.relative * factor, absolute=usual.absolute * factor**1.5)
             course = Course(self._kept, own.columns if slopes else None, theta, span, tolerance)
             try:
                 trajectory = own.begin(solver.integrator, theta, slopes, tolerance)
-                own.run(trajectory, theta, np.array([end]), self._horizon, {}, course)
+                own.run(trajectory, theta, np.array(span[1:]), self._horizon, {}, course)
             except SolveFailed as error:
                 failure = error
             else:
+                if window is not None:  # a dose at its end belongs to the next one
+                    course.last_steps = ()
                 return course
         raise failure
 
-    def _of_whole_curves(self, request: _Request, e: int, wanted: set[Functional]) -> dict[object, _Number]:
-        course, found = self._course(request, e), dict[object, _Number]()
-        for formula in {f.curve for f in wanted}:
-            own, curve = [f for f in wanted if f.curve == formula], self._curves[formula]
-            pieces, by_kind = Pieces(curve, course), {}
-            if any(f.kind == "auc" for f in own):
-                by_kind["auc"] = _Number(pieces.area(), pieces.after_end()[VALUE] if curve.is_duration else 0.0)
-            if any(f.kind != "auc" for f in own):
-                peak = find_peak(pieces)
-                by_kind["peak"] = _Number(peak.height, peak.growth)
-                by_kind["peak_time"] = _Number(peak.time, 1.0 if peak.at_end else 0.0)
-            found |= {f.symbol: by_kind[f.kind] for f in own}
-        return found
+    def _add_whole_curves(
+        self, request: _Request, e: int, wanted: set[Functional], found: dict[object, _Number]
+    ) -> None:
+        """The end of a window cuts nothing short, as the user has asked for it."""
+        course = functools.cache(lambda window: self._course(request, e, window))
+        cut = functools.cache(lambda curve, window: Pieces(self._curves[curve], course(window)))
+        peak_of = functools.cache(find_peak)
+        for f in sorted(wanted, key=lambda f: f.level is not None):  # a level may read the others
+            pieces, is_open = cut(f.curve, f.window), f.window is None
+            if f.kind == "auc":
+                runs_on = is_open and pieces.curve.is_duration
+                found[f.symbol] = _Number(pieces.area(), pieces.after_end()[VALUE] if runs_on else 0.0)
+            elif f.kind == "time_to":
+                arrival = find_arrival(pieces, _chained(self._levels[f.symbol], found, pieces.course.width - 1)[0])
+                found[f.symbol] = _Number(arrival.time, 0.0 if arrival.reached else 1.0)
+            elif f.kind == "peak":
+                found[f.symbol] = _Number(peak_of(pieces).height, peak_of(pieces).growth if is_open else 0.0)
+            else:
+                found[f.symbol] = _Number(peak_of(pieces).time, 1.0 if is_open and peak_of(pieces).at_end else 0.0)
 
     def _at_times(self, request: _Request, e: int, wanted: set[Functional]) -> dict[object, _Number]:
         """Also for a span of no length, over which the area is 0 and the peak is the initial value."""
@@ -116,9 +139,9 @@ class Functionals:
         values = self._sample(request, e, outputs, times)
         for f in wanted:
             value = values[outputs.index(self._output[f.curve]), times.searchsorted(f.time)]
-            if f.kind in ("auc", "peak_time"):
-                value = np.append(start if f.kind == "peak_time" else 0.0, np.zeros(len(value) - 1))
-            found[f.symbol] = _Number(value)
+            if f.kind in ("auc", "peak_time", "time_to"):
+                value = np.append(0.0 if f.kind == "auc" else start, np.zeros(len(value) - 1))
+            found[f.symbol] = _Number(value, 1.0 if f.kind == "time_to" else 0.0)
         return found
 
     def _formulas(
@@ -129,11 +152,9 @@ class Functionals:
         for e in np.unique(points.experiment[own]).tolist():
             present = np.unique(points.output[own & (points.experiment == e)]).tolist()
             wanted = {f for output in present for f in self._derived[output][0].functionals}
-            has_length = self._problem.end(e) > self._problem.experiments[e].start
-            whole = {f for f in wanted if f.kind != "at" and has_length}
-            numbers = self._of_whole_curves(request, e, whole) if whole else {}
-            if wanted - whole:
-                numbers |= self._at_times(request, e, wanted - whole)
+            whole = {f for f in wanted if f.kind != "at" and operator.lt(*self._problem.span(e, f.window))}
+            numbers = self._at_times(request, e, wanted - whole) if wanted - whole else {}
+            self._add_whole_curves(request, e, whole, numbers)
             for output in present:
                 rows, function = (points.output == output) & (points.experiment == e), self._derived[output][1]
                 known = dict(numbers)
@@ -146,16 +167,14 @@ class Functionals:
         self, solver: Solver, prediction: Prediction, points: Points, theta: Floats, slopes: bool, accuracy: Accuracy
     ) -> None:
         for rows, function, known in self._formulas(_Request(solver, theta, slopes, accuracy), points, self.outputs):
-            arguments = [np.atleast_2d(known[a].value) for a in function.arguments]
-            values = [a[:, 0] for a in arguments]
-            prediction.value[rows] = function.values(*values)[0]
-            for (_, j), slope in zip(function.pattern, function.derivatives(*values), strict=True):
-                prediction.dvalue[rows] += finite(np.reshape(slope, (-1, 1)) * arguments[j][:, 1:])
+            found = _chained(function, known, 1 + prediction.dvalue.shape[1])
+            prediction.value[rows] = found[:, 0]
+            prediction.dvalue[rows] += found[:, 1:]
 
     def reads_an_area(self, output: int) -> bool:
         """One that is no duration, and so grows with the span as a matter of course."""
         own = self._derived[output][0].functionals if output in self._derived else ()
-        return any(f.kind == "auc" and not self._curves[f.curve].is_duration for f in own)
+        return any(f.kind == "auc" and f.window is None and not self._curves[f.curve].is_duration for f in own)
 
     def over_span_of(self, other: Problem, solver: Solver, points: Points, theta: Floats, values: Floats) -> Floats:
         """The `values` of these points as they would be if the experiments ended where they do in the other problem."""
@@ -166,24 +185,26 @@ class Functionals:
             shorter.fill(solver, found, points, theta, False, Accuracy.FINAL)
         return found.value
 
-    def cut_by_end(self, solver: Solver, points: Points, theta: Floats) -> Floats:
-        """By point: 1 or -1 for a derived number that would grow or fall if the time span went on, and else 0.
+    def cut_by_end(self, solver: Solver, points: Points, theta: Floats) -> Flags:
+        """[down or up, point]: whether a derived number might fall or grow if the time span went on.
 
-        Such a number reads a peak time that is at the end, a peak that still rises there, or a duration that still
-        runs. An ordinary area is over the span by definition, and so is not cut short. Raises SolveFailed.
+        Such a number reads a peak time that is at the end, a peak that still rises there, a duration that still runs,
+        or a level that is not reached. An ordinary area is over the span by definition, and so is not cut short. Raises
+        SolveFailed.
         """
         outputs = [
             output
             for output, (d, _) in self._derived.items()
             if d.is_number and any(f.kind != "at" for f in d.functionals)
         ]
-        found = np.zeros(len(points))
+        found = np.zeros((2, len(points)), dtype=bool)
         with np.errstate(all="ignore"):
             for rows, function, known in self._formulas(
                 _Request(solver, theta, False, Accuracy.FINAL), points, outputs
             ):
                 numbers = [known[a] for a in function.arguments]
                 slopes = function.derivatives(*(number.value[0] for number in numbers))
-                growth = sum(finite(s) * numbers[j].growth for (_, j), s in zip(function.pattern, slopes, strict=True))
-                found[rows] = np.sign(finite(growth))
+                for (_, j), slope in zip(function.pattern, slopes, strict=True):
+                    if growth := finite(finite(slope) * numbers[j].growth):
+                        found[int(growth > 0), rows] = True
         return found

@@ -38,6 +38,8 @@ def without_rounding(e: Expr) -> Expr:
 
 def as_code(expressions: Sequence[Expr], arguments: Sequence[Expr], library: Any = (_SPECIAL, "numpy")) -> Any:
     """A Python function. Only numbered stand-ins reach the generated code, never a user's id."""
+    if not expressions:
+        return lambda *_: []
     safe = {a: sp.Symbol(f"a{i}", real=True) for i, a in enumerate(arguments)}
     body = [e.xreplace(safe | {sp.zoo: sp.nan}) for e in expressions]
     shared = any(len(e.args) > 1 for e in body) and not any(e.has(sp.Piecewise) for e in body)

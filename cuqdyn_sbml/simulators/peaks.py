@@ -125,18 +125,6 @@ def _choose(pieces: Pieces, outline: _Outline, noise: float) -> int:
     return highest
 
 
-def _delay(pieces: Pieces, joint: int, noise: float) -> Floats:
-    """The slopes of a joint's time. Of several things that happen there, the one that makes the peak counts."""
-    jumps, still = pieces.jumps(joint), np.zeros(pieces.course.width - 2)
-    largest = max(jumps, key=lambda jump: abs(jump.fall), default=None)
-    if largest is not None and abs(largest.fall) > noise:
-        return largest.delay
-    if largest is None or joint in (0, len(pieces.edges)):
-        return still
-    change = pieces.values[joint, 0] - pieces.values[joint - 1, -1]  # at a kink, both sides give the same d peak
-    return min((jump.delay for jump in jumps), key=lambda dt: float(np.abs(change[SLOPES] + change[RATE] * dt).sum()))
-
-
 def _growth(outline: _Outline, noise: float) -> float:
     end = outline.time[-1]
     recent = end - _LAST_PART * (end - _previous_break(outline, -1))
@@ -159,7 +147,7 @@ def find_peak(pieces: Pieces) -> Peak:
     own = pieces.after_end() if piece == count else panels.weights(place) @ pieces.values[piece]
     slopes, delay = own[SLOPES], np.zeros(width - 2)
     if width > 2 and joint >= 0:
-        delay = _delay(pieces, joint, noise)
+        delay = pieces.delay(joint, noise)
         slopes = slopes + own[RATE] * delay
     elif width > 2 and (curvature := _derivative(pieces, piece, place, 2)[VALUE]) < 0:
         delay = -_derivative(pieces, piece, place, 1)[SLOPES] / curvature * np.ptp(pieces.edges[piece]) / 2

@@ -25,7 +25,7 @@ _MOST_PIECES = 50_000  # some thousands of turns or jumps of the formula
 _DEEP = 1e-3  # of a state's size in a panel: a smaller value has lost digits, and is integrated anew
 _JUST_OUTSIDE = 1e-10  # of the time: far above rounding, and too short for anything to happen
 _UNRESOLVED = 1e-4  # of the area: the most that may be in doubt when the cutting ends
-_MISS = 10  # times the resolution: the usual error of a whole leg, by which its end can miss a border
+MISS = 10  # times the resolution: the usual error of a whole leg, by which its end can miss a border
 _GRADUAL = 1e-3  # of the time since its leg began: the pieces of an exponential decay are longer than this
 _NARROW = 1e-3  # of its panel: a piece that is this short,
 _TOWERING = 100  # and this many times as high as the curve's mean, may be at a pole
@@ -90,11 +90,11 @@ class Pieces:
         """Cut until a formula is a polynomial on each piece. Returns it at the nodes, and where it still is none."""
         for round_ in itertools.count():
             found, noise = self._evaluate(formula)
-            self._noise, widths = noise[:, panels.MIDDLE], self.edges[:, 1] - self.edges[:, 0]
+            self.noise, widths = noise[:, panels.MIDDLE], self.edges[:, 1] - self.edges[:, 0]
             defined = np.isfinite(found[..., VALUE])
             sizes = np.where(defined, np.abs(found[..., VALUE]), 0.0)
             scales = np.maximum(sizes.max(axis=1), widths @ sizes[:, panels.MIDDLE] / self.course.span)
-            allowed = resolution(self.course.tolerance) * scales + self._noise
+            allowed = resolution(self.course.tolerance) * scales + self.noise
             rough = panels.errors(found[..., :1])[:, 0] > allowed
             rough |= defined.any(axis=1) & ~defined.all(axis=1)
             cut = np.flatnonzero(rough & panels.can_be_cut(self.edges))
@@ -114,7 +114,7 @@ class Pieces:
         lowest, highest = np.ceil(coefficients[:, 0] - reach), np.floor(coefficients[:, 0] + reach)
         if not self.curve.floor[k]:
             lowest, highest = np.maximum(lowest, 0), np.minimum(highest, 0)
-        crossing = np.flatnonzero((lowest <= highest) & (np.ptp(found[..., VALUE], axis=1) > self._noise) & ~rough)
+        crossing = np.flatnonzero((lowest <= highest) & (np.ptp(found[..., VALUE], axis=1) > self.noise) & ~rough)
         if not (highest - lowest)[crossing].sum() < _MOST_PIECES:
             raise SolveFailed(f"a formula inside an area or a peak jumps more than {_MOST_PIECES:,} times")
         parents, edges = list[int](), list[tuple[float, float]]()
@@ -162,7 +162,7 @@ class Pieces:
         for last in np.flatnonzero(np.diff(legs)).tolist():
             miss = max(distances[last, -1], distances[last + 1, 0])
             length = self.edges[last, 1] - self.course.legs[legs[last]].start
-            if miss <= _MISS * resolution(self.course.tolerance) * length * speeds[last]:
+            if miss <= MISS * resolution(self.course.tolerance) * length * speeds[last]:
                 stays = (distances[last + 1 :] <= 2 * miss + noise[last + 1 :]).all(axis=1)
                 found[last + 1 :] |= np.logical_and.accumulate(stays)
         return found
@@ -243,6 +243,19 @@ class Pieces:
             found.append(Jump(previous - height if math.isfinite(previous - height) else 0.0, delay))
         return found
 
+    def delay(self, joint: int, noise: float) -> Floats:
+        """The slopes of a joint's time. Of several things that happen there, the largest jump counts."""
+        jumps, still = self.jumps(joint), np.zeros(self.course.width - 2)
+        largest = max(jumps, key=lambda jump: abs(jump.fall), default=None)
+        if largest is not None and abs(largest.fall) > noise:
+            return largest.delay
+        if largest is None or joint in (0, len(self.edges)):
+            return still
+        change = self.values[joint, 0] - self.values[joint - 1, -1]  # at a kink, both sides give the same height
+        return min(
+            (jump.delay for jump in jumps), key=lambda dt: float(np.abs(change[SLOPES] + change[RATE] * dt).sum())
+        )
+
     def after_end(self) -> Floats:
         """[column]: the curve as it would go on, after all that happens at the very end. Its rate is not known."""
         course, last = self.course, len(self.edges)
@@ -266,7 +279,7 @@ class Pieces:
             return 0.0
         times, course = panels.node_times(self.edges), self.course
         rival, noise = self.curve.formula(self._data, times, self._rivals[:, None], course.theta, course.tolerance)
-        changes = np.abs(rival - self.values)[..., VALUE] - 2 * (noise + self._noise[:, None])
+        changes = np.abs(rival - self.values)[..., VALUE] - 2 * (noise + self.noise[:, None])
         return float(halves[undecided] @ np.fmax(changes[undecided], 0.0) @ panels.AREAS)
 
     def area(self) -> Floats:

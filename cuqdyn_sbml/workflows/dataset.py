@@ -21,7 +21,7 @@ from ..methods.profile import profile_parts
 from ..methods.registry import METHODS
 from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import number, symbol
-from ..problem.problem import Problem
+from ..problem.problem import Floats, Problem
 from ..region.explorer import WORTH_MOVING
 
 Variables = dict[str, Any]
@@ -60,6 +60,22 @@ def grid_labels(problem: Problem, grid: Grid) -> Variables:
     )
 
 
+def _open_unreached(stack: Floats, analysis: Analysis, trust: Trust) -> None:
+    """In [band, estimate or lower or upper, point], a level that is not reached has counted as the end of the span.
+
+    That is no time to quote. By itself it becomes infinite, and a formula of it has no estimate.
+    """
+    problem = analysis.fit.objective.problem
+    waiting = {d.id: d for d in problem.derived if d.waits and d.is_number}
+    for i, curve in enumerate(analysis.fit.grid.curves):
+        if d := waiting.get(curve.variable):
+            own = stack[:, ::2, curve.span.start]
+            if alone := next((f for f in d.functionals if f.symbol == d.formula), None):
+                own[own >= problem.span(curve.experiment, alone.window)[1]] = np.inf
+            elif trust.edges is not None and i in trust.edges.unreached:
+                own[:, 0] = np.nan
+
+
 def _bands(analysis: Analysis, trust: Trust) -> Variables:
     fit, grid = analysis.fit, analysis.fit.grid
     is_trajectory = np.zeros(len(fit.values), dtype=bool)
@@ -82,6 +98,7 @@ def _bands(analysis: Analysis, trust: Trust) -> Variables:
                     labels.append((method, target, scope, branch, own.settings.level))
                     layers.append(layer)
     stack = np.array(layers).reshape(len(layers), 3, len(fit.values))
+    _open_unreached(stack, analysis, trust)
     columns = dict(zip(("method", "target", "scope", "branch", "level"), zip(*labels, strict=True), strict=False))
     reasons, fractions = trust.reasons, trust.weak_fractions
     return (
@@ -102,9 +119,11 @@ def _bands(analysis: Analysis, trust: Trust) -> Variables:
 def _edges(analysis: Analysis, edges: Edges) -> Variables:
     """What set them; and for a derived number that is read off a whole curve, the span that it is taken over."""
     problem, curves = analysis.fit.objective.problem, analysis.fit.grid.curves
-    spanning = {d.id for d in problem.derived if any(f.kind != "at" for f in d.functionals)}
-    spans = np.array([(problem.experiments[c.experiment].start, problem.end(c.experiment)) for c in curves])
-    spans[[c.variable not in spanning for c in curves]] = np.nan
+    windows = {d.id: [f.window for f in d.functionals if f.kind != "at"] for d in problem.derived}
+    spans = np.full((len(curves), 2), np.nan)
+    for i, curve in enumerate(curves):
+        if own := [problem.span(curve.experiment, window) for window in windows.get(curve.variable, [])]:
+            spans[i] = np.min(own), np.max(own)
     return (
         along("parameter", "parameter_", lower_set_by=edges.parameters[0], upper_set_by=edges.parameters[1])
         | along("curve", "curve_", lower_set_by=edges.curves[0], upper_set_by=edges.curves[1])

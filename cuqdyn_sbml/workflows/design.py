@@ -29,13 +29,14 @@ from .summary import job_summary
 _MOST_MEASUREMENTS = 200
 
 
-def _command(settings: Settings, measurable: Mapping[str, Precision], count: int) -> str:
+def _command(settings: Settings, measurable: Mapping[str, Precision], count: int, times: Sequence[float]) -> str:
     words = ["--target", ",".join(settings.states), "--count", str(count)]
     for name, (absolute, relative) in measurable.items():
         words += [
             "--measure",
             f"{name}={100 * relative:g}%" if relative else name if np.isnan(absolute) else f"{name}={absolute:g}",
         ]
+    words += ["--times", ",".join(f"{time:.13g}" for time in times)] if times else []
     words += ["--residuals", settings.residuals]
     words += [] if settings.until is None else ["--until", f"{settings.until:g}"]
     words += [
@@ -57,6 +58,32 @@ def _periods(problem: Problem, chosen: Points) -> list[str]:
     return notes
 
 
+def _how(problem: Problem, chosen: Points) -> str:
+    """Whether the measurements need a new experiment, or are more samples of an old one."""
+    new, repeated, continued = [], [], []
+    for e in np.unique(chosen.experiment).tolist():
+        name, first = problem.experiments[e].id, chosen.time[chosen.experiment == e].min()
+        if e not in problem.rows.experiment:
+            new.append(name)
+        elif first > problem.last_measured(e):
+            continued.append(name)
+        else:
+            repeated.append(name)
+
+    def called(names: list[str]) -> str:
+        return listing(names) if problem.experiments[1:] else "the old experiment"
+
+    same = "the same subject or batch" if problem.varied else "the same doses and conditions"
+    ways = [f"a new experiment, {listing(new)}"] if new else []
+    if repeated:
+        ways.append(
+            f"a new experiment that repeats {called(repeated)} with {same}, unless you kept samples of those times"
+        )
+    if continued:
+        ways.append(f"more samples of {called(continued)}, which can simply go on, as they come after its last")
+    return f"This means {'; and '.join(ways)}."
+
+
 def design(
     problem: Problem,
     settings: Settings,
@@ -68,7 +95,8 @@ def design(
 ) -> Design:
     check_count("count", count, 1, _MOST_MEASUREMENTS)
     settings = replace(settings, methods=("profile",), states=tuple(targets), inner_levels=(), backtest=False)
-    with set_up(problem, settings, execution, Design.KIND, Design.FILES, (measurable, dict(earlier.data.sizes))) as job:
+    identity = measurable, dict(earlier.data.sizes), problem.offered
+    with set_up(problem, settings, execution, Design.KIND, Design.FILES, identity) as job:
         optima, stored = restored(job.runner, settings, earlier)
         assert optima is not None  # the problem is the result's own
         optima, objective = settle(job.runner, optima), job.runner.context
@@ -91,9 +119,10 @@ def design(
         summary = job_summary(problem, Design.KIND, settings, job, warnings)
         summary["notes"] += candidates.notes
         summary |= {"targets": list(targets), "branches": len(branches)}
-        summary["design_options"] = _command(settings, measurable, count)
+        summary["design_options"] = _command(settings, measurable, count, problem.offered)
         points = objective.grid(PLANNING)[0].points[candidates.points]
         summary["notes"] += _periods(problem, points[np.unique(found.chosen)])
+        summary["how"] = _how(problem, points[np.unique(found.chosen)])
         arrays = along(
             "candidate",
             "candidate_",

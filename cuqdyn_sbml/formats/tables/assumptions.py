@@ -21,16 +21,18 @@ def unit_of_times(table: Table, layout: Layout) -> str:
     return units.time_unit_of(table.header[layout.time]) or units.time_unit_of(body(table, layout)[1][layout.time])
 
 
-def about_time(table: Table, layout: Layout, model: Model, option: str | None) -> Iterator[Doubt]:
-    """Times are never converted unasked, as models often state a unit that nobody meant."""
-    unit = unit_of_times(table, layout)
+def about_time(name: str, unit: str, model: Model, option: str | None, *, is_counted: bool) -> Iterator[Doubt]:
+    """Times are never converted unasked, as models often state a unit that nobody meant.
+
+    If they are dates or clock times, it is we who have counted them in `unit`.
+    """
     factor = units.seconds_in(unit) / units.seconds_in(model.time_unit)
     if option is None and factor != 1 and not math.isnan(factor):
         yield (
             "units",
-            f"The times of {table.name} are in {unit}, but the model's are in {model.time_unit}. They were not "
+            f"The times of {name} are in {unit}, but the model's are in {model.time_unit}. They were not "
             f"converted, so every rate is off by a factor of {max(factor, 1 / factor):g}. Add --time-unit {unit}; or "
-            f"--time-unit {model.time_unit}, if the model's label is wrong.",
+            f"--time-unit {f'{unit}:{unit}' if is_counted else model.time_unit}, if the model's label is wrong.",
         )
 
 
@@ -67,6 +69,7 @@ def notes_on(
     model: Model,
     mapped: Mapping[str, str],
     option: str | None,
+    counted_in: str,
 ) -> Iterator[str]:
     loose = [
         (c.label, c.target)
@@ -75,9 +78,11 @@ def notes_on(
     ]
     if option is not None:
         yield f"Times were converted from {option.partition(':')[0]}. All output is in the model's unit of time."
-    elif fold(label := table.header[layout.time]) not in ("time", "t") and units.seconds_in(
-        units.time_unit_of(label)
-    ) != units.seconds_in(model.time_unit):
+    elif (
+        not counted_in
+        and fold(label := table.header[layout.time]) not in ("time", "t")
+        and units.seconds_in(units.time_unit_of(label)) != units.seconds_in(model.time_unit)
+    ):
         loose.insert(0, (label, f"the model's time {model.time_unit}".strip()))
     if loose:
         yield f"Units are not converted: reading {listing(f'{label!r} as {what}' for label, what in loose)}."

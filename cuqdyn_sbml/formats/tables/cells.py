@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -39,6 +39,16 @@ class Table:
 
     def place(self, line: int, column: str = "") -> str:
         return f"{self.name}, line {line}" + (f", column '{column}'" if column else "")
+
+    def without(self, columns: Collection[int]) -> "Table":
+        """Rows that then hold nothing go too."""
+        kept = [i for i in range(len(self.header)) if i not in columns]
+        rows = [(line, [cells[i] for i in kept]) for line, cells in self.rows]
+        return replace(self, header=[self.header[i] for i in kept], rows=[row for row in rows if any(row[1])])
+
+    def columns_called(self, word: str) -> list[int]:
+        """With or without their units."""
+        return [i for i, label in enumerate(self.header) if fold(word) in (fold(label), fold(without_unit(label)))]
 
     def _style(self, column: str) -> NumberStyle:
         """A column's own numbers tell its marks; where they do not, the whole table's do."""
@@ -162,13 +172,15 @@ def _best_header(rows: Iterable[Row], knows: Callable[[str], float]) -> tuple[fl
     return scores[best], best
 
 
-def read_tables(source: Source, knows: Callable[[str], float], expected: str) -> list[Table]:
+def read_tables(
+    source: Source, knows: Callable[[str], float], expected: str, skips: Callable[[str], bool] = lambda _: False
+) -> list[Table]:
     """A table, or one for each sheet that has one. The header is the row in which `knows` recognises most labels."""
     name, tables = source.name, []
     if source.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is the old .xls format. Save it as .xlsx or CSV.")
     if source.is_zip:
-        sheets = _sheets(source)
+        sheets = {title: rows for title, rows in _sheets(source).items() if not skips(title)}
         found = {title: _best_header(sheet, knows) for title, sheet in sheets.items()}
         score = max((score for score, _ in found.values()), default=0)
         titles = [title for title in found if score > _HINTS and found[title][0] >= min(int(score) or score, 2)]

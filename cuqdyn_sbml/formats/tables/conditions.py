@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ class Group(NamedTuple):
     id: str
     settings: dict[str, float]
     readings: list[Reading]
+    records: Sequence[Reading] = ()  # of doses and inputs
 
 
 def grouped(readings: Iterable[Reading], key: Callable[[Reading], Hashable]) -> dict[Hashable, list[Reading]]:

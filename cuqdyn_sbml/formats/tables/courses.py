@@ -6,6 +6,7 @@ a temperature, can be read in either way and fitted, with wrong numbers as the o
 
 import math
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from ...problem.problem import Floats, Problem
 from .assumptions import Doubt
 from .cells import Table, fold, without_unit
 from .conditions import Group, grouped
+from .dates import is_moment
+from .dose_columns import DOSE_COLUMNS
 from .labels import Labels, Layout, UnknownColumn, value_columns
 from .numbers import is_missing, is_number
 from .readings import Reading
@@ -29,14 +32,6 @@ _NOISE_SHARE = 0.25  # of its mean: a column that scatters more is hardly one nu
 _DRIFT = 2.0  # standard errors of von Neumann's ratio, which noise alone passes in 1 table of 40
 _SUBJECTS = re.compile(
     r"(subj|subject|patient|participant|volunteer|individual|donor|animal|mouse|rat|dog|usubj|)(id|no\.?|number)?"
-)
-_DOSE_REMEDY = (
-    "Write the doses into the SBML, as an initial value and events, and take this column out of the table and the "
-    "options; or give them as periods of a PEtab v2 problem."
-)
-_INPUT_REMEDY = (
-    "Write the input into the SBML, as an assignment rule with a piecewise function of time, and take this column out "
-    "of the table and the options; or give its steps as periods of a PEtab v2 problem."
 )
 
 
@@ -58,13 +53,19 @@ class Entry(NamedTuple):
         return bool(re.fullmatch(r"0+([.,]0*)?", self.cell))
 
 
-def _dose_advice(place: str, times: Iterable[float], reading: str) -> str:
+def _dose_advice(place: str, times: Iterable[float], reading: str, column: str, target: str) -> str:
     when = listing(f"{time:g}" for time in sorted(set(times)))
-    return f"{place}: this looks like a record of doses, at time {when}. {reading} {_DOSE_REMEDY}"
+    option = shlex.quote(f"{column}={target or 'SPECIES'}")
+    return f"{place}: this looks like a record of doses, at time {when}. {reading} If so, read it with --dose {option}."
 
 
-def _input_advice(place: str, reading: str) -> str:
-    return f"{place}: it changes along a time course, as an input that drives the model does. {reading} {_INPUT_REMEDY}"
+def _input_remedy(column: str, target: str) -> str:
+    return f"If so, read it with --input {shlex.quote(f'{column}={target}')}, and add :step if it changes in steps."
+
+
+def _input_advice(place: str, reading: str, column: str, target: str) -> str:
+    cause = "it changes along a time course, as an input that drives the model does"
+    return f"{place}: {cause}. {reading} {_input_remedy(column, target)}"
 
 
 def _column_place(table: Table, column: int) -> str:
@@ -160,10 +161,11 @@ def _drives(model: Model, name: str) -> bool:
 
 
 def _about_condition(
-    place: str, entries: list[Entry], target: str, problem: Problem, readable: bool
+    place: str, word: str, entries: list[Entry], target: str, problem: Problem, readable: bool
 ) -> Iterator[Doubt]:
     """Unless it is `readable`, the column would be refused anyway, with advice that suits a condition only."""
     model, start, runs = problem.model, problem.experiments[0].start, _runs(entries)
+    dosed = target if target in model.states else ""
     once = f"A condition sets {target} only once, at the start." if target else "A condition gives no dose."
     confirm = (
         "If the reading is right, write the condition in every row that has a time, and keep each experiment's rows "
@@ -171,7 +173,7 @@ def _about_condition(
     )
     for run in runs:
         if doses := _dose_rows(run, start):
-            advice = _dose_advice(place, (e.time for e in doses), once)
+            advice = _dose_advice(place, (e.time for e in doses), once, word, dosed)
             repeated = any(e.cell == doses[0].cell and e.time != doses[0].time for e in _restated(run))
             jumps = model.dynamics.events or model.dynamics.switches  # which may give these very doses
             if not readable or (repeated and target in model.states and not jumps):
@@ -186,11 +188,11 @@ def _about_condition(
         confirm = "If the rows are separate experiments, add a column that names them, and --condition COLUMN for it."
         if pulses:
             doses = [e for e in entries if e.stated and not e.zero]
-            yield "dose_records", f"{_dose_advice(place, (e.time for e in doses), split)} {confirm}"
+            yield "dose_records", f"{_dose_advice(place, (e.time for e in doses), split, word, dosed)} {confirm}"
         else:
-            yield "measured_input", f"{_input_advice(place, split)} {confirm}"
+            yield "measured_input", f"{_input_advice(place, split, word, target)} {confirm}"
     elif target and (doses := next(filter(None, map(_restated, runs)), [])):
-        yield "dose_records", f"{_dose_advice(place, (e.time for e in doses), once)} {confirm}"
+        yield "dose_records", f"{_dose_advice(place, (e.time for e in doses), once, word, dosed)} {confirm}"
 
 
 def about_condition_columns(table: Table, layout: Layout, targets: Mapping[str, str], problem: Problem) -> list[Doubt]:
@@ -202,38 +204,50 @@ def about_condition_columns(table: Table, layout: Layout, targets: Mapping[str, 
         if targets[word] or all(is_number(e.cell) for e in entries if e.stated):
             filled = next((line for line, cells in table.rows if cells[column]), math.inf)
             readable = all(e.line >= filled and (e.stated or not e.cell) for e in entries)
-            doubts += _about_condition(_column_place(table, column), entries, targets[word], problem, readable)
+            doubts += _about_condition(_column_place(table, column), word, entries, targets[word], problem, readable)
     return doubts
 
 
-def explained(error: UnknownColumn, table: Table, labels: Labels, problem: Problem) -> InputError:
-    """The refusal of a column that names nothing in the model, with the advice that fits what it holds."""
+def explained(error: UnknownColumn, table: Table, labels: Labels, problem: Problem) -> str:
+    """Why a column that names nothing in the model is refused, with the advice that fits what it holds."""
     label, place = table.header[error.column], _column_place(table, error.column)
-    names = list(error.layout.conditions.values())
+    names, word = list(error.layout.conditions.values()), fold(without_unit(label))
     entries = _entries(table, error.layout.time, error.column, value_columns(table, labels), names)
-    cells = [e.cell for e in entries if e.stated]
-    if _SUBJECTS.fullmatch(fold(without_unit(label))) and len(set(cells)) < len(entries):
-        return InputError(
+    cells, ignore = [e.cell for e in entries if e.stated], f"To pass it over, add --ignore '{label}'."
+    if _SUBJECTS.fullmatch(word) and len(set(cells)) < len(entries):
+        return (
             f"{place}: this tells subjects apart. Add --condition '{label}' to fit them together, with the same "
             "parameters for all. If something known differs, such as the dose or the weight, add a column for it, "
             "and --condition COLUMN=ID. If their parameters differ, add --vary ID as well."
         )
+    if word == "dv":
+        return f"{place}: these are the measurements. Say of what, with --map '{label}=SPECIES'."
+    if word == "amt":
+        return f"{place}: these are the doses. Say what gets them, with --dose '{label}=SPECIES'."
+    if word in DOSE_COLUMNS and len(word) > 1:
+        return f"{place}: this says more of a dose, so it is read only beside --dose COLUMN=SPECIES. {ignore}"
+    if cells and all(map(is_moment, cells)):
+        return f"{place}: it holds dates or clock times, but '{table.header[error.layout.time]}' is the time. {ignore}"
     if cells and not any(re.search(r"\d", cell) for cell in cells):
-        return InputError(
+        return (
             f"{place}: it holds words, and is nothing in the model. If it names experiments, add --condition "
-            f"'{label}'. If it should set a parameter, write numbers there and add --condition '{label}=ID'. To pass "
-            "it over, start its header with #."
+            f"'{label}'. If it should set a parameter, write numbers there and add --condition '{label}=ID'. {ignore}"
         )
     for run in _runs(entries):
         if doses := _dose_rows(run, problem.experiments[0].start):
-            advice = _dose_advice(place, (e.time for e in doses), "A table cannot give doses after the start.")
-            return InputError(f"{advice} If it is a measurement, say of what, with --map '{label}=FORMULA'.")
-    if any(e.measured for e in entries) and _follows_time(entries):
-        return InputError(
-            f"{error.measured_advice} To pass it over, start its header with #. It changes along a time course, so it "
-            f"may be an input that drives the model. {_INPUT_REMEDY}"
+            advice = _dose_advice(place, (e.time for e in doses), "It names nothing in the model.", label, "")
+            return f"{advice} If it is a measurement, say of what, with --map '{label}=FORMULA'."
+    if word.startswith("dos"):
+        return (
+            f"{place}: if it holds each dose once, in the row of its time, add --dose '{label}=SPECIES'. If it "
+            f"repeats the one dose that an experiment starts with, add --condition '{label}=ID'."
         )
-    return InputError(str(error))
+    if any(e.measured for e in entries) and _follows_time(entries):
+        return (
+            f"{error.measured_advice} {ignore} It changes along a time course, so it may be an input that drives the "
+            f"model. {_input_remedy(label, 'ID')}"
+        )
+    return str(error)
 
 
 def _are_doses(own: list[Reading], sampled: set[float]) -> bool:
@@ -259,7 +273,7 @@ def doses_as_data(groups: Iterable[Group], model: Model, mapped: Mapping[str, st
             if _are_doses(own, {r.time for r in present if r.column.target != target}):
                 said.add(target)
                 place, times = f"{own[0].table.name}, column '{label}'", [r.time for r in own if r.value > 0]
-                advice = _dose_advice(place, times, f"They were read as measurements of {target}.")
+                advice = _dose_advice(place, times, f"They were read as measurements of {target}.", label, target)
                 yield "dose_records", f"{advice} If they are measurements, confirm it with --map {target}={target}."
 
 
@@ -292,12 +306,14 @@ def constants_as_data(problem: Problem, name: str, mapped: Mapping[str, str]) ->
         repeats = o.id in model.parameters and len(set(values)) < len(values) / 2
         changing = [own for own in _series(problem, i) if _changes(own)] if _drives(model, o.id) else []
         if changing and (held or repeats):
-            raise InputError(_input_advice(place, f"The model has {o.id} as a constant, so it is no measurement."))
+            raise InputError(
+                _input_advice(place, f"The model has {o.id} as a constant, so it is no measurement.", o.id, o.id)
+            )
         if held or repeats:
             raise InputError(
                 f"--data: column '{o.id}' is a constant of the model, not a measurement. Remove it; or, if it tells "
                 f"experiments apart, add --condition {o.id}."
             )
         if o.id not in mapped and any(_drifts(np.array([float(e.cell) for e in own])) for own in changing):
-            advice = _input_advice(place, f"It was read as repeated measurements of the constant {o.id}.")
-            yield "measured_input", f"{advice} If that is what it is, confirm it with --map {o.id}={o.id}."
+            advice = _input_advice(place, f"It was read as repeated measurements of the constant {o.id}.", o.id, o.id)
+            yield "measured_input", f"{advice} If it is a measurement, confirm it with --map {o.id}={o.id}."

@@ -1,17 +1,19 @@
 """What the labels of a table name: the time, a variable, its error bars, or a condition."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...errors import InputError, choices, listing
 from ...problem.problem import Problem
 from .cells import Table, fold, without_unit
+from .dose_columns import DOSE_COLUMNS
 
 _TIME_LABEL = re.compile(
-    r"t|(model|elapsed)?times?(point|stamp)?s?(s|sec|min|h|hr|hours?|d|days?)?|seconds?|minutes?|hours?|days?"
+    r"t|(model|elapsed|clock)?times?(point|stamp)?s?(s|sec|min|h|hr|hours?|d|days?)?|seconds?|minutes?|hours?|days?"
 )
+_DATE_LABEL = re.compile(r"(sampl(e|ing)|report|collection)?date(s|time)?|dat[123]|datum|fecha")
 
 _COUNTER = re.compile(r"|unnamed:0|index|id|no\.?|row|sample|replicate|well")
 _NO_UNIT = re.compile(r"log\d*|ln|sd|se|sem|std|stdev|err|error|var|p")
@@ -74,19 +76,24 @@ class Labels:
     def knows(self, label: str) -> float:
         """The words of a long table also stand in lists of facts above a table, so they only break ties."""
         word = fold(without_unit(label))
-        return bool(_is_time(label) or self.find(label)) or 0.01 * bool(
+        return bool(_is_time(label) or is_date_label(label) or self.find(label)) or 0.01 * bool(
             _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word)
         )
+
+
+def is_date_label(label: str) -> bool:
+    return bool(_DATE_LABEL.fullmatch(fold(without_unit(label))))
 
 
 def _is_time(label: str) -> bool:
     return bool(_TIME_LABEL.fullmatch(fold(without_unit(label))))
 
 
-def _time_column(table: Table, labels: Labels) -> int:
-    """The column called 'time'; else one with another word for time; else the first."""
+def time_column(table: Table, labels: Labels) -> int:
+    """The column called 'time'; else one with another word for time; else the dates; else the first."""
     called = [i for i, label in enumerate(table.header) if fold(without_unit(label)) == "time"]
     like = [i for i, label in enumerate(table.header) if _is_time(label) and not (i and labels.find(label))]
+    like += [i for i, label in enumerate(table.header) if is_date_label(label) and not labels.find(label)]
     if not (called or like) and (labels.find(table.header[0]) or _COUNTER.fullmatch(fold(table.header[0]))):
         raise InputError(f"{table.name}: there is no time column. Add one, headed 'time'.")
     return (called or like or [0])[0]
@@ -100,6 +107,18 @@ class Column(NamedTuple):
     tag: str
 
 
+class Drive(NamedTuple):
+    """A column that acts on the model, and is no measurement of it."""
+
+    word: str  # by which the option names it
+    target: str
+    kind: str  # "dose"; or for an input, "linear" or "step"
+
+    @property
+    def option(self) -> str:
+        return f"--{'dose' if self.kind == 'dose' else 'input'} {self.word}={self.target}"
+
+
 @dataclass
 class Layout:
     """Positions in the header. A long table has a `variable` column, and its one value column has no target."""
@@ -109,6 +128,8 @@ class Layout:
     errors: dict[int, tuple[int, bool]] = field(default_factory=dict)  # by value: its column, and if that is an SEM
     aside: dict[str, int] = field(default_factory=dict)  # variable, replicate, count and unit
     conditions: dict[str, int] = field(default_factory=dict)  # by the option's word
+    drives: dict[int, Drive] = field(default_factory=dict)
+    of_doses: dict[str, int] = field(default_factory=dict)  # by the word in DOSE_COLUMNS
 
     @property
     def side_by_side(self) -> bool:
@@ -130,7 +151,7 @@ class _UnknownLabel(InputError):
 
 
 def _as_condition(label: str) -> str:
-    return f" If it tells experiments apart, use --condition '{label}=ID'. To pass it over, start its header with #."
+    return f" If it tells experiments apart, use --condition '{label}=ID'. To pass it over, add --ignore '{label}'."
 
 
 def value_columns(table: Table, labels: Labels) -> list[int]:
@@ -220,14 +241,23 @@ def _check_repeats(table: Table, layout: Layout) -> None:
             raise _misleading(place, table.header[i], column.target)
 
 
-def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str]) -> Layout:
-    header, layout = table.header, Layout(_time_column(table, labels))
+def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str], drives: Sequence[Drive]) -> Layout:
+    header, layout = table.header, Layout(time_column(table, labels))
     words = [fold(without_unit(label)) for label in header]
     for word in conditions:
         same = [i for i, label in enumerate(header) if fold(word) in (fold(label), words[i]) and i != layout.time]
         named = [i for i, label in enumerate(header) if word in labels.find(label) and not labels.suffix(label)]
         layout.conditions |= dict.fromkeys([word] * bool(same or named), (same or named or [0])[0])
     free = [i for i in range(len(header)) if i != layout.time and i not in layout.conditions.values()]
+    for drive in drives:
+        for i in table.columns_called(drive.word):
+            if i not in free or drive in layout.drives.values():
+                raise InputError(f"{drive.option}: in {table.name}, that column is there twice, or has another use.")
+            layout.drives[i] = drive
+            free.remove(i)
+    if any(drive.kind == "dose" for drive in layout.drives.values()):
+        own = [i for i in free if words[i] in DOSE_COLUMNS and header[i] not in labels.measurable]
+        layout.of_doses, free = {words[i]: i for i in own}, [i for i in free if i not in own]
     variable = next((i for i in free if _VARIABLE.fullmatch(words[i]) and not labels.find(header[i])), None)
     value = next((i for i in free if _VALUE.fullmatch(words[i])), None)
     if variable is not None and value is not None:

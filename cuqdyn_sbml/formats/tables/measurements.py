@@ -1,11 +1,9 @@
 """A lab's table as the measurements and experiments of a Problem."""
 
-import hashlib
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,55 +12,21 @@ from ...errors import InputError, choices, listing
 from ...problem.error_bars import ERROR_BAR
 from ...problem.formulas import Expr, number, parse, symbol
 from ...problem.problem import Experiment, Observable, Period, Points, Problem, Setting
-from ..sources import read_file
 from . import assumptions, courses, units
 from .bars import error_bars
-from .cells import Table, frame_table, read_tables
 from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
+from .dose_columns import with_plain_rows
+from .drives import Driver, read_drives
 from .gains import with_gains
-from .labels import Labels, Layout, UnknownColumn, find_layout, identify
-from .origin import about_origin
+from .labels import Labels, identify
+from .opening import layout_of, open_tables
+from .options import TableOptions
+from .origin import about_first_dates, about_origin, check_clock, from_own_start
 from .periods import period_starts
 from .readings import Limits, Reading, readings
+from .timeline import EACH, with_plain_times
 
 UNSET_NOISE = symbol("<unset>")  # stands in until the noise options are applied
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    mapped: Mapping[str, str] = field(default_factory=dict)
-    conditions: Mapping[str, str | None] = field(default_factory=dict)
-    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    initial_state: str | None = None
-    time_unit: str | None = None
-    increments: tuple[str, ...] = ()
-    cumulative: tuple[str, ...] = ()
-
-
-def table_name(data: Any) -> str:
-    return str(data) if isinstance(data, str | Path) else "the data frame"
-
-
-def _open(data: Any, labels: Labels) -> tuple[list[Table], str, str]:
-    """The tables, and the name and hash of what holds them."""
-    if isinstance(data, str | Path):
-        source = read_file(data)
-        return (
-            read_tables(source, labels.knows, "'time' and the ids or names of the measured species"),
-            source.name,
-            source.sha256,
-        )
-    if not hasattr(data, "itertuples") or not len(data.columns):
-        raise InputError("data must be the path of a table, or a pandas data frame with columns.")
-    table = frame_table(data, table_name(data))
-    return [table], table.name, hashlib.sha256(repr((table.header, table.rows)).encode()).hexdigest()
-
-
-def _layout(table: Table, labels: Labels, targets: Mapping[str, str], problem: Problem) -> Layout:
-    try:
-        return find_layout(table, labels, targets)
-    except UnknownColumn as error:
-        raise courses.explained(error, table, labels, problem) from None
 
 
 def _observable(problem: Problem, target: str, mapped: Mapping[str, str]) -> Observable:
@@ -98,6 +62,7 @@ class _Builder:
         self.asked: list[tuple[int, str, float]] = []
         self.initial: dict[float, set[str]] = {}  # by time: what first rows have set
         self.families: dict[str, int] = {}  # experiments that do not differ are replicates
+        self.moved: dict[int, float] = {}  # by id(): the times of samples beside a dose
         self.dropped = self.stacked = 0
 
     def _first_row(self, present: list[Reading], lone: set[str]) -> list[Reading]:
@@ -109,8 +74,9 @@ class _Builder:
         row = [r for r in earliest if r.row == (marked or earliest)[0].row and not r.side]
         return [r for r in row if str(self.observables[r.column.target].formula) in self.problem.model.values]
 
-    def add(self, group: Group, lone: set[str]) -> None:
-        e, period = len(self.experiments), self.problem.experiments[0].periods[0]
+    def first_period(self, group: Group, lone: set[str]) -> tuple[Period, list[Reading]]:
+        """And the readings that are its initial state."""
+        period = self.problem.experiments[0].periods[0]
         present = sorted((r for r in group.readings if not r.gap), key=lambda r: r.time)
         changes: dict[str, Expr] = {**period.changes, **{name: number(v) for name, v in group.settings.items()}}
         first, start = self._first_row(present, lone) if present else [], period.start
@@ -121,10 +87,17 @@ class _Builder:
         if not math.isfinite(start) or (present and present[0].time < start):
             raise InputError(
                 f"{self.name}: time {present[0].time:g} lies before the start of the simulation at {start:g}. "
-                "Shift the times."
+                "Say when the model starts, with --start-time."
             )
-        self.experiments.append(Experiment(group.id, (Period(start, changes),)))
-        family, blocks = self.families.setdefault(repr((start, changes)), len(self.families)), blocks_of(present)
+        return Period(start, changes), first
+
+    def add(self, group: Group, lone: set[str], period: Period, first: list[Reading], driver: Driver) -> None:
+        e, start = len(self.experiments), period.start
+        present = sorted((r for r in group.readings if not r.gap), key=lambda r: r.time)
+        experiment, moved = driver.experiment(group, period, self.observables)
+        self.experiments.append(experiment)
+        self.moved |= moved
+        family, blocks = self.families.setdefault(repr(experiment.periods), len(self.families)), blocks_of(present)
         number_of = {id(r): k for k, block in enumerate(blocks) for r in block}
         for r in (r for r in present if not any(r is own for own in first)):
             self.rows.append((e, r, (family, self.stacked + number_of[id(r)])))
@@ -158,7 +131,8 @@ class _Builder:
         }
         for e, r, _ in rows:
             setting = Setting(noise=(bars[r.column.target][id(r)],)) if r.column.target in bars else Setting()
-            places.append((e, used.index(r.column.target), r.time, settings.setdefault(setting, len(settings))))
+            time = self.moved.get(id(r), r.time)
+            places.append((e, used.index(r.column.target), time, settings.setdefault(setting, len(settings))))
         unknown = Setting(noise=(math.nan,))
         asked = [
             (e, used.index(target), time, settings.setdefault(unknown, len(settings)) if target in bars else 0)
@@ -198,6 +172,12 @@ def _with_gains(
         return [outputs[target] for word in words for target in labels.find(word) & outputs.keys()]
 
     increments, totals = named(options.increments, "--increments"), named(options.cumulative, "--cumulative")
+    for r in (r for group in groups for r in group.records):
+        if any(problem.observables[i].formula.has(symbol(r.column.target)) for i in [*increments, *totals]):
+            raise InputError(
+                f"{r.table.place(r.line, r.column.label)}: this changes {r.column.target}, whose gains are measured, "
+                "and would count as one. Count the gains in a species of their own."
+            )
     starts, doubts = dict[int, float](), dict[int, list[assumptions.Doubt]]()
     for experiment, group in zip(problem.experiments, groups, strict=True):
         for target, output in outputs.items():
@@ -250,6 +230,20 @@ def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[l
     return notes, doubts
 
 
+def _groups(found: list[Reading], targets: Mapping[str, str], name: str, initial_state: str | None) -> list[Group]:
+    """Each with its own records, and those of a sheet that holds for all. One without a sample is left out."""
+    sheets = {id(r.table) for r in found if r.record is None}
+    shared = [r for r in found if id(r.table) not in sheets and not r.conditions]
+    own = [r for r in found if id(r.table) in sheets or r.conditions]
+    groups = by_condition(own, targets) if targets else [Group(name, {}, own)]
+    return [
+        part._replace(readings=cells, records=[*shared, *(r for r in part.readings if r.record)])
+        for group in groups
+        for part in by_first_rows(group, initial_state)
+        if (cells := [r for r in part.readings if r.record is None])
+    ]
+
+
 def with_table(problem: Problem, data: Any, options: TableOptions, *, other_noise: Collection[str] | None) -> Problem:
     """The problem with the measurements of a table (a path or a data frame) in place of its own.
 
@@ -261,24 +255,30 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
             "Edit its PEtab measurement table instead."
         )
     model, labels = problem.model, Labels(problem, options.mapped)
-    tables, name, digest = _open(data, labels)
+    drives = read_drives(model, options.doses, options.inputs)
+    tables, name, digest = open_tables(data, labels, drives, options.ignored)
     targets = condition_targets(options.conditions, model, labels)
+    for drive in (drive for drive in drives if drive.kind != "dose" and drive.target in targets.values()):
+        raise InputError(f"{drive.option}: --condition sets '{drive.target}' too. Leave one out.")
     limits = {word and identify(word, labels, "--limit").target: pair for word, pair in options.limits.items()}
-    layouts = [_layout(table, labels, targets, problem) for table in tables]
-    about_columns = [
-        doubt
-        for table, layout in zip(tables, layouts, strict=True)
-        for doubt in courses.about_condition_columns(table, layout, targets, problem)
-    ]
-    found = [
-        r
-        for table, layout in zip(tables, layouts, strict=True)
-        for r in readings(table, layout, labels, targets, limits, len(tables) > 1)
-    ]
-    factor = 1.0
+    factor = 1.0 if options.time_unit is None else units.time_factor(options.time_unit, model.time_unit)
+    unit = (options.time_unit or "").partition(":")[0]
+    timeline = with_plain_times(tables, labels, options.start_time, unit)
+    sheets = [(table, layout_of(table, labels, targets, drives, problem)) for table in timeline.tables]
+    sheets.sort(key=lambda pair: not pair[1].values)
+    tables, layout = [table for table, own in sheets if own.values or not own.drives], sheets[0][1]
+    if not tables:
+        raise InputError(f"{name}: holds no measurements. Add a column for each measured variable.")
+    unit = unit or timeline.unit or assumptions.unit_of_times(tables[0], layout)
+    about_columns, cells = [], list[Reading]()
+    for table, own in sheets:
+        if doses := [i for i, drive in own.drives.items() if drive.kind == "dose"]:
+            table = with_plain_rows(table, own.of_doses, doses, own.values)
+        about_columns += courses.about_condition_columns(table, own, targets, problem)
+        cells += readings(table, own, labels, targets, limits, len(tables) > 1, unit or model.time_unit)
     if options.time_unit is not None:
-        factor = units.time_factor(options.time_unit, model.time_unit)
-        found = [r._replace(time=float(f"{r.time * factor:.15g}")) for r in found]
+        cells = [r._replace(time=float(f"{r.time * factor:.15g}")) for r in cells]
+    found = [r for r in cells if r.record is None]
     if all(r.gap for r in found):
         raise InputError(f"{name}: holds no measurements. Add rows of numbers under the header.")
     observables = {
@@ -291,17 +291,24 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     if len({o.id for o in observables.values()}) < len(observables):
         raise InputError(f"{name}: two columns measure the same variable. Give replicates the same header.")
 
-    groups = by_condition(found, targets) if targets else [Group(problem.experiments[0].id, {}, found)]
-    groups = [part for group in groups for part in by_first_rows(group, options.initial_state)]
+    groups = _groups(cells, targets, problem.experiments[0].id, options.initial_state)
     if len(tables) > 1 == len(groups) and not targets:
         raise InputError(
             f"{name}: sheets {listing(table.sheet for table in tables)} all look like the table. If they are "
             "experiments, add --condition sheet=ID, to set ID to the number in each name; if replicates, "
-            "--condition sheet."
+            "--condition sheet. To pass one over, add --ignore NAME."
         )
-    builder, lone = _Builder(problem, name, observables, options), lone_targets([group.readings for group in groups])
-    for group in groups:
-        builder.add(group, lone)
+    if timeline.kind == "time of day":
+        check_clock(groups)
+    if options.start_time == EACH:
+        groups = list(map(from_own_start, groups))
+    driver = Driver(problem, drives, [r for r in cells if r.record], factor)
+    builder = _Builder(driver.problem, name, observables, options)
+    lone = lone_targets([group.readings for group in groups])
+    beginnings = [builder.first_period(group, lone) for group in groups]
+    driver.begin(groups, [period.start for period, _ in beginnings])
+    for group, (period, first) in zip(groups, beginnings, strict=True):
+        builder.add(group, lone, period, first, driver)
     if not builder.rows:
         raise InputError(f"{name}: holds no measurements after the initial state. Add rows.")
     changed = builder.problem_with_rows(needs_bars=other_noise is not None and not other_noise)
@@ -314,7 +321,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         f"Column '{observables[target].id}' of {name} is empty, so nothing is measured there."
         for target in sorted(empty)
     ]
-    notes += assumptions.notes_on(tables[0], layouts[0], found, model, options.mapped, options.time_unit)
+    notes += [*timeline.notes, *driver.notes]
+    notes += assumptions.notes_on(tables[0], layout, found, model, options.mapped, options.time_unit, timeline.unit)
     notes += [
         f"{len({(e, time) for e, _, time in builder.asked})} time(s) without a value ask for predictions."
     ] * bool(len(changed.asked))
@@ -323,18 +331,24 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         aside |= {target for target, o in observables.items() if o.id in other_noise}
         about_bars = assumptions.about_error_bars([r for r in found if r.column.target not in aside], name)
         notes, doubts = notes + about_bars[0], doubts + about_bars[1]
-    doubts += assumptions.about_conditions(tables[0], layouts[0], found, targets, model)
-    doubts += assumptions.about_time(tables[0], layouts[0], model, options.time_unit)
+    doubts += assumptions.about_conditions(tables[0], layout, found, targets, model)
+    doubts += assumptions.about_time(name, unit, model, options.time_unit, is_counted=bool(timeline.unit))
     doubts += assumptions.about_values(found, model, options.mapped, name)
-    doubts += [*about_columns, *courses.doses_as_data(groups, model, options.mapped)]
-    unit = (options.time_unit or "").partition(":")[0] or assumptions.unit_of_times(tables[0], layouts[0])
-    label = tables[0].header[layouts[0].time]
-    doubts += about_origin(changed, name, label, unit, factor, confirmed=options.initial_state == "model")
-    gone = (problem.names_used() - changed.names_used()) | set(targets.values())
+    doubts += [*about_columns, *dict.fromkeys(driver.doubts), *courses.doses_as_data(groups, model, options.mapped)]
+    if options.start_time is None and timeline.kind in ("date", "time of day"):
+        doubts += about_first_dates(groups, changed.experiments, name)
+    elif options.start_time is None:
+        label = tables[0].header[layout.time]
+        doubts += about_origin(changed, name, label, unit, factor, confirmed=options.initial_state == "model")
+    taken = {
+        *targets.values(),
+        *(d.target for d in drives if all(d.target in e.periods[0].changes for e in changed.experiments)),
+    }
+    gone = (problem.names_used() - changed.names_used()) | taken
     return replace(
         changed,
         parameters=tuple(p for p in problem.parameters if p.id not in gone),
-        fixed={name: value for name, value in problem.fixed.items() if name not in targets.values()},
+        fixed={name: value for name, value in problem.fixed.items() if name not in taken},
         notes=(*changed.notes, *notes),
         doubts=tuple(doubts),
         limits=_stated_limits(limits, observables),

@@ -1,21 +1,24 @@
 """Times that count from another origin than the model's, as calendar years do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...problem.formulas import TIME
 from ...problem.model import Model
-from ...problem.problem import Problem
+from ...problem.problem import Experiment, Problem
 from . import units
 from .assumptions import Doubt
 from .cells import fold, without_unit
+from .conditions import Group, grouped
 
 _YEARS = 1500, 2200  # what a table of records or of projections may hold
 _MANY_SPANS = 10  # from the start to the first sample. One day's samples after a week of treatment are fewer.
 _SPANS_OF_YEARS = 3  # likewise, for times that may be years: five centuries of records are more
 _FEWEST_TIMES = 3  # to speak of a span
+_DECIMALS = 10  # of a difference of two times, which has their rounding errors
 _CALENDAR = ("year", "yr", "calendaryear", "jahr", "ann\u00e9e", "a\u00f1o", "anno", "ano", "jaar", "\u00e5r")
 
 
@@ -37,13 +40,13 @@ def about_origin(problem: Problem, name: str, label: str, unit: str, factor: flo
     like_years = start < _YEARS[0] <= first and last <= _YEARS[1] and (calendar or not units.seconds_in(stated) < year)
     cause = (
         f"the times run from {first:g} to {last:g}, but the model starts at {start:g}, with its initial values. If "
-        f"those hold at {first:g}, subtract {first - start:g} from every time"
+        f"those hold at {first:g}, add --start-time {first - start:.15g}"
     )
     timed = _reads_the_clock(problem.model)
     if like_years and not timed and (calendar or (units.seconds_in(stated) == year and not confirmed)):
         raise InputError(
             f"{name}, column '{label}': these are calendar years: {cause}. If the model should run for all the years "
-            "before, head the column 'time' and add --initial-state model."
+            "before, add --start-time 0."
         )
     if confirmed or len(times) < _FEWEST_TIMES:
         return
@@ -53,5 +56,40 @@ def about_origin(problem: Problem, name: str, label: str, unit: str, factor: flo
         yield (
             "late_start",
             f"In {name}, {cause}.{guess} If the model should run for so long before the first sample, confirm it "
-            "with --initial-state model.",
+            "with --start-time 0.",
         )
+
+
+def _earliest(group: Group) -> float:
+    return min(r.time for r in (*group.readings, *group.records))
+
+
+def from_own_start(group: Group) -> Group:
+    start = _earliest(group)
+    readings, records = (
+        [r._replace(time=round(r.time - start, _DECIMALS)) for r in own] for own in (group.readings, group.records)
+    )
+    return group._replace(readings=readings, records=records)
+
+
+def about_first_dates(groups: Sequence[Group], experiments: Sequence[Experiment], name: str) -> Iterator[Doubt]:
+    """Batches that were begun on different days do not share a start. A subject that waits for its dose may."""
+    late = [g.id for g, e in zip(groups, experiments, strict=True) if not g.records and _earliest(g) > e.start]
+    if late:
+        yield (
+            "late_start",
+            f"In {name}, the first row of {listing(late)} is later than the table's earliest, where every experiment "
+            "is taken to start. If each starts at its own first row, add --start-time each. If all start together, "
+            "say when, with --start-time.",
+        )
+
+
+def check_clock(groups: Sequence[Group]) -> None:
+    """A time of day that goes back may be of the next day, or of a replicate."""
+    for group in groups:
+        for own in grouped([*group.readings, *group.records], lambda r: (id(r.table), r.column)).values():
+            for r in (b for a, b in pairwise(own) if b.time < a.time):
+                raise InputError(
+                    f"{r.table.place(r.line)}: the clock goes back here. If this is the next day, add a column 'date'. "
+                    "If it is another experiment, add --condition COLUMN. If neither, sort the rows by time."
+                )

@@ -1,6 +1,7 @@
 """The cells of a wide or long table as single readings, each with its time, variable and conditions."""
 
 import bisect
+import itertools
 import math
 import re
 from collections import Counter
@@ -8,8 +9,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ...errors import InputError, choices
-from .cells import Row, Table, fold
-from .labels import Column, Labels, Layout, identify
+from .cells import Row, Table, fold, without_unit
+from .dose_columns import Timing, timing
+from .labels import Column, Drive, Labels, Layout, identify
 from .numbers import is_missing
 
 Limits = Mapping[str, tuple[float, float]]  # lower and upper detection limits by variable; "" stands for all
@@ -18,6 +20,14 @@ _BEYOND = re.compile(r"([<\u2264>\u2265])=?\s*(.+)")
 _BELOW = re.compile(r"(<|below)?(l?loq|lod|dl)|blq|bql|bloq|blod|bdl|notdetected|undetect(ed|able)")
 _ABOVE = re.compile(r"(>|above)u?loq|uloq|alq|aql|saturated")
 _UNCLEAR = ("nd", "n.d.")  # not detected, or not done
+
+
+class Record(NamedTuple):
+    """A dose, or a value of an input."""
+
+    drive: Drive
+    value: float
+    timing: Timing
 
 
 class Reading(NamedTuple):
@@ -35,6 +45,7 @@ class Reading(NamedTuple):
     conditions: tuple[str, ...]
     block: tuple[object, ...]
     gap: str  # "empty", "missing" or "unclear", where it has no value
+    record: Record | None = None  # if the cell is one, and no measurement
 
 
 def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, float]) -> tuple[float, int]:
@@ -92,10 +103,38 @@ def _is_title(cells: list[str]) -> bool:
     return sum(map(bool, cells)) == 1 and bool(re.match(r"(?!inf)[^\W\d]", cells[0], re.IGNORECASE))
 
 
+def _records(table: Table, layout: Layout, row: Row, time_unit: str) -> Iterator[tuple[int, Record]]:
+    """With their columns. A dose of 0 beside a measurement only fills its cell."""
+    line, cells = row
+    for i, drive in layout.drives.items():
+        value = table.number(cells[i], line, table.header[i])
+        if math.isinf(value) or (drive.kind == "dose" and value < 0):
+            raise InputError(
+                f"{table.place(line, table.header[i])}: {value:g} will not do for {drive.option}. Mend it."
+            )
+        if math.isnan(value):
+            continue
+        if drive.kind != "dose":
+            yield i, Record(drive, value, Timing())
+        elif value or all(is_missing(cells[j]) for j in layout.values):
+            yield i, Record(drive, value, timing(table, row, layout.of_doses, value, time_unit))
+
+
 def readings(
-    table: Table, layout: Layout, labels: Labels, conditions: Mapping[str, str], limits: Limits, several: bool
+    table: Table,
+    layout: Layout,
+    labels: Labels,
+    conditions: Mapping[str, str],
+    limits: Limits,
+    several: bool,
+    time_unit: str,
 ) -> Iterator[Reading]:
-    """A condition that is no column comes from the headers, the name of one of `several` sheets, or titles."""
+    """A condition that is no column comes from the headers, the name of one of `several` sheets, or titles.
+
+    A record has no conditions if it holds for all experiments.
+    """
+    if not layout.values and not layout.conditions:
+        conditions = {}
     (rows, units), long = body(table, layout), layout.aside.get("variable")
     elsewhere, titles = [word for word in conditions if word not in layout.conditions], dict(table.titles)
     if elsewhere and not layout.side_by_side and not several:
@@ -120,20 +159,31 @@ def readings(
         for word in layout.conditions.keys() - latest.keys():
             raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")
         filled = any(not is_missing(cells[i]) for i in layout.values)
-        time = table.number(cells[layout.time], line, table.header[layout.time], required=filled)
+        records = list(_records(table, layout, (line, cells), time_unit))
+        time = table.number(cells[layout.time], line, table.header[layout.time], required=filled or bool(records))
         if math.isnan(time):
             continue
-        if long is not None and cells[long] not in named:
+        measures = filled or not records
+        if measures and long is not None and cells[long] not in named:
             named[cells[long]] = identify(cells[long], labels, table.place(line, table.header[long]))
-        series = tuple(latest.values()), None if long is None else named[cells[long]].target
+        series = tuple(latest.values()), None if long is None or not measures else named[cells[long]].target
         stacked[series] += time < last.get(series, time)
         last[series], seen[series, time] = time, seen[series, time] + 1
         replicate = cells[layout.aside["replicate"]] if "replicate" in layout.aside else stacked[series]
         if time < previous and (place := bisect.bisect(title_lines, line)):  # elsewhere, a comment is only that
             title = titles[title_lines[place - 1]]
         previous = time
-        for i, column in layout.values.items():
-            label = column.tag if layout.side_by_side else table.sheet if several else title
+        outside = (
+            [c.tag for c in layout.values.values()] if layout.side_by_side else [table.sheet if several else title]
+        )
+        for (i, record), label in itertools.product(records, dict.fromkeys(outside)):
+            unit = table.header[i].removeprefix(without_unit(table.header[i])).strip(" ()[]/,") or units[i]
+            column, block = Column(table.header[i], record.drive.target, unit), (table.sheet, replicate, 0)
+            stated = tuple(latest.get(word, label) for word in conditions)
+            no_value = math.nan, 0, math.nan, math.nan
+            yield Reading(table, line, (table.sheet, line), time, column, *no_value, stated, block, "record", record)
+        for i, column in layout.values.items() if measures else ():
+            label = column.tag if layout.side_by_side else outside[0]
             unit = cells[layout.aside["unit"]] if "unit" in layout.aside else column.tag or units[i]
             unit = "" if layout.side_by_side else unit
             column = column if long is None else named[cells[long]]

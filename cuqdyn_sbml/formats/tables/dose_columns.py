@@ -1,0 +1,125 @@
+"""The columns that say more of a dose: its duration, and those of NONMEM's layout.
+
+Some of NONMEM's change what a row means in ways that we do not follow. Passing over one would give wrong numbers, so it
+is refused, unless all its cells say that nothing changes.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...errors import InputError
+from . import dates, units
+from .cells import Row, Table, fold
+from .numbers import is_missing
+
+_MOST_REPEATS = 10_000
+_REFUSED = {
+    "ss": "marks doses at steady state. Write the doses that lead up to it, with ADDL and II",
+    "cens": "marks censored values. Write each such value with its limit, as in <0.1",
+    "blq": "marks censored values. Write each such value with its limit, as in <0.1",
+    "bql": "marks censored values. Write each such value with its limit, as in <0.1",
+    "limit": "marks censored values. Write each such value with its limit, as in <0.1",
+    "pcmt": "says what to predict. Every variable is predicted",
+    "call": "steers NONMEM's solver",
+    "cont": "joins rows. Write each event in one row",
+    "c": "marks rows to leave out. Delete those rows",
+}
+_KINDS = ("cmt", "dvid", "ytype")  # of dose or of measurement, which one column cannot mix
+DOSE_COLUMNS = frozenset({"duration", "dur", "rate", "addl", "ii", "evid", "mdv", *_KINDS, *_REFUSED})
+
+
+class Timing(NamedTuple):
+    """In the unit of the table's times."""
+
+    duration: float = 0.0  # 0 for a bolus
+    repeats: int = 0
+    interval: float = 0.0
+
+
+def _number(table: Table, row: Row, column: int | None) -> float:
+    """0 where there is none."""
+    value = math.nan if column is None else table.number(row[1][column], row[0], table.header[column])
+    return 0.0 if math.isnan(value) else value
+
+
+def _length(table: Table, row: Row, column: int | None, unit: str) -> float:
+    """Of time, in `unit`. The column may have a unit of its own, or hold hours:minutes."""
+    if column is None:
+        return 0.0
+    (line, cells), label = row, table.header[column]
+    clock = dates.read_moment(cells[column], "dmy") if ":" in cells[column] else None
+    value, own = (clock.seconds, "s") if clock else (_number(table, row, column), units.time_unit_of(label))
+    if not 0 <= value < math.inf:
+        raise InputError(f"{table.place(line, label)}: {value:g} is no length of time. Give 0 or more.")
+    if value and own and math.isnan(units.seconds_in(unit)):
+        raise InputError(
+            f"{table.place(line, label)}: this has a unit, but the times have none. State theirs in the header, as in "
+            "'time (h)'."
+        )
+    return value * units.seconds_in(own) / units.seconds_in(unit) if value and own else value
+
+
+def timing(table: Table, row: Row, columns: Mapping[str, int], amount: float, unit: str) -> Timing:
+    duration = _length(table, row, columns.get("duration", columns.get("dur")), unit)
+    rate, repeats = (_number(table, row, columns.get(word)) for word in ("rate", "addl"))
+    if rate < 0:
+        raise InputError(
+            f"{table.place(row[0], table.header[columns['rate']])}: {rate:g} asks for a rate or a duration that is "
+            "estimated, which is not supported. Give the rate, or write the infusion into the SBML."
+        )
+    if rate and duration and not math.isclose(amount / rate, duration, rel_tol=0.01):
+        raise InputError(f"{table.place(row[0])}: the amount is not the RATE times the duration. Keep one of the two.")
+    interval = _length(table, row, columns.get("ii"), unit)
+    if repeats and not (interval and 0 < repeats <= _MOST_REPEATS and repeats == int(repeats)):
+        raise InputError(
+            f"{table.place(row[0], table.header[columns['addl']])}: give a whole number of further doses, up to "
+            f"{_MOST_REPEATS:,}, and the time between them in a column II."
+        )
+    return Timing(duration or (amount / rate if rate else 0.0), int(repeats), interval)
+
+
+def _refuse_unsupported(table: Table, columns: Mapping[str, int], is_dose: Mapping[int, bool]) -> None:
+    for word, i in columns.items():
+        stated = [(line, cells[i]) for line, cells in table.rows if line in is_dose and not is_missing(cells[i])]
+        for line, cell in stated if word in _REFUSED else ():
+            if table.number_or_none(cell, line, table.header[i]) != 0:
+                raise InputError(
+                    f"{table.place(line, table.header[i])}: {table.header[i]} is not supported. It {_REFUSED[word]}, "
+                    "and take the column out."
+                )
+        for kind, what in ((True, "doses"), (False, "measurements")) if word in _KINDS else ():
+            if len({fold(cell) for line, cell in stated if is_dose[line] == kind}) > 1:
+                raise InputError(
+                    f"{table.name}, column '{table.header[i]}': it tells several kinds of {what} apart, which is not "
+                    "supported. Give each kind a column of its own, and take this one out."
+                )
+
+
+def with_plain_rows(table: Table, columns: Mapping[str, int], doses: Collection[int], values: Collection[int]) -> Table:
+    """With no value left in a row that EVID or MDV says is no measurement. A DV of 0 beside a dose is none either."""
+    rows, is_dose = [], {}
+    for line, cells in table.rows:
+        if not any(cell[:1].isdigit() for cell in cells) or sum(map(bool, cells)) == 1:  # units, or a title
+            rows.append((line, cells))
+            continue
+        row, cells = (line, cells), cells.copy()
+        event, missing = (_number(table, row, columns.get(word)) for word in ("evid", "mdv"))
+        is_dose[line] = any(_number(table, row, i) for i in doses)
+        if event not in (0, 1, 2):
+            raise InputError(
+                f"{table.place(line, 'EVID')}: EVID {event:g} resets the subject, which is not supported. Give each "
+                "occasion an ID of its own, with its times from 0."
+            )
+        if is_dose[line] and "evid" in columns and event != 1:
+            raise InputError(
+                f"{table.place(line, 'EVID')}: the row has an amount, but EVID is not 1. Mend one of them."
+            )
+        for i in values:
+            is_filler = fold(table.header[i]) == "dv" and table.number_or_none(cells[i], line, table.header[i]) == 0
+            if event or missing or (is_dose[line] and is_filler):
+                cells[i] = "NA" if missing and not event else ""
+        rows.append((line, cells))
+    _refuse_unsupported(table, columns, is_dose)
+    return replace(table, rows=rows)
