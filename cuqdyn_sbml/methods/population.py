@@ -1,43 +1,66 @@
 """What concerns the population is widened by its own allowance for correlated noise, and not by the subjects'.
 
-A typical value is uncertain mostly as the subjects are few, and correlated noise adds little to that.
+Noise that is alike within a subject moves that subject's fitted value, so the spread that is seen holds it already. A
+typical value then needs an allowance only for the share of its variance that comes from the parameters that do not
+vary.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import NEW_SUBJECT, TYPICAL, Flags
+from ..problem.problem import NEW_SUBJECT, TYPICAL, Flags, Problem
 from ..region.exploration import Exploration
 from .analysis import Analysis
 from .delta import normal_multiplier
 
 
-def _is_shared(analysis: Analysis) -> Flags:
-    """By parameter: all but the measured subjects' own, and the noise levels."""
-    problem = analysis.fit.objective.problem
-    own = [name for varied in problem.varied for name in varied.own]
-    return np.asarray(~np.isin(problem.parameter_ids, own) & ~analysis.fit.point.prediction.noise_only)
+class Tier(NamedTuple):
+    """What gets a lower factor on its variance than the measured subjects do."""
+
+    inflation: float
+    parameters: Flags
+    points: Flags  # of the grid
 
 
-def population_inflation(analysis: Analysis) -> float:
-    """A parameter that does not vary needs no Student's t for the subjects, which so pays for part of its factor."""
+def _is_population(problem: Problem) -> Flags:
+    """By experiment."""
+    names = [{e.id, problem.experiments[problem.builds_on(i)].id} for i, e in enumerate(problem.experiments)]
+    return np.array([bool(own & {TYPICAL, NEW_SUBJECT}) for own in names])
+
+
+def lower_tiers(analysis: Analysis) -> list[Tier]:
+    """From the lowest up: the typical values; then the parameters that do not vary, and the population's curves."""
     fit, population, correlation = analysis.fit, analysis.fit.objective.population, analysis.correlation
     if population is None or correlation is None:
-        return analysis.inflation
-    z, directions = normal_multiplier(analysis.settings.level), np.eye(len(fit.theta))[:, None]
-    paid = (fit.information.groups.widening(z) / fit.information.groups.noise_widening(z)) ** 2
-    common = correlation.inflation(directions[_is_shared(analysis) & ~fit.weak_parameters]) / paid
-    return min(max(correlation.inflation(directions[population.typical]), common), analysis.inflation)
+        return []
+    problem, groups, root = fit.objective.problem, fit.information.groups, fit.information.root
+    typical = np.isin(problem.parameter_ids, [name for varied in problem.pooled for name in (varied.id, varied.new)])
+    own = np.isin(problem.parameter_ids, [name for varied in problem.varied for name in varied.own])
+    common = ~typical & ~own & ~fit.point.prediction.noise_only
+    firm = common & ~fit.weak_parameters
+    of_common = correlation.inflation(np.eye(len(root))[firm, None])
+    explained = root[population.typical] @ np.linalg.qr(root[firm].T)[0]
+    share = float(((explained**2).sum(axis=1) / (root[population.typical] ** 2).sum(axis=1)).max())
+    of_typical = 1 + share * (of_common - 1)
+    # A parameter that does not vary needs no Student's t for the subjects, which so pays for part of its factor.
+    z = normal_multiplier(analysis.settings.level)
+    paid = (groups.widening(z) / groups.noise_widening(z)) ** 2
+    points = _is_population(problem)[fit.grid.points.experiment]
+    tiers = [
+        Tier(of_typical, typical, np.zeros_like(points)),
+        Tier(max(of_typical, of_common / paid), typical | common, points),
+    ]
+    above = tiers[1].inflation, analysis.inflation
+    return [tier for tier, next_up in zip(tiers, above, strict=True) if tier.inflation < min(next_up, above[1])]
 
 
-def with_population_from(narrow: Exploration, wide: Exploration, analysis: Analysis) -> Exploration:
-    """The wide exploration, with each branch cut to what the narrow one reaches for the population."""
+def cut_to(wide: Exploration, narrow: Exploration, tier: Tier) -> Exploration:
+    """The wide exploration, with each branch cut to what the narrow one reaches for its tier."""
     assert narrow.intervals is not None
     assert wide.intervals is not None
-    fit, experiments = analysis.fit, analysis.fit.objective.problem.experiments
-    bases = [{e.id, experiments[fit.objective.problem.builds_on(i)].id} for i, e in enumerate(experiments)]
-    points = np.array([bool(ids & {TYPICAL, NEW_SUBJECT}) for ids in bases])[fit.grid.points.experiment]
-    shared, edges, ranges = _is_shared(analysis), wide.edges.copy(), wide.intervals.edges.copy()
-    for found, limits, own in ((edges, narrow.edges, points), (ranges, narrow.intervals.edges, shared)):
+    edges, ranges = wide.edges.copy(), wide.intervals.edges.copy()
+    for found, limits, own in ((edges, narrow.edges, tier.points), (ranges, narrow.intervals.edges, tier.parameters)):
         found[..., own] = np.clip(found, limits[:, 0].min(axis=0), limits[:, 1].max(axis=0))[..., own]
-    closers = np.where(shared, narrow.intervals.closers, wide.intervals.closers)
+    closers = np.where(tier.parameters, narrow.intervals.closers, wide.intervals.closers)
     return wide._replace(edges=edges, intervals=wide.intervals._replace(edges=ranges, closers=closers))

@@ -15,7 +15,7 @@ from ..estimation.settings import Settings
 from ..estimation.tasks import Mapper, Seed
 from ..methods.analysis import Analysis, Sampler
 from ..methods.delta import normal_multiplier
-from ..methods.population import population_inflation, with_population_from
+from ..methods.population import cut_to, lower_tiers
 from ..methods.registry import wanted
 from ..methods.stretch import add_backtests
 from ..problem.problem import Floats
@@ -68,15 +68,20 @@ def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Req
 
 
 def _explored(analysis: Analysis, request: Request, region: Region) -> Exploration:
-    fit, inflation = analysis.fit, population_inflation(analysis)
-    if inflation == analysis.inflation or not request.profiled:
-        return explore(analysis.mapper, fit, request, region, analysis.seed)
-    lower = request._replace(
-        threshold=fit.threshold(_multiplier(analysis), inflation),
-        parameter_threshold=fit.threshold(normal_multiplier(analysis.settings.level), inflation),
-    )
-    narrow = explore(analysis.mapper, fit, lower, region, analysis.seed)
-    return with_population_from(narrow, explore(analysis.mapper, fit, request, narrow.region, analysis.seed), analysis)
+    fit, lower = analysis.fit, []
+    for tier in lower_tiers(analysis) if request.profiled else []:
+        of_parameters = fit.threshold(normal_multiplier(analysis.settings.level), tier.inflation)
+        own = request._replace(variables=[], threshold=of_parameters, parameter_threshold=of_parameters)
+        if tier.points.any():
+            own = own._replace(
+                variables=request.variables, threshold=fit.threshold(_multiplier(analysis), tier.inflation)
+            )
+        lower.append((explore(analysis.mapper, fit, own, region, analysis.seed), tier))
+        region = lower[-1][0].region
+    found = explore(analysis.mapper, fit, request, region, analysis.seed)
+    for narrow, tier in reversed(lower):
+        found = cut_to(found, narrow, tier)
+    return found
 
 
 def _moved(analysis: Analysis, x: Floats) -> LinearFit:
