@@ -139,6 +139,11 @@ def test_unclear_doses_are_refused(body, text, said):
         cq.load(body, data=frame(text), dose="dose=c")
 
 
+def test_a_row_of_totals_is_no_subject(body):
+    with pytest.raises(cq.InputError, match="line 4: 'Total' sums up"):
+        cq.load(body, data=frame("ID,TIME,AMT,DV 1,0,20,. 1,1,.,3 Total,1,20,3"), **NONMEM)
+
+
 def test_replicates_with_the_same_doses_get_them_once(body):
     problem = cq.load(body, data=frame("time,dose,c" + " 0,20, 1,,3 2,,2 3,,1" * 2), dose="dose=c", sigma=1)
     np.testing.assert_allclose(at_rows(problem), given([1, 1, 2, 2, 3, 3], [(0, 20, 0)]), rtol=1e-6)

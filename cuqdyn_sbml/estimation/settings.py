@@ -97,8 +97,8 @@ class Settings:
         Option(
             list[str],
             "NAME:ID=FORMULA[@TIME]",
-            "An experiment that nobody measured, such as high:gut=20 or again:gut=gut+10@12; repeatable. It builds on "
-            "the first experiment, unless you write NAME:EXPERIMENT:ID=FORMULA.",
+            "An experiment that nobody measured, such as high:gut=20, again:gut=gut+10@12 or the clamp held:gut:=5; "
+            "repeatable. It builds on the first experiment, unless you write NAME:EXPERIMENT:ID=FORMULA.",
             definitions,
         ),
     )
@@ -107,7 +107,8 @@ class Settings:
         Option(
             list[str],
             "NAME=FORMULA",
-            "A curve of states, or a number of parameters, auc(x), peak(x), peak_time(x) and at(x, TIME); repeatable.",
+            "A curve of states; or a number of parameters, auc(x), peak(x), peak_time(x), trough(x), at(x, TIME), "
+            "time_to(x, LEVEL) and time_above(x, LEVEL), with FROM, TO at the end for a window; repeatable.",
             definitions,
         ),
     )

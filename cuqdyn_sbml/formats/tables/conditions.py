@@ -23,6 +23,7 @@ _ALTERS_BEFORE = re.compile(  # a formula; a limit; an operator; a dash that may
 _ALTERS_AFTER = re.compile(  # an operator; an open end; a multiple; a date
     rf"\s*[\^!]|\+$|\s*(k|(?i:thousand|million|billion|mio)s?)\b|-(?i:{_MONTH})\b"
 )
+_SUMMARIES = ("total", "sum", "mean", "average")
 _OTHER_DOSE = 1.2  # first rows that differ by less than this factor may be replicates of one measurement
 _FEWEST_TIMES = 3  # of a block: shorter ones are only rows in no particular order
 
@@ -119,6 +120,10 @@ def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Gr
                 )
             key.append(value)
         keys[reading.conditions] = tuple(key)
+    last = readings[-1]
+    is_alone = len({r.line for r in readings if r.conditions == last.conditions}) == 1
+    for text in (text for text in last.conditions if is_alone and fold(text) in _SUMMARIES):
+        raise InputError(f"{last.table.place(last.line)}: '{text}' sums up the other rows. Remove that row.")
     groups, taken = [], set[str]()
     for own in grouped(readings, lambda r: keys[r.conditions]).values():
         parts = list(zip(targets.items(), keys[own[0].conditions], own[0].conditions, strict=True))

@@ -13,6 +13,7 @@ from . import units
 from .assumptions import Doubt
 from .cells import fold, without_unit
 from .conditions import Group, grouped
+from .timeline import SERIALS
 
 _YEARS = 1500, 2200  # what a table of records or of projections may hold
 _MANY_SPANS = 10  # from the start to the first sample. One day's samples after a week of treatment are fewer.
@@ -53,6 +54,8 @@ def about_origin(problem: Problem, name: str, label: str, unit: str, factor: flo
     spans = (first - start) / (last - first)
     if (like_years and spans > _SPANS_OF_YEARS) or (spans > _MANY_SPANS and not timed):
         guess = " They may be calendar years." if like_years else ""
+        if SERIALS[0] < first and last < SERIALS[1]:
+            guess = " If they are a spreadsheet's numbers for dates, head the column 'date'."
         yield (
             "late_start",
             f"In {name}, {cause}.{guess} If the model should run for so long before the first sample, confirm it "

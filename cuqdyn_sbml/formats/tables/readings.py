@@ -154,7 +154,7 @@ def readings(
     title_lines, named, latest = sorted(titles), dict[str, Column](), dict[str, str]()
     stacked, last, seen = Counter[object](), dict[object, float](), Counter[object]()
     twins = {i: sum(c[1:] == own[1:] for j, c in layout.values.items() if j < i) for i, own in layout.values.items()}
-    for line, cells in rows:
+    for line, cells in (row for row in rows if not all(map(is_missing, row[1]))):
         latest |= {word: cells[i] for word, i in layout.conditions.items() if cells[i]}  # as under merged cells
         for word in layout.conditions.keys() - latest.keys():
             raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")

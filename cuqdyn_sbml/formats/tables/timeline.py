@@ -14,7 +14,7 @@ from .labels import Labels, is_date_label, time_column
 from .numbers import NumberStyle, is_missing, is_number
 
 EACH = "each"  # as --start-time: every experiment counts from its own earliest row
-_SERIALS = 10_000, 80_000  # a spreadsheet's numbers for the days of the years 1927 to 2119
+SERIALS = 10_000, 80_000  # a spreadsheet's numbers for the days of the years 1927 to 2119
 _NIGHT = 5 * 3600  # seconds: a column that begins earlier than this shows the time that has passed, and not of day
 _MINUTES_FIRST = re.compile(r"(?<![:\w])(mm?|min):(ss?|sec)\b", re.IGNORECASE)
 
@@ -43,7 +43,7 @@ def _from_number(table: Table, cell: str, line: int, label: str) -> str:
     """A date that has become a number, as 20200301 or as a spreadsheet's 43891, as a date again."""
     if re.fullmatch(r"(19|20)\d{6}", cell):
         return f"{cell[:4]}-{cell[4:6]}-{cell[6:]}"
-    if is_number(cell) and _SERIALS[0] < (days := table.number(cell, line, label)) < _SERIALS[1]:
+    if is_number(cell) and SERIALS[0] < (days := table.number(cell, line, label)) < SERIALS[1]:
         return dates.spelt(Moment(round(days * DAY), "date"))
     return cell
 
