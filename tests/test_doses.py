@@ -165,10 +165,7 @@ def test_a_long_table_and_a_sheet_of_doses(tmp_path):
     expected = oral_dose(RATES, np.array([2.0, 8]), 5) + np.array([0, oral_dose(RATES, 4.0, 3)])
     fix = {"absorption": RATES[0], "excretion": RATES[1]}
     long = frame("time,dose,variable,value 0,5,, 2,,plasma,1 4,3,, 8,,plasma,1")
-    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
-        frame("time,dose 0,5 4,3").to_excel(book, sheet_name="doses", index=False)
-        frame("time,plasma 2,1 8,1").to_excel(book, sheet_name="samples", index=False)
-        frame("time,plasma 2,9 8,9").to_excel(book, sheet_name="old", index=False)
+    book(tmp_path / "book.xlsx", doses="time,dose 0,5 4,3", samples="time,plasma 2,1 8,1", old="time,plasma 2,9 8,9")
     for data, ignore in ((long, None), (tmp_path / "book.xlsx", "old")):
         problem = cq.load(ORAL, data=data, dose="dose=gut", fix=fix, sigma=1, ignore=ignore)
         np.testing.assert_allclose(at_rows(problem), expected, rtol=1e-6)
@@ -259,6 +256,9 @@ def test_a_forecast_beyond_the_input_needs_a_scenario(room, tmp_path):
     ("text", "said"),
     [
         ("time,air,T 1,5,19 2,6,18", "no value at the start"),
+        ("time,air,T 2,9,18 1,9, 1,5,19 0,5,", "run forwards"),
+        ("time,air,T " + " ".join(f"{t},{t},19 {t},{t + 0.1},18" for t in range(5)), "give their mean"),
+        ("time,air,T 0,5, 1,ND,19 2,6,18", "will not do"),
         ("time,air,T 0,5, 1,6,19 2,,18", "ends at time 1"),
         ("time,air,T 0,5, 1,6,19 2,7,18 1,8,19", "another value"),
         ("time,air,T " + " ".join(f"{t},{t % 2},{t or ''}" for t in range(5001)), "limit is 5,000"),
@@ -293,3 +293,79 @@ def test_a_clamp_stops_reactions_and_doses_for_that_species_alone(simulator):
     assert found["plasma"]["held"] == pytest.approx(5 * absorption / excretion * -np.expm1(-8 * excretion), rel=1e-6)
     before = band(result, "urine").query("experiment == 'experiment'")["estimate"][4.0]
     assert found["urine"]["late"] == pytest.approx(before + 4 * 2 * excretion, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time(h),dose(mg),RATE(mg/min),c 0,30,0.25, 1,,,1 3,,,1", {}),
+        ("time(min),dose,RATE(mg/h),c 0,30,15, 60,,,1 180,,,1", {"time_unit": "min:h"}),
+        ("time,dose,TINF,c (h),(mg),(min),(mg/l) 0,30,120, 1,,,1 3,,,1", {}),
+        ("day,time,dose,duration,c 1,23:00,30,2, 2,0:00,,,1 2,2:00,,,1", {}),
+        ("date,time,dose,duration(h),c 2024-03-01,8:00,30,2, ,9:00,,,1 ,11:00,,,1", {"time_unit": "d:h"}),
+        ("date,time,dose,duration,c 2024-03-01,8:00,30,2, ,9:00,,,1 ,11:00,,,1", {"time_unit": "h:h"}),
+    ],
+)
+def test_lengths_of_time_in_other_units(body, text, options):
+    problem = cq.load(body, data=frame(text), dose="dose=c", **options)
+    np.testing.assert_allclose(at_rows(problem), given([1, 3], [(0, 30, 2)]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("date,time,dose,duration,c 2024-03-01,8:00,30,2, ,9:00,,,1", "per hour or per day"),
+        ("time(h),dose(mg),RATE(g/h),c 0,30,1, 1,,,1", "the dose's unit per time"),
+        ("time,dose,hours_infused,c 0,30,1, 1,,,1", "head it 'duration'"),
+        ("date,dose,c 01.01,30, 08.01,,1", "a part left out"),
+    ],
+)
+def test_what_could_be_in_two_units_is_refused(body, text, said):
+    with pytest.raises(cq.InputError, match=said):
+        cq.load(body, data=frame(text), dose="dose=c")
+
+
+def book(path, **sheets):
+    with pd.ExcelWriter(path) as writer:
+        for name, text in sheets.items():
+            frame(text).to_excel(writer, sheet_name=name, index=False)
+    return path
+
+
+def test_sheets_with_units_of_their_own(body, tmp_path):
+    data = book(tmp_path / "a.xlsx", doses="time(min),dose,duration 0,20, 120,30,60", samples="time(h),c 1,1 4,1")
+    np.testing.assert_allclose(
+        at_rows(cq.load(body, data=data, dose="dose=c")), given([1, 4], [(0, 20, 0), (2, 30, 1)]), 1e-6
+    )
+
+
+def test_batches_meet_a_shared_input_at_their_own_times(room, tmp_path):
+    data = book(tmp_path / "a.xlsx", log="time,air 0,0 30,30", samples="batch,time,T a,2,20 a,4,1 b,10,20 b,13,1")
+    problem = cq.load(room, data=data, input="air", condition="batch", start_time="each")
+    expected = [20, *warmed([2], lambda t: t + 2), 20, *warmed([3], lambda t: t + 10)]
+    np.testing.assert_allclose(at_rows(problem), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("text", ["time,dose,c 0,20, 3,8, 1,,3 3,,2 4,,3", "time,dose,c 4,,3 3,8, 3,,2 1,,3 0,20,"])
+def test_an_order_that_is_not_of_time_says_nothing_of_troughs(body, text):
+    assert [code for code, _ in cq.load(body, data=frame(text), dose="dose=c").doubts] == ["dose_records"]
+
+
+def test_each_replicate_has_its_trough(body):
+    problem = cq.load(body, data=frame("time,dose,c" + " 0,20, 1,,3 2,,2 3,,1 3,8," * 2), dose="dose=c")
+    np.testing.assert_allclose(at_rows(problem)[-2:], given([3, 3], [(0, 20, 0)]), rtol=1e-6)
+
+
+def test_a_baseline_that_the_model_makes_is_not_lost_in_silence(tmp_path):
+    reactions, initial = [("-> c", "cell * s"), ("c ->", "cell * k * c")], {"c": "s / k"}
+    model = sbml(
+        tmp_path / "m.xml", species={"c": 0}, parameters={"k": K, "s": 3}, reactions=reactions, initial=initial
+    )
+    data = frame("time,dose,c 0,,10 0,20, 2,,9")
+    ((_, message),) = cq.load(model, data=data, dose="dose=c").doubts
+    pulse = 20 * np.exp(-2 * K)
+    for how, expected in (("add", [10, 10 + pulse]), ("replace", [0, pulse - 10 * np.expm1(-2 * K)])):
+        problem = cq.load(model, data=data, dose=f"dose=c:{how}")
+        assert f"dose=c:{how}" in message
+        assert not problem.doubts
+        np.testing.assert_allclose(at_rows(problem), expected, atol=1e-6)

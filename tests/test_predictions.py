@@ -318,3 +318,18 @@ def test_a_level_that_may_never_be_reached_gives_an_open_side(stored, tmp_path, 
     longest = scipy_profile(lambda k: np.nan_to_num(crossing(k, level, False) - crossing(k, level, True)))[1]
     assert found.loc["long", ["lower", "upper"]].tolist() == pytest.approx([0, longest], abs=0.01 * longest)
     assert "is at least" in (tmp_path / "report.html").read_text()
+
+
+def test_a_level_that_is_only_approached_or_touched(stored):
+    found = numbers(cq.predict(stored, derive="gone=time_to(gut, 0)", **PLAIN))
+    assert found.loc["gone", ["estimate", "lower", "upper"]].tolist() == [np.inf, DATA[0].max(), np.inf]
+    with pytest.raises(cq.InputError, match="peak_time"):
+        cq.predict(stored, derive="top=time_to(plasma, peak(plasma))")
+    with pytest.raises(cq.InputError, match="may never be reached"):
+        cq.design(stored, "high", derive="high=time_to(plasma, 9)")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_dose_after_a_clamp_is_refused(stored, order):
+    with pytest.raises(cq.InputError, match="held from time 3 to the end"):
+        cq.predict(stored, scenario=["h:gut:=1@3", "h:gut=gut+5@6,12"][::order])

@@ -159,3 +159,20 @@ def test_advice_names_what_the_options_take():
     said = {w.code: w.message for w in cq.run(tight, **PLAIN).warnings}
     assert "--estimate gut=" in said["at_bound"]
     assert "--estimate gut_" not in said["at_bound"]
+
+
+def test_bounds_say_nothing_of_a_spread():
+    given = {"map": {"signal": "scale*plasma"}, "estimate": {"scale": (1, 5)}, "fix": ["absorption", "excretion"]}
+
+    def run(dosed):
+        doses = np.repeat(10 * (np.arange(COUNT) < dosed), len(TIMES))
+        data = table(np.ravel(CURVE * np.exp(SCALES)) * doses / 10, "signal").assign(gut=doses)
+        return cq.run(
+            cq.load(MODEL, data=data, condition=["subject", "gut"], vary="scale", sigma=0.01, **given), **PLAIN
+        )
+
+    expected = SCALES[:2].std(ddof=1) / np.sqrt([1, *stats.chi2.ppf([0.975, 0.025], 1)])
+    np.testing.assert_allclose(row(run(2), "spread_scale"), expected, rtol=0.02)
+    alone = run(1)
+    assert row(alone, "spread_scale")[1:].tolist() == [0, np.inf]
+    assert any(w.severity == "withhold" and "Take out --vary scale" in w.message for w in alone.warnings)

@@ -62,8 +62,8 @@ def open_edge(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
     if cut:
         yield Finding(
             f"The time span ends too early for {listing(dict.fromkeys(cut))}, which may go on beyond its interval. "
-            "Give a later --until. If it moves on with the end, the curve levels off or stays up, and there is no "
-            "such time."
+            "Give a later --until, or widen its window. If it moves on with the end, the curve levels off or stays "
+            "up, and there is no such time."
         )
 
 

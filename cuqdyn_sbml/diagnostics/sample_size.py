@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import listing
+from ..estimation.pooling import spreads_at
 from ..methods.analysis import Analysis
 from ..methods.conformal import highest_level
 from ..methods.delta import normal_multiplier
@@ -29,6 +30,14 @@ def too_few_points(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
             "withhold",
         )
         return
+    spreads = spreads_at(fit.objective, fit.point) if problem.pooled else []
+    for name in (varied.id for varied, spread in zip(problem.pooled, spreads, strict=True) if spread.is_unseen):
+        yield Finding(
+            f"The data say nothing of how {name} differs between subjects, which takes at least two whose samples "
+            f"depend on it. So the typical and the new subject's bands mean nothing. Take out --vary {name}, or "
+            "measure more subjects.",
+            "withhold",
+        )
     if freedom < _FEWEST_FREEDOM:
         outputs = np.unique(problem.rows.output[groups.freedom[groups.of_row] < _FEWEST_FREEDOM])
         scarce = [problem.output_ids[i] for i in outputs]

@@ -18,7 +18,7 @@ from ..problem.problem import Floats, Problem
 _FIRST_SPREAD = 0.5  # for the search: wide enough for most traits, and narrow enough to keep subjects on one branch
 SPREAD_LIMITS = 1e-3, 3.0  # no difference that matters; and subjects that lie five orders of magnitude apart
 _LIKELY = 0.95  # with the freedom at the estimate alone, 2 good and 10 poor subjects cover a new one only 89%
-_LEAST_SHARE = 1e-12  # keeps a contrast that is exact, or unseen, from dividing by 0
+_LEAST_SHARE = 1e-10  # a contrast with less is rounding; and none is nearer to 1, so that nothing divides by 0
 _VARIANCES = np.append(0.0, np.geomspace(1e-8, 1e4, 2000))  # where an estimate is looked for: steps of 1.4%
 
 
@@ -79,6 +79,10 @@ class Spread(NamedTuple):
         return float((2 * self.held**2 / np.sum((self.shares / (1 - self.shares)) ** 2)) ** 0.25)
 
     @property
+    def is_unseen(self) -> bool:
+        return self.resolution > SPREAD_LIMITS[1]
+
+    @property
     def for_bands(self) -> float:
         """No less than the resolution, or else a new subject could seem to be known exactly."""
         return float(np.clip(max(self.estimate, self.resolution), *SPREAD_LIMITS))
@@ -90,6 +94,8 @@ class Spread(NamedTuple):
 
     def interval(self, level: float) -> tuple[float, float]:
         """The spreads at which S is neither too large nor too small. It is open above if the data set no limit."""
+        if self.is_unseen:
+            return 0.0, math.inf
         freedom = self._freedom(_VARIANCES)
         chance = chdtr(freedom, freedom * self._scatter(_VARIANCES))
         lower = _VARIANCES[chance < (1 + level) / 2].min(initial=self.estimate**2)
@@ -120,8 +126,10 @@ class Population:
         for spread, root in zip(self.pooling.spreads, np.split(self.root, len(self.typical)), strict=True):
             own = root[:-1] @ covariance_root
             left, contrasts = np.linalg.eigh(own @ own.T)
-            shares = np.clip(1 - left[:-1], _LEAST_SHARE, 1 - _LEAST_SHARE)  # the typical value takes up the last
-            found.append(Spread(spread**2, shares, (root[:-1] @ x @ contrasts)[:-1]))
+            seen = max(int(np.sum(1 - left > _LEAST_SHARE)), 1)  # the typical value takes up one contrast
+            shares = np.clip(1 - left, _LEAST_SHARE, 1 - _LEAST_SHARE)
+            deviations = np.where(shares > _LEAST_SHARE, root[:-1] @ x @ contrasts, 0.0)
+            found.append(Spread(spread**2, shares[:seen], deviations[:seen]))
         return found
 
     def drawn(self, x: Floats, random: np.random.Generator) -> Floats:

@@ -80,6 +80,10 @@ class _Reader:
         inner = [f for s, f in self.functionals.items() if level.has(s)]
         if not inner:
             return self._add("time_to", curve - level, window=window, level=number(0))
+        if any(f.kind == "peak" and (f.curve, f.symbol) in ((curve, level), (-curve, -level)) for f in inner):
+            raise FormulaError(
+                "a curve only touches its own extreme, so write peak_time(x), or peak_time(-x) for a trough"
+            )
         if not self._is_number(level) or any(f.kind == "time_to" for f in inner):
             raise FormulaError("write the level of time_to as one number, such as 2, at(x, 0) / 2 or 0.9 * peak(x)")
         return self._add("time_to", curve, window=window, level=self._with_constants_read(level))

@@ -1,5 +1,6 @@
 """`--until` and `--scenario`: times and experiments that nobody measured."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ class _Change(NamedTuple):
     target: str
     formula: Expr
     times: list[float]
+    holds: bool  # whether it is a clamp
 
 
 def check_name(name: str, place: str) -> None:
@@ -37,7 +39,10 @@ def known_names(problem: Problem) -> dict[str, Expr]:
 
 def _evenly_spaced(first: float, second: float, last: float, place: str) -> list[float]:
     steps = (last - first) / (second - first) if second > first else math.nan
-    if not 1 <= steps < _MOST_TIMES or not math.isclose(steps, round(steps)):
+    if 1 <= steps < _MOST_TIMES and not math.isclose(steps, round(steps)):
+        near = " or ".join(f"{first + k * (second - first):g}" for k in (math.floor(steps), math.ceil(steps)))
+        raise InputError(f"{place}: steps from {first:g} to {second:g} do not lead to {last:g}. End at {near}.")
+    if not 1 <= steps < _MOST_TIMES:
         raise InputError(
             f"{place}: steps from {first:g} to {second:g} do not lead to {last:g} within {_MOST_TIMES} times. "
             "Write the first, the second and the last, as in @12,24,...,84."
@@ -98,7 +103,7 @@ def _volume_notes(problem: Problem, experiment: Experiment, changes: list[_Chang
     Only an initial amount is kept. Nothing is said of a species that the scenario sets at the same times.
     """
     model, first, notes = problem.model, experiment.periods[0], []
-    for place, target, formula, times in changes:
+    for place, target, formula, times, _ in changes:
         remedies, when = {}, "@" + place.partition("@")[2] if "@" in place else ""
         for name, volume in model.volumes.items():
             if name in model.amounts or name in model.rules or not volume.has(symbol(target)):
@@ -149,9 +154,23 @@ def _with_clamps(problem: Problem, by_name: Mapping[str, list[str]]) -> tuple[Pr
     return problem, flags
 
 
+def _check_clamps(changes: list[_Change]) -> None:
+    for (i, clamp), (j, other) in itertools.product(enumerate(changes), repeat=2):
+        if (
+            clamp.holds
+            and not other.holds
+            and other.target == clamp.target
+            and (max(other.times), j) > (min(clamp.times), i)
+        ):
+            raise InputError(
+                f"{other.place}: {clamp.target} is held from time {min(clamp.times):g} to the end. Leave out its later "
+                "changes; or to hold it at another level, write := there too."
+            )
+
+
 def _later_notes(experiment: Experiment, changes: list[_Change]) -> list[str]:
     inputs, notes = {own.id for own in experiment.inputs}, {}
-    for place, target, _, times in changes:
+    for place, target, _, times, _ in changes:
         later = [p.start for p in experiment.periods if p.start > min(times) and target in p.changes]
         if later and target not in inputs:
             when = listing(f"{time:g}" for time in later)
@@ -179,11 +198,14 @@ def _scenario(problem: Problem, name: str, parts: list[str], flags: Mapping[str,
             raise InputError(
                 f"{place}: a clamp holds one value, so it cannot follow the time or a state. Give a number."
             )
-        changes.append(_Change(place, target, formula, _times(when, place, start, end) if timed else [start]))
+        changes.append(
+            _Change(place, target, formula, _times(when, place, start, end) if timed else [start], bool(clamped))
+        )
         for time in sorted(changes[-1].times):
             experiment = with_change(problem, experiment, target, formula, time, place)
             if clamped:
                 experiment = held(problem, experiment, target, flags.get(target, ""), time, place)
+    _check_clamps(changes)
     for course in (course for course in experiment.inputs if course.until < end):
         raise InputError(_beyond_input(f"--scenario {name}", name, course))
     notes = [

@@ -65,6 +65,8 @@ def read_targets(problem: Problem, target: str | Iterable[str] | None) -> list[s
     names = [name if name in known else problem.model.ids_by_name.get(name, name) for name in names]
     if not names:
         raise InputError(f"--target: name what you want to know better. {choices('', known)}")
+    for name in {f"spread_{varied.id}" for varied in problem.pooled}.intersection(names).difference(known):
+        raise InputError(f"--target {name}: a design ranks samples, and a spread needs more subjects. Name another.")
     for name in (name for name in names if name not in known):
         raise InputError(
             f"--target {name}: that is no variable, estimated parameter or derived name. {choices(name, known)}"

@@ -16,6 +16,7 @@ from .pieces import MISS, Pieces
 
 _ROUNDING = 1e-13  # of the level: a curve that starts this near to it is there
 _CREEP = 1e-4  # of the curve's range over the span: one that arrives more slowly must go on past the level
+_REFIT_NOISE = 1e5  # times that of the final solve: what a refit cannot see would get no interval
 _ENDS = panels.weights(np.array([-1.0, 1.0]))
 
 
@@ -31,7 +32,10 @@ def _crossing(pieces: Pieces, piece: int, place: float, level: Floats) -> Floats
 
 
 def find_arrival(pieces: Pieces, level: Floats) -> Arrival:
-    """`level` is a value and then its derivatives. In the final solve, there is no time if noise would decide it."""
+    """`level` is a value and then its derivatives. Where noise would decide, the final solve gives no time.
+
+    A refit then counts the level as not reached, which leaves the interval open.
+    """
     course, values, still = pieces.course, pieces.values[..., VALUE], np.zeros(len(level) - 1)
     nothing, is_final = Arrival(np.full(len(level), np.nan)), course.tolerance.accuracy is Accuracy.FINAL
     start = values[0] @ _ENDS[0] - level[0]
@@ -40,6 +44,7 @@ def find_arrival(pieces: Pieces, level: Floats) -> Arrival:
     gaps = np.sign(start) * (values - level[0])  # positive until it arrives
     noise = pieces.noise + resolution(course.tolerance) * abs(level[0])
     ends, coefficients = gaps @ _ENDS.T, gaps @ panels.TO_COEFFICIENTS.T
+    margin = _REFIT_NOISE if is_final else 1.0
     slow = _CREEP * (np.nanmax(values) - np.nanmin(values)) / course.span
     may_cross = ~(coefficients[:, 0] > np.abs(coefficients[:, 1:]).sum(axis=1) + noise)
     speeds = -np.sign(start) * pieces.values[:, -1, RATE]
@@ -56,8 +61,10 @@ def find_arrival(pieces: Pieces, level: Floats) -> Arrival:
         if places or stops[i]:
             place = min(places, default=1.0)
             is_fast = abs(panels.weights(place) @ pieces.values[i, :, RATE]) > slow
-            is_clear = is_fast or (gaps[i:] < -noise[i:, None]).any()
-            return Arrival(_crossing(pieces, i, place, level)) if is_clear or not is_final else nothing
+            if is_fast or (gaps[i:] < -margin * noise[i:, None]).any():
+                return Arrival(_crossing(pieces, i, place, level))
+            if is_final:
+                return nothing
     if is_final and (gaps <= noise[:, None]).any():
         return nothing
     return Arrival(np.append(pieces.time(len(values)), still), False)

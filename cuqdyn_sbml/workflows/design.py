@@ -8,10 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ..diagnostics.table import Evidence, warnings_from
+from ..diagnostics.trust import Trust
 from ..errors import InputError, check_count, listing
 from ..estimation.grid import DRAWING, PLANNING
 from ..estimation.linear import linearise
 from ..estimation.settings import Settings
+from ..methods.analysis import Analysis
+from ..methods.edges import SPAN
 from ..planning.candidates import Precision, find_candidates, target_places
 from ..planning.crowding import Crowding
 from ..planning.evidence import gather
@@ -84,6 +87,19 @@ def _how(problem: Problem, chosen: Points) -> str:
     return f"This means {'; and '.join(ways)}."
 
 
+def _refuse_open_times(analysis: Analysis, trust: Trust, targets: Sequence[str]) -> None:
+    """Such a time jumps to infinity within the region, which no linear update can follow."""
+    assert trust.edges is not None
+    waiting = {d.id for d in analysis.fit.objective.problem.derived if d.waits}.intersection(targets)
+    for curve, causes in zip(analysis.fit.grid.curves, trust.edges.curves.T, strict=True):
+        if curve.variable in waiting and SPAN in causes:
+            raise InputError(
+                f"--target {curve.variable}: the level may never be reached, so its interval is open and has no width "
+                "to narrow. Give a later --until; or design for whether it is reached, with --derive 'top=peak(x)' "
+                "--target top, or likewise trough(x)."
+            )
+
+
 def design(
     problem: Problem,
     settings: Settings,
@@ -106,6 +122,7 @@ def design(
         places, candidates = target_places(fit, values, targets), find_candidates(fit, values, measurable)
         if undefined := [name for name, own in zip(targets, places, strict=True) if not len(own)]:
             raise InputError(f"--target: {listing(undefined)} has no value at the fit. Check its formula.")
+        _refuse_open_times(analysis, trust, targets)
         branches = gather(analysis, np.concatenate(places), candidates)
         found = rank(
             branches,

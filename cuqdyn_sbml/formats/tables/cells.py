@@ -95,6 +95,10 @@ def without_unit(label: str) -> str:
     return re.sub(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|[/,].*| in \S+)$", "", label[:500])
 
 
+def unit_in(label: str) -> str:
+    return label.removeprefix(without_unit(label)).removeprefix(" in ").strip(" ()[]/,")
+
+
 def _clean(cell: Any) -> str:
     if cell is None:
         return ""

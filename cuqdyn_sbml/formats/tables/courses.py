@@ -227,11 +227,25 @@ def explained(error: UnknownColumn, table: Table, labels: Labels, problem: Probl
     if word in DOSE_COLUMNS and len(word) > 1:
         return f"{place}: this says more of a dose, so it is read only beside --dose COLUMN=SPECIES. {ignore}"
     if cells and all(map(is_moment, cells)):
-        return f"{place}: it holds dates or clock times, but '{table.header[error.layout.time]}' is the time. {ignore}"
+        return (
+            f"{place}: it holds dates or clock times, but '{table.header[error.layout.time]}' is the time. If that is "
+            f"the time of day, write it as 08:30. {ignore}"
+        )
     if cells and not any(re.search(r"\d", cell) for cell in cells):
         return (
             f"{place}: it holds words, and is nothing in the model. If it names experiments, add --condition "
             f"'{label}'. If it should set a parameter, write numbers there and add --condition '{label}=ID'. {ignore}"
+        )
+    given = [i for i, drive in error.layout.drives.items() if drive.kind == "dose"]
+    stated = [row for _, row in table.rows if not is_missing(row[error.column])]
+    if (
+        given
+        and all(any(not is_missing(row[i]) for i in given) for row in stated)
+        and not any(e.measured for e in entries if e.stated)
+    ):
+        return (
+            f"{place}: it is filled only beside doses. If it is the length of an infusion, head it 'duration'. If it "
+            f"is another dose, add --dose '{label}=SPECIES'. {ignore}"
         )
     for run in _runs(entries):
         if doses := _dose_rows(run, problem.experiments[0].start):

@@ -35,6 +35,7 @@ def _plain(cell: str) -> str:
 def _clock(text: str) -> Moment | None:
     if overnight := _OVERNIGHT.fullmatch(text):
         text = f"{overnight[1]} days {overnight[2]}"
+    text = re.sub(r"^day (\d+),? ", r"\1 days ", text)
     if not (found := _CLOCK.fullmatch(text)):
         return None
     days, hours, minutes, seconds, half = found.groups("0")

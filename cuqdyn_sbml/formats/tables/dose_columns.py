@@ -5,7 +5,8 @@ is refused, unless all its cells say that nothing changes.
 """
 
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,7 +28,8 @@ _REFUSED = {
     "c": "marks rows to leave out. Delete those rows",
 }
 _KINDS = ("cmt", "dvid", "ytype")  # of dose or of measurement, which one column cannot mix
-DOSE_COLUMNS = frozenset({"duration", "dur", "rate", "addl", "ii", "evid", "mdv", *_KINDS, *_REFUSED})
+_DURATIONS = ("duration", "dur", "tinf", "infusiontime", "infusionduration")
+DOSE_COLUMNS = frozenset({*_DURATIONS, "rate", "addl", "ii", "evid", "mdv", *_KINDS, *_REFUSED})
 
 
 class Timing(NamedTuple):
@@ -44,40 +46,74 @@ def _number(table: Table, row: Row, column: int | None) -> float:
     return 0.0 if math.isnan(value) else value
 
 
-def _length(table: Table, row: Row, column: int | None, unit: str) -> float:
-    """Of time, in `unit`. The column may have a unit of its own, or hold hours:minutes."""
+class Clock(NamedTuple):
+    """What lengths of time are given in."""
+
+    unit: str  # that of the table's times; empty if it is not known
+    is_implied: bool  # whether a length without a unit has that one. It does not beside dates, which we count.
+
+
+def _in_table_time(value: float, own: str, clock: Clock, place: str) -> float:
+    if value and not own and not clock.is_implied:
+        raise InputError(
+            f"{place}: beside dates, this could be per hour or per day. State its unit in the header, as in "
+            "'duration (h)', 'II (h)' or 'RATE (mg/h)'; or count everything in hours, with --time-unit h:h."
+        )
+    if value and own and math.isnan(units.seconds_in(clock.unit)):
+        raise InputError(
+            f"{place}: this has a unit, but the times have none. State theirs in the header, as in 'time (h)'."
+        )
+    return value * units.seconds_in(own) / units.seconds_in(clock.unit) if value and own else value
+
+
+def _length(table: Table, row: Row, column: int | None, stated: Sequence[str], clock: Clock) -> float:
+    """Of time. The column may have a unit of its own, or hold hours:minutes."""
     if column is None:
         return 0.0
-    (line, cells), label = row, table.header[column]
-    clock = dates.read_moment(cells[column], "dmy") if ":" in cells[column] else None
-    value, own = (clock.seconds, "s") if clock else (_number(table, row, column), units.time_unit_of(label))
+    cell, place = row[1][column], table.place(row[0], table.header[column])
+    watch = dates.read_moment(cell, "dmy") if ":" in cell else None
+    value, own = (watch.seconds, "s") if watch else (_number(table, row, column), stated[column])
     if not 0 <= value < math.inf:
-        raise InputError(f"{table.place(line, label)}: {value:g} is no length of time. Give 0 or more.")
-    if value and own and math.isnan(units.seconds_in(unit)):
-        raise InputError(
-            f"{table.place(line, label)}: this has a unit, but the times have none. State theirs in the header, as in "
-            "'time (h)'."
-        )
-    return value * units.seconds_in(own) / units.seconds_in(unit) if value and own else value
+        raise InputError(f"{place}: {value:g} is no length of time. Give 0 or more.")
+    if own and math.isnan(units.seconds_in(own)):
+        raise InputError(f"{place}: '{own}' is no unit of time. Use one of: s, min, h, d, weeks.")
+    return _in_table_time(value, own, clock, place)
 
 
-def timing(table: Table, row: Row, columns: Mapping[str, int], amount: float, unit: str) -> Timing:
-    duration = _length(table, row, columns.get("duration", columns.get("dur")), unit)
-    rate, repeats = (_number(table, row, columns.get(word)) for word in ("rate", "addl"))
+def _duration_at_rate(
+    table: Table, row: Row, column: int | None, dose: int, stated: Sequence[str], clock: Clock
+) -> float:
+    if column is None or not (rate := _number(table, row, column)):
+        return 0.0
+    place = table.place(row[0], table.header[column])
     if rate < 0:
         raise InputError(
-            f"{table.place(row[0], table.header[columns['rate']])}: {rate:g} asks for a rate or a duration that is "
-            "estimated, which is not supported. Give the rate, or write the infusion into the SBML."
+            f"{place}: {rate:g} asks for a rate or a duration that is estimated, which is not supported. Give the "
+            "rate, or write the infusion into the SBML."
         )
-    if rate and duration and not math.isclose(amount / rate, duration, rel_tol=0.01):
+    amount, per = [*re.split(r"\s*/\s*| per ", stated[column], maxsplit=1), ""][:2]
+    differs = stated[dose] and amount and fold(amount) != fold(stated[dose])
+    if differs or (stated[column] and math.isnan(units.seconds_in(per))):
+        raise InputError(f"{place}: '{stated[column]}' will not do. Give it in the dose's unit per time, as in mg/h.")
+    return _in_table_time(_number(table, row, dose) / rate, per, clock, place)
+
+
+def timing(
+    table: Table, row: Row, columns: Mapping[str, int], dose: int, stated: Sequence[str], clock: Clock
+) -> Timing:
+    """Of the dose in this column. `stated` are the units of all columns."""
+    duration = _length(table, row, next((columns[w] for w in _DURATIONS if w in columns), None), stated, clock)
+    at_rate = _duration_at_rate(table, row, columns.get("rate"), dose, stated, clock)
+    if at_rate and duration and not math.isclose(at_rate, duration, rel_tol=0.01):
         raise InputError(f"{table.place(row[0])}: the amount is not the RATE times the duration. Keep one of the two.")
-    interval = _length(table, row, columns.get("ii"), unit)
+    repeats = _number(table, row, columns.get("addl"))
+    interval = _length(table, row, columns.get("ii"), stated, clock) if repeats else 0.0
     if repeats and not (interval and 0 < repeats <= _MOST_REPEATS and repeats == int(repeats)):
         raise InputError(
             f"{table.place(row[0], table.header[columns['addl']])}: give a whole number of further doses, up to "
             f"{_MOST_REPEATS:,}, and the time between them in a column II."
         )
-    return Timing(duration or (amount / rate if rate else 0.0), int(repeats), interval)
+    return Timing(duration or at_rate, int(repeats), interval)
 
 
 def _refuse_unsupported(table: Table, columns: Mapping[str, int], is_dose: Mapping[int, bool]) -> None:

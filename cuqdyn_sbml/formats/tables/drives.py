@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ...errors import InputError, listing
@@ -27,7 +27,7 @@ class _Dose(NamedTuple):
     time: float
     amount: float
     duration: float
-    line: float  # infinite for a repeat, which follows the samples of its time, as in NONMEM
+    is_repeat: bool  # which follows the samples of its time, as in NONMEM
     source: Reading
 
 
@@ -55,12 +55,13 @@ def read_drives(model: Model, doses: Mapping[str, str | None], inputs: Mapping[s
     drives: list[Drive] = []
     for option, given in (("--dose", doses), ("--input", inputs)):
         for column, text in given.items():
-            word, kind = text or column, "dose"
-            if option == "--input":
-                kind = "step" if word.endswith(":step") else "linear"
-                word = word.removesuffix(":step").removesuffix(":linear")
+            word, _, how = (text or column).partition(":")
+            ways = ("add", "replace") if option == "--dose" else ("step", "linear")
+            if how and how not in ways:
+                raise InputError(f"{option} {column}: ':{how}' is unknown. Use :{ways[0]}, :{ways[1]} or neither.")
+            kind, first = ("dose", how) if option == "--dose" else (how or "linear", "")
             name = find_id(word, [*model.values, *model.rules], model, option)
-            drive = Drive(column if text else word, name, kind)
+            drive = Drive(column if text else word, name, kind, first)
             if name in model.rules:
                 raise InputError(f"{drive.option}: an assignment rule sets it. Name what the rule reads, or remove it.")
             if kind != "dose":
@@ -94,14 +95,14 @@ def _of_one_course(group: Group, records: list[Reading]) -> list[Reading]:
     return courses[0]
 
 
-def _doses(records: Sequence[Reading], factor: float) -> list[_Dose]:
+def _doses(records: Sequence[Reading]) -> list[_Dose]:
     doses: dict[tuple[float, bool], _Dose] = {}
     for r in records:
         assert r.record is not None
         duration, repeats, interval = r.record.timing
         for k in range(repeats + 1):
-            time = _rounded(r.time + k * interval * factor) if k else r.time
-            dose = _Dose(time, r.record.value, duration * factor, math.inf if k else r.line, r)
+            time = _rounded(r.time + k * interval) if k else r.time
+            dose = _Dose(time, r.record.value, duration, k > 0, r)
             other = doses.setdefault((time, bool(duration)), dose)
             if other.amount == 0:
                 doses[time, bool(duration)] = dose
@@ -113,6 +114,26 @@ def _doses(records: Sequence[Reading], factor: float) -> list[_Dose]:
     return list(doses.values())
 
 
+def _runs_backwards(rows: Sequence[Reading]) -> bool:
+    steps = [b.time - a.time for a, b in pairwise(sorted(rows, key=lambda r: r.line))]
+    return sum(step < 0 for step in steps) > sum(step > 0 for step in steps)
+
+
+def _precedes_dose(group: Group, target: str) -> dict[int, bool]:
+    """By the id() of each sample whose place in the table shows that: whether it comes before the dose of its time.
+
+    It shows that only among rows of one time that follow each other, in a table that runs forwards.
+    """
+    found: dict[int, bool] = {}
+    for rows in grouped([*group.readings, *group.records], lambda r: r.table.sheet).values():
+        ordered = [] if _runs_backwards(rows) else sorted(rows, key=lambda r: r.line)
+        for _, together in groupby(ordered, lambda r: r.time):
+            run = list(together)
+            lines = [r.line for r in run if r.record and r.record.value and r.column.target == target]
+            found |= {id(r): r.line < lines[0] for r in run if lines and r.line != lines[0]}
+    return found
+
+
 def _knots(records: Sequence[Reading]) -> list[tuple[float, float]]:
     """An input's times and values, in order. Two values at one time, in rows that follow each other, are a jump."""
     ordered = sorted(records, key=lambda r: r.time)
@@ -122,15 +143,22 @@ def _knots(records: Sequence[Reading]) -> list[tuple[float, float]]:
                 f"{b.table.place(b.line, b.column.label)}: line {a.line} gives another value at this time. If they are "
                 "of different experiments, add a column that names them, and --condition COLUMN."
             )
-    return [(r.time, r.record.value) for r in ordered if r.record]
+    knots = [(r.time, r.record.value) for r in ordered if r.record]
+    jumps = sum(a[0] == b[0] and a[1] != b[1] for a, b in pairwise(knots))
+    ramps = sum(a[0] != b[0] and a[1] != b[1] for a, b in pairwise(knots))
+    if jumps and (_runs_backwards(records) or min(jumps, ramps) > max(len(dict(knots)) / 2, 2)):
+        raise InputError(
+            f"{records[0].table.name}, column '{records[0].column.label}': it has two values at one time, which is a "
+            "jump only in rows that run forwards in time. Sort them so; or if they are replicates, give their mean."
+        )
+    return knots
 
 
 class Driver:
     """Gives the experiments of one table their periods. `problem` has the model that these need."""
 
-    def __init__(self, problem: Problem, drives: Sequence[Drive], records: Sequence[Reading], factor: float) -> None:
-        """`factor` has turned the records' times into the model's."""
-        self.drives, self.factor, self.slopes, self.inflows = drives, factor, dict[str, str](), dict[str, str]()
+    def __init__(self, problem: Problem, drives: Sequence[Drive], records: Sequence[Reading]) -> None:
+        self.drives, self.slopes, self.inflows = drives, dict[str, str](), dict[str, str]()
         self.notes, self.doubts = list[str](), list[Doubt]()
         self._records, self._before, model = records, problem, problem.model
         infused = {r.column.target for r in records if r.record and r.record.timing.duration}
@@ -146,24 +174,37 @@ class Driver:
         """Once one experiment has a dose at its start, the others do not keep the model's initial value either."""
         for group, start in zip(groups, starts, strict=True):
             self._replaced |= {r.column.target for r in group.records if r.time == start} - self.slopes.keys()
-        for target in dict.fromkeys(drive.target for drive in self.drives if drive.kind == "dose"):
-            initial = at_start(self._before, self._before.experiments[0], symbol(target))
-            is_depot = self._before.model.rates[target].xreplace({symbol(target): number(0)}) == 0
-            if initial == 0:
-                continue
-            size = f" of {float(initial):g}" if initial.is_number else ""
-            if target in self._replaced:
-                self.notes.append(f"The doses at the start replace the model's initial value{size} for {target}.")
-                continue
-            message = (
-                f"No dose is at the start, so {target} begins with the model's value{size}, and the doses add to it."
-            )
-            if is_depot:
-                remedy = "If it begins empty, add a row with a dose of 0 at the start. If not, write that amount there."
-                self.doubts.append(("dose_records", f"{message} {remedy}"))
-            else:
-                self.notes.append(message)
+        self._replaced |= {drive.target for drive in self.drives if drive.at_start == "replace"}
+        self._replaced -= {drive.target for drive in self.drives if drive.at_start == "add"}
+        for drive in {drive.target: drive for drive in self.drives if drive.kind == "dose"}.values():
+            self._about_initial_value(drive)
         self.doubts += self._about_units()
+
+    def _about_initial_value(self, drive: Drive) -> None:
+        """Models often hold a dose as an initial value. But where the model makes the species, that is a baseline."""
+        problem, target = self._before, drive.target
+        initial = at_start(problem, problem.experiments[0], symbol(target))
+        if initial == 0:
+            return
+        inflow = problem.model.rates[target].xreplace({symbol(target): number(0)})
+        value = f"the model's initial value of {float(initial):g}" if initial.is_number else "the model's initial value"
+        if target in self._replaced:
+            message, remedy = f"The doses at the start replace {value} for {target}.", ""
+            if at_start(problem, problem.experiments[0], inflow) != 0:
+                remedy = (
+                    f"But the model makes {target}, so that may be a baseline. To keep it, write {drive.option}:add. "
+                    f"If not, confirm it with {drive.option}:replace."
+                )
+        else:
+            message, remedy = f"The doses add to {value} for {target}.", ""
+            if inflow == 0:
+                remedy = (
+                    f"If it begins empty, add a row with a dose of 0 at the start. If not, write {drive.option}:add."
+                )
+        if remedy and not drive.at_start:
+            self.doubts.append(("dose_records", f"{message} {remedy}"))
+        else:
+            self.notes.append(message)
 
     def _about_units(self) -> Iterator[Doubt]:
         for label, target, unit in dict.fromkeys(r.column for r in self._records):
@@ -181,15 +222,16 @@ class Driver:
         is_concentration = target in model.volumes and target not in model.amounts
         return number(amount) / model.volumes[target] if is_concentration else number(amount)
 
-    def _comes_first(self, sample: Reading, dose: _Dose, start: float) -> bool:
+    def _comes_first(self, sample: Reading, dose: _Dose, start: float, known: Mapping[int, bool]) -> bool:
         """Whether a sample that a bolus at its time would change was taken before it."""
-        if (sample.table is dose.source.table and sample.line != dose.line) or math.isinf(dose.line):
-            return sample.line < dose.line
-        if dose.time == start:
+        if dose.is_repeat or id(sample) in known:
+            return dose.is_repeat or known[id(sample)]
+        if dose.time == start and dose.source.column.target in self._replaced:
             return sample.value == 0 or sample.side < 0
         message = (
             f"{sample.table.place(sample.line)}: the table does not show whether this sample came before or after the "
-            "dose at its time. It was taken to come after. Give the dose a row of its own, above or below the sample's."
+            "dose at its time. It was taken to come after. Sort the rows by time, and give the dose a row of its own, "
+            "above or below the sample's."
         )
         if not any("above or below" in said for _, said in self.doubts):
             self.doubts.append(("dose_records", message))
@@ -202,13 +244,15 @@ class Driver:
         start, x = first.start, symbol(target)
         seeing = [r for r in group.readings if not r.gap and observables[r.column.target].formula.has(x)]
         by_time, amounts, earlier = grouped(seeing, lambda r: r.time), dict[float, float](), dict[int, float]()
+        known = _precedes_dose(group, target)
         for dose in (dose for dose in doses if dose.amount and not dose.duration):
             time, samples = dose.time, by_time.get(dose.time, [])
-            before = [r for r in samples if self._comes_first(r, dose, start)]
+            before = [r for r in samples if self._comes_first(r, dose, start, known)]
             if time > start:
                 earlier |= {id(r): time - _JUST * max(abs(time), time - start) for r in before}
-            elif before:  # nothing can come before the start, so the dose moves
-                time += _JUST * max(abs(time), max(r.time for r in seeing if math.isfinite(r.time)) - start or 1.0)
+            elif before or target not in self._replaced:  # nothing can come before the start, so the dose moves
+                span = max((r.time - start for r in group.readings if math.isfinite(r.time)), default=0.0)
+                time += _JUST * max(abs(time), span or 1.0)
                 earlier |= {id(r): time for r in samples if not any(r is own for own in before)}
             amounts[time] = amounts.get(time, 0.0) + dose.amount
         changes = {time: {target: x + self._added(target, amount)} for time, amount in amounts.items()}
@@ -266,7 +310,7 @@ class Driver:
                 )
             records = _of_one_course(group, records) if records else []
             if drive.kind == "dose":
-                doses.setdefault(drive.target, []).extend(_doses(records, self.factor))
+                doses.setdefault(drive.target, []).extend(_doses(records))
                 self._check_repeated(group, drive, records)
             else:
                 changes, known = self._follow(group, drive, records, first.start)

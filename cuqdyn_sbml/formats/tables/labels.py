@@ -113,6 +113,7 @@ class Drive(NamedTuple):
     word: str  # by which the option names it
     target: str
     kind: str  # "dose"; or for an input, "linear" or "step"
+    at_start: str = ""  # "add" or "replace", if the user has said what a dose there does to the initial value
 
     @property
     def option(self) -> str:

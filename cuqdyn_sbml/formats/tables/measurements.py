@@ -15,7 +15,7 @@ from ...problem.problem import Experiment, Observable, Period, Points, Problem, 
 from . import assumptions, courses, units
 from .bars import error_bars
 from .conditions import Group, blocks_of, by_condition, by_first_rows, condition_targets, grouped, lone_targets
-from .dose_columns import with_plain_rows
+from .dose_columns import Clock, Timing, with_plain_rows
 from .drives import Driver, read_drives
 from .gains import with_gains
 from .labels import Labels, identify
@@ -87,7 +87,7 @@ class _Builder:
         if not math.isfinite(start) or (present and present[0].time < start):
             raise InputError(
                 f"{self.name}: time {present[0].time:g} lies before the start of the simulation at {start:g}. "
-                "Say when the model starts, with --start-time."
+                "Give an earlier --start-time. A sample before the first dose can also get its time, in a row above it."
             )
         return Period(start, changes), first
 
@@ -221,13 +221,22 @@ def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[l
                 "--initial-state first-row."
             )
             doubts.append(("start_moved", message))
-    sizes = grouped((r._replace(block=block) for _, r, block in builder.rows), lambda r: (r.block[0], r.column.target))
+    blocks = (r._replace(block=(e, block[1]) if targets else block) for e, r, block in builder.rows)
+    sizes = grouped(blocks, lambda r: (r.block[0], r.column.target))
     if (count := max(len({r.block for r in own}) for own in sizes.values())) > 1:
         notes.append(
             f"{count} time courses of {builder.name} are read as replicates. If their conditions differ, say "
             "how with --condition."
         )
     return notes, doubts
+
+
+def _rescaled(r: Reading, factor: float) -> Reading:
+    """In another unit of time."""
+    if r.record is not None:
+        duration, repeats, interval = r.record.timing
+        r = r._replace(record=r.record._replace(timing=Timing(duration * factor, repeats, interval * factor)))
+    return r._replace(time=float(f"{r.time * factor:.15g}"))
 
 
 def _groups(found: list[Reading], targets: Mapping[str, str], name: str, initial_state: str | None) -> list[Group]:
@@ -270,14 +279,23 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     if not tables:
         raise InputError(f"{name}: holds no measurements. Add a column for each measured variable.")
     unit = unit or timeline.unit or assumptions.unit_of_times(tables[0], layout)
+    first_unit = assumptions.unit_of_times(tables[0], layout)
+    clock = Clock(unit or model.time_unit, timeline.kind != "date" or (options.time_unit is not None and factor == 1))
     about_columns, cells = [], list[Reading]()
     for table, own in sheets:
         if doses := [i for i, drive in own.drives.items() if drive.kind == "dose"]:
             table = with_plain_rows(table, own.of_doses, doses, own.values)
         about_columns += courses.about_condition_columns(table, own, targets, problem)
-        cells += readings(table, own, labels, targets, limits, len(tables) > 1, unit or model.time_unit)
+        own_unit = assumptions.unit_of_times(table, own) if not timeline.unit else ""
+        scale = units.between_sheets(table.name, own_unit, "" if timeline.unit else first_unit, clock.unit)
+        found = list(
+            readings(
+                table, own, labels, targets, limits, len(tables) > 1, clock if scale == 1 else Clock(own_unit, True)
+            )
+        )
+        cells += found if scale == 1 else [_rescaled(r, scale) for r in found]
     if options.time_unit is not None:
-        cells = [r._replace(time=float(f"{r.time * factor:.15g}")) for r in cells]
+        cells = [_rescaled(r, factor) for r in cells]
     found = [r for r in cells if r.record is None]
     if all(r.gap for r in found):
         raise InputError(f"{name}: holds no measurements. Add rows of numbers under the header.")
@@ -302,7 +320,7 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         check_clock(groups)
     if options.start_time == EACH:
         groups = list(map(from_own_start, groups))
-    driver = Driver(problem, drives, [r for r in cells if r.record], factor)
+    driver = Driver(problem, drives, [r for r in cells if r.record])
     builder = _Builder(driver.problem, name, observables, options)
     lone = lone_targets([group.readings for group in groups])
     beginnings = [builder.first_period(group, lone) for group in groups]

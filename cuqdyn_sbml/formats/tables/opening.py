@@ -50,7 +50,10 @@ def open_tables(
         raise InputError(f"--ignore: no column of {name} is left. Name fewer.")
     for drive in drives:
         if not any(table.columns_called(drive.word) for table in tables):
-            raise InputError(f"{drive.option}: {name} has no column '{drive.word}'. {choices(drive.word, headers)}")
+            raise InputError(
+                f"{drive.option}: {name} has no column '{drive.word}', which it needs in a long table too. "
+                f"{choices(drive.word, headers)}"
+            )
     return tables, name, digest
 
 

@@ -13,9 +13,11 @@ from . import units
 from .assumptions import Doubt
 from .cells import fold, without_unit
 from .conditions import Group, grouped
+from .readings import Reading
 from .timeline import SERIALS
 
 _YEARS = 1500, 2200  # what a table of records or of projections may hold
+_PACKED_DATES = 19e6, 21e6  # as in 20240331
 _MANY_SPANS = 10  # from the start to the first sample. One day's samples after a week of treatment are fewer.
 _SPANS_OF_YEARS = 3  # likewise, for times that may be years: five centuries of records are more
 _FEWEST_TIMES = 3  # to speak of a span
@@ -54,8 +56,8 @@ def about_origin(problem: Problem, name: str, label: str, unit: str, factor: flo
     spans = (first - start) / (last - first)
     if (like_years and spans > _SPANS_OF_YEARS) or (spans > _MANY_SPANS and not timed):
         guess = " They may be calendar years." if like_years else ""
-        if SERIALS[0] < first and last < SERIALS[1]:
-            guess = " If they are a spreadsheet's numbers for dates, head the column 'date'."
+        if (SERIALS[0] < first and last < SERIALS[1]) or _PACKED_DATES[0] < first <= last < _PACKED_DATES[1]:
+            guess = " If they stand for dates, do not: head the column 'date'."
         yield (
             "late_start",
             f"In {name}, {cause}.{guess} If the model should run for so long before the first sample, confirm it "
@@ -63,8 +65,15 @@ def about_origin(problem: Problem, name: str, label: str, unit: str, factor: flo
         )
 
 
+def _is_dose(r: Reading) -> bool:
+    return r.record is not None and r.record.drive.kind == "dose"
+
+
 def _earliest(group: Group) -> float:
-    return min(r.time for r in (*group.readings, *group.records))
+    """A sheet that holds for all experiments, as a logger's does, says nothing of when one began."""
+    sheets, is_alone = {r.table.sheet for r in group.readings}, not group.readings[0].conditions
+    own = [r for r in group.records if r.conditions or r.table.sheet in sheets or (is_alone and _is_dose(r))]
+    return min(r.time for r in (*group.readings, *own))
 
 
 def from_own_start(group: Group) -> Group:
@@ -77,7 +86,11 @@ def from_own_start(group: Group) -> Group:
 
 def about_first_dates(groups: Sequence[Group], experiments: Sequence[Experiment], name: str) -> Iterator[Doubt]:
     """Batches that were begun on different days do not share a start. A subject that waits for its dose may."""
-    late = [g.id for g, e in zip(groups, experiments, strict=True) if not g.records and _earliest(g) > e.start]
+    late = [
+        g.id
+        for g, e in zip(groups, experiments, strict=True)
+        if not any(map(_is_dose, g.records)) and _earliest(g) > e.start
+    ]
     if late:
         yield (
             "late_start",

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ...errors import InputError, choices
-from .cells import Row, Table, fold, without_unit
-from .dose_columns import Timing, timing
+from .cells import Row, Table, fold, unit_in
+from .dose_columns import Clock, Timing, timing
 from .labels import Column, Drive, Labels, Layout, identify
 from .numbers import is_missing
 
@@ -103,21 +103,22 @@ def _is_title(cells: list[str]) -> bool:
     return sum(map(bool, cells)) == 1 and bool(re.match(r"(?!inf)[^\W\d]", cells[0], re.IGNORECASE))
 
 
-def _records(table: Table, layout: Layout, row: Row, time_unit: str) -> Iterator[tuple[int, Record]]:
+def _records(table: Table, layout: Layout, row: Row, stated: list[str], clock: Clock) -> list[tuple[int, Record]]:
     """With their columns. A dose of 0 beside a measurement only fills its cell."""
-    line, cells = row
+    (line, cells), found = row, []
     for i, drive in layout.drives.items():
-        value = table.number(cells[i], line, table.header[i])
-        if math.isinf(value) or (drive.kind == "dose" and value < 0):
+        value, place = table.number(cells[i], line, table.header[i]), table.place(line, table.header[i])
+        if math.isinf(value) or (drive.kind == "dose" and value < 0) or cells[i].lower() in _UNCLEAR:
             raise InputError(
-                f"{table.place(line, table.header[i])}: {value:g} will not do for {drive.option}. Mend it."
+                f"{place}: '{cells[i]}' will not do for {drive.option}. Write a number, or leave it empty."
             )
-        if math.isnan(value):
-            continue
-        if drive.kind != "dose":
-            yield i, Record(drive, value, Timing())
-        elif value or all(is_missing(cells[j]) for j in layout.values):
-            yield i, Record(drive, value, timing(table, row, layout.of_doses, value, time_unit))
+        if drive.kind != "dose" and not math.isnan(value):
+            found.append((i, Record(drive, value, Timing())))
+        elif value > 0 or (value == 0 and all(is_missing(cells[j]) for j in layout.values)):
+            found.append((i, Record(drive, value, timing(table, row, layout.of_doses, i, stated, clock))))
+    if sum(bool(record.value and record.timing.duration) for _, record in found) > 1:
+        raise InputError(f"{table.place(line)}: it is unclear which dose is the infusion. Give each a row of its own.")
+    return found
 
 
 def readings(
@@ -127,7 +128,7 @@ def readings(
     conditions: Mapping[str, str],
     limits: Limits,
     several: bool,
-    time_unit: str,
+    clock: Clock,
 ) -> Iterator[Reading]:
     """A condition that is no column comes from the headers, the name of one of `several` sheets, or titles.
 
@@ -150,6 +151,7 @@ def readings(
             f"{table.name}: columns such as {shown} measure one variable under different headers. If they are "
             "experiments, say what their numbers set, with --condition header=ID. If replicates, head them alike."
         )
+    stated_units = [unit_in(label) or under for label, under in zip(table.header, units, strict=True)]
     title, previous = "", math.inf
     title_lines, named, latest = sorted(titles), dict[str, Column](), dict[str, str]()
     stacked, last, seen = Counter[object](), dict[object, float](), Counter[object]()
@@ -159,7 +161,7 @@ def readings(
         for word in layout.conditions.keys() - latest.keys():
             raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")
         filled = any(not is_missing(cells[i]) for i in layout.values)
-        records = list(_records(table, layout, (line, cells), time_unit))
+        records = _records(table, layout, (line, cells), stated_units, clock)
         time = table.number(cells[layout.time], line, table.header[layout.time], required=filled or bool(records))
         if math.isnan(time):
             continue
@@ -177,8 +179,7 @@ def readings(
             [c.tag for c in layout.values.values()] if layout.side_by_side else [table.sheet if several else title]
         )
         for (i, record), label in itertools.product(records, dict.fromkeys(outside)):
-            unit = table.header[i].removeprefix(without_unit(table.header[i])).strip(" ()[]/,") or units[i]
-            column, block = Column(table.header[i], record.drive.target, unit), (table.sheet, replicate, 0)
+            column, block = Column(table.header[i], record.drive.target, stated_units[i]), (table.sheet, replicate, 0)
             stated = tuple(latest.get(word, label) for word in conditions)
             no_value = math.nan, 0, math.nan, math.nan
             yield Reading(table, line, (table.sheet, line), time, column, *no_value, stated, block, "record", record)

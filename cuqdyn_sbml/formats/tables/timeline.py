@@ -16,6 +16,7 @@ from .numbers import NumberStyle, is_missing, is_number
 EACH = "each"  # as --start-time: every experiment counts from its own earliest row
 SERIALS = 10_000, 80_000  # a spreadsheet's numbers for the days of the years 1927 to 2119
 _NIGHT = 5 * 3600  # seconds: a column that begins earlier than this shows the time that has passed, and not of day
+_SHORT_DATE = re.compile(r"[0-3]?\d[.,]([0-2]\d|3[01]|[1-9])|\d{6}")  # 31.03, 3.31 or 240331
 _MINUTES_FIRST = re.compile(r"(?<![:\w])(mm?|min):(ss?|sec)\b", re.IGNORECASE)
 
 
@@ -48,13 +49,28 @@ def _from_number(table: Table, cell: str, line: int, label: str) -> str:
     return cell
 
 
+def _refuse_short_dates(table: Table, column: int) -> None:
+    """They would pass for numbers."""
+    cells = [(line, row[column]) for line, row in table.rows if is_number(row[column])]
+    if cells and all(_SHORT_DATE.fullmatch(cell) for _, cell in cells):
+        raise InputError(
+            f"{table.place(cells[0][0], table.header[column])}: '{cells[0][1]}' looks like a date with a part left "
+            "out. Write dates as 2024-03-31. If these are plain numbers, head the column 'time'."
+        )
+
+
 def _with_whole_dates(table: Table, labels: Labels) -> Table:
-    """A column of dates, and one of clock times beside it, as one."""
+    """A column of dates or of days, and one of clock times beside it, as one."""
     time = time_column(table, labels)
     day = next((i for i, label in enumerate(table.header) if is_date_label(label) and not labels.find(label)), None)
-    if day is None:
+    counted = [i for i in table.columns_called("day") if i != time and any(":" in row[time] for _, row in table.rows)]
+    if day is not None:
+        _refuse_short_dates(table, day)
+        spelt = {row[day]: _from_number(table, row[day], line, table.header[day]) for line, row in table.rows}
+    elif counted and all(row[counted[0]].isdigit() or not row[counted[0]] for _, row in table.rows):
+        day, spelt = counted[0], {row[counted[0]]: f"day {row[counted[0]]}" for _, row in table.rows if row[counted[0]]}
+    else:
         return table
-    spelt = {row[day]: _from_number(table, row[day], line, table.header[day]) for line, row in table.rows}
     table = _rewritten(table, day, spelt)
     if day == time or not any(":" in row[time] for _, row in table.rows):
         return table
@@ -154,7 +170,7 @@ def with_plain_times(tables: Sequence[Table], labels: Labels, start_time: str | 
         scale = 60.0 if _MINUTES_FIRST.search(label) and all(c.count(":") == 1 for c in moments) else 1.0
         has_passed = first.seconds < _NIGHT or max(moments.values()).seconds >= DAY or scale > 1
         has_passed = has_passed or "elapsed" in fold(without_unit(label))
-        is_of_day = not has_passed or any(re.search(r"[ap]\.?m", cell, re.IGNORECASE) for cell in moments)
+        is_of_day = not has_passed or any(re.search(r"[ap]\.?m|^day", cell, re.IGNORECASE) for cell in moments)
         kind, origin = ("time of day", earliest) if is_of_day else ("elapsed", Moment(0.0, "clock"))
     origin = origin if stated is None else _origin(stated, moments, places)
     unit = unit or ("d" if kind == "date" else "min" if scale > 1 else "h")

@@ -37,6 +37,18 @@ def time_factor(option: str, model_unit: str) -> float:
     return seconds_in(unit) / seconds_in(stated or model_unit)
 
 
+def between_sheets(name: str, own: str, first: str, assumed: str) -> float:
+    """What turns a sheet's times into those of the first sheet, from the units that the two state."""
+    if own and first:
+        return seconds_in(own) / seconds_in(first)
+    if own and not math.isnan(seconds_in(assumed)) and seconds_in(own) != seconds_in(assumed):
+        raise InputError(
+            f"{name}: its times are in {own}, but those of another sheet have no unit. State it on every sheet, as in "
+            "'time (h)'."
+        )
+    return 1.0
+
+
 def _size(unit: str) -> tuple[str, float] | None:
     """What a unit measures, and its size. Letter case is ignored, as a table may have lost it."""
     text = unicodedata.normalize("NFKC", unit).casefold().replace("\u03bc", "u").strip()
