@@ -127,8 +127,12 @@ def test_what_would_change_the_meaning_is_refused_by_name(body, column, cells):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("time,dose,c 0,20, 1,,3 0,20, 2,,2", "a dose at this time too"),
+        ("time,dose,c 0,20, 0,20, 2,,2", "a dose at this time too"),
         ("time,dose,c 0,20, 1,,3 2,,2 3,,1 0,10, 1,,3 2,,2 3,,1", "several time courses"),
+        ("replicate,time,dose,c 1,0,20, 1,1,,3 2,0.1,20, 2,2,,2", "several time courses"),
+        ("time,dose,c 0,20, 1,,3 0.1,20, 2,,2", "several time courses"),
+        ("date,dose,c 2024-03-01,20, 2024-03-01T10:00,,3", "has no clock time"),
+        ("time,dose,c 0800,20, 0930,,3", "looks like a clock time"),
         ("time,dose,c -1,20, 1,,3", "--start-time"),
         ("time,dose,c 0,-20, 1,,3", "will not do"),
         ("time,dose,duration,c 0,20,-1, 1,,,3", "no length of time"),
@@ -260,7 +264,8 @@ def test_a_forecast_beyond_the_input_needs_a_scenario(room, tmp_path):
         ("time,air,T " + " ".join(f"{t},{t},19 {t},{t + 0.1},18" for t in range(5)), "give their mean"),
         ("time,air,T 0,5, 1,ND,19 2,6,18", "will not do"),
         ("time,air,T 0,5, 1,6,19 2,,18", "ends at time 1"),
-        ("time,air,T 0,5, 1,6,19 2,7,18 1,8,19", "another value"),
+        ("time,air,T 0,5, 1,6,19 2,7,18 1,8,", "another value"),
+        ("replicate,time,air,T 1,0,5, 1,2,5,18 2,0,5, 2,3,9,19", "several time courses"),
         ("time,air,T " + " ".join(f"{t},{t % 2},{t or ''}" for t in range(5001)), "limit is 5,000"),
     ],
     ids=lambda text: text[:20],
@@ -369,3 +374,20 @@ def test_a_baseline_that_the_model_makes_is_not_lost_in_silence(tmp_path):
         assert f"dose=c:{how}" in message
         assert not problem.doubts
         np.testing.assert_allclose(at_rows(problem), expected, atol=1e-6)
+
+
+def test_a_factor_on_the_models_own_dose_is_not_lost_in_silence(tmp_path):
+    parameters, reactions = {"k": K, "F": 0.5, "D": 10}, [("c ->", "cell * k * c")]
+    model = sbml(
+        tmp_path / "m.xml", species={"c": 0}, parameters=parameters, reactions=reactions, initial={"c": "F * D"}
+    )
+    ((_, message),) = cq.load(model, data=frame("time,dose,c 0,20, 2,,9"), dose="dose=c").doubts
+    assert "D, F no longer set it" in message
+
+
+def test_a_design_says_on_which_side_of_a_dose(body):
+    result = cq.run(
+        cq.load(body, data=frame("time,dose,c 0,20, 1,,3.7 2,,2.7 3,8, 4,,3"), dose="dose=c", sigma=0.1), workers=1
+    )
+    for time, side in ((2.9999, "before"), (3, "after")):
+        assert f"At 3, sample just {side} the dose" in cq.design(result, "k", times=time, workers=1).summary["advice"]

@@ -126,6 +126,11 @@ def with_change(
     problem: Problem, experiment: Experiment, name: str, formula: Expr, time: float, place: str
 ) -> Experiment:
     if course := next((own for own in experiment.inputs if own.id == name), None):
+        if formula == symbol(name) and experiment.start < time < course.until < math.inf and ":=" not in place:
+            raise InputError(
+                f"{place}: the input goes on until {course.until:g}, so this changes nothing. To keep it at its value "
+                f"of time {time:g}, write {name}:={name}@{time:g}."
+            )
         return _with_other_course(problem, experiment, course, formula, time, place)
     return replace(experiment, periods=_changed(problem, experiment.periods, name, formula, time, place))
 

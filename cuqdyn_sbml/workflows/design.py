@@ -61,6 +61,18 @@ def _periods(problem: Problem, chosen: Points) -> list[str]:
     return notes
 
 
+def _beside_doses(problem: Problem, chosen: Points) -> list[str]:
+    """A time that is rounded does not show on which side of a dose it lies."""
+    sentences = []
+    for e, time in zip(chosen.experiment.tolist(), chosen.time.tolist(), strict=True):
+        own = problem.experiments[e]
+        dosed = set(problem.model.states) - {course.id for course in own.inputs}
+        for period in own.periods[1:]:
+            if f"{period.start:.4g}" == f"{time:.4g}" and dosed & {*period.changes, *period.adjustments}:
+                sentences.append(f"At {time:.4g}, sample just {'before' if time < period.start else 'after'} the dose.")
+    return list(dict.fromkeys(sentences))
+
+
 def _how(problem: Problem, chosen: Points) -> str:
     """Whether the measurements need a new experiment, or are more samples of an old one."""
     new, repeated, continued = [], [], []
@@ -139,7 +151,8 @@ def design(
         summary["design_options"] = _command(settings, measurable, count, problem.offered)
         points = objective.grid(PLANNING)[0].points[candidates.points]
         summary["notes"] += _periods(problem, points[np.unique(found.chosen)])
-        summary["how"] = _how(problem, points[np.unique(found.chosen)])
+        chosen = points[np.unique(found.chosen)]
+        summary["how"] = " ".join([*_beside_doses(problem, chosen), _how(problem, chosen)])
         arrays = along(
             "candidate",
             "candidate_",

@@ -220,6 +220,12 @@ def explained(error: UnknownColumn, table: Table, labels: Labels, problem: Probl
             "parameters for all. If something known differs, such as the dose or the weight, add a column for it, "
             "and --condition COLUMN=ID. If their parameters differ, add --vary ID as well."
         )
+    if word in ("day", "days"):
+        return (
+            f"{place}: '{table.header[error.layout.time]}' is the time. If it begins anew each day, write it as a "
+            f"clock time such as 08:30, or count it from the first day on. If each day is an experiment of its own, "
+            f"add --condition '{label}'. {ignore}"
+        )
     if word == "dv":
         return f"{place}: these are the measurements. Say of what, with --map '{label}=SPECIES'."
     if word == "amt":

@@ -63,6 +63,8 @@ def read_moment(cell: str, order: str) -> Moment | None:
     text = _plain(cell)
     if clock := _clock(text):
         return clock
+    if (eve := re.sub(r"\b24:00(:00)?$", "00:00", text)) != text and (before := read_moment(eve, order)):
+        return before._replace(seconds=before.seconds + DAY)
     try:
         if (iso := _in_iso(text, order)) is None:
             return None

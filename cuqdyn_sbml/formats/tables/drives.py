@@ -79,39 +79,37 @@ def read_drives(model: Model, doses: Mapping[str, str | None], inputs: Mapping[s
 
 def _of_one_course(group: Group, records: list[Reading]) -> list[Reading]:
     """One column's records. Stacked time courses are replicates only if each has the same."""
-    keys = [
-        block[0].block[:-1]
-        for block in blocks_of([r for r in group.readings if not r.gap], side_by_side=False)
-        if block
-    ]
+    samples = [r for r in group.readings if not r.gap]
+    keys = dict.fromkeys(r.block[:-1] for r in samples)
     courses = [[r for r in records if r.block[:-1] == key] for key in keys]
-    if len(courses) < 2 or sum(map(len, courses)) < len(records):
+    are_apart = sum(map(bool, courses)) > 1 or len(blocks_of(samples, side_by_side=False)) > 1
+    if not are_apart or sum(map(len, courses)) < len(records):
         return records
     if len({frozenset((r.time, r.record) for r in course) for course in courses}) > 1:
         raise InputError(
             f"{records[0].table.name}, column '{records[0].column.label}': the table holds several time courses, which "
-            "differ in this column. Add a column that names them, and --condition COLUMN."
+            "differ in this column. Add a column that names them, and --condition COLUMN. If it is one course, "
+            "sort the rows by time."
         )
     return courses[0]
 
 
 def _doses(records: Sequence[Reading]) -> list[_Dose]:
-    doses: dict[tuple[float, bool], _Dose] = {}
+    doses, repeated = dict[tuple[float, bool], _Dose](), []
     for r in records:
         assert r.record is not None
         duration, repeats, interval = r.record.timing
-        for k in range(repeats + 1):
-            time = _rounded(r.time + k * interval) if k else r.time
-            dose = _Dose(time, r.record.value, duration, k > 0, r)
-            other = doses.setdefault((time, bool(duration)), dose)
-            if other.amount == 0:
-                doses[time, bool(duration)] = dose
-            elif other is not dose and dose.amount:
-                raise InputError(
-                    f"{r.table.place(r.line, r.column.label)}: line {other.source.line} gives a dose at this time too. "
-                    "If they are of different subjects, add --condition COLUMN. If not, write the whole dose once."
-                )
-    return list(doses.values())
+        dose = _Dose(r.time, r.record.value, duration, False, r)
+        repeated += [dose._replace(time=_rounded(r.time + k * interval), is_repeat=True) for k in range(1, repeats + 1)]
+        other = doses.setdefault((r.time, bool(duration)), dose)
+        if other.amount == 0:
+            doses[r.time, bool(duration)] = dose
+        elif other is not dose and dose.amount:
+            raise InputError(
+                f"{r.table.place(r.line, r.column.label)}: line {other.source.line} gives a dose at this time too. "
+                "If they are of different subjects, add --condition COLUMN. If not, write the whole dose once."
+            )
+    return [*doses.values(), *repeated]
 
 
 def _runs_backwards(rows: Sequence[Reading]) -> bool:
@@ -190,6 +188,14 @@ class Driver:
         value = f"the model's initial value of {float(initial):g}" if initial.is_number else "the model's initial value"
         if target in self._replaced:
             message, remedy = f"The doses at the start replace {value} for {target}.", ""
+            factors = names_in([problem.model.initial.get(target, initial)]) & set(problem.model.parameters)
+            if factors:
+                message += f" So {listing(sorted(factors))} no longer set it."
+            if len(factors) > 1:  # as a dose and its bioavailability
+                remedy = (
+                    "If the table's amounts need such a factor, put it into the reactions. Then confirm with "
+                    f"{drive.option}:replace."
+                )
             if at_start(problem, problem.experiments[0], inflow) != 0:
                 remedy = (
                     f"But the model makes {target}, so that may be a baseline. To keep it, write {drive.option}:add. "
@@ -225,7 +231,7 @@ class Driver:
     def _comes_first(self, sample: Reading, dose: _Dose, start: float, known: Mapping[int, bool]) -> bool:
         """Whether a sample that a bolus at its time would change was taken before it."""
         if dose.is_repeat or id(sample) in known:
-            return dose.is_repeat or known[id(sample)]
+            return known.get(id(sample), True)
         if dose.time == start and dose.source.column.target in self._replaced:
             return sample.value == 0 or sample.side < 0
         message = (

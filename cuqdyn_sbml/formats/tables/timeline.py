@@ -45,7 +45,8 @@ def _from_number(table: Table, cell: str, line: int, label: str) -> str:
     if re.fullmatch(r"(19|20)\d{6}", cell):
         return f"{cell[:4]}-{cell[4:6]}-{cell[6:]}"
     if is_number(cell) and SERIALS[0] < (days := table.number(cell, line, label)) < SERIALS[1]:
-        return dates.spelt(Moment(round(days * DAY), "date"))
+        text = dates.spelt(Moment(round(days * DAY), "date"))
+        return text if ":" in text else f"{text} 00:00:00"
     return cell
 
 
@@ -104,16 +105,31 @@ def _moments(places: Mapping[str, str]) -> dict[str, Moment]:
     return {cell: moment for cell, moment in found.items() if moment}
 
 
-def _check_alike(moments: Mapping[str, Moment], places: Mapping[str, str]) -> None:
-    """A spreadsheet that expects the month first converts 03/04, wrongly, and leaves 13/04 as text."""
-    first = next(iter(moments))
-    year_first = next((own for own in map(dates.has_year_first, moments) if own is not None), None)
-    for cell, moment in moments.items():
-        if moment.kind != moments[first].kind or dates.has_year_first(cell) not in (None, year_first):
+def _check_alike(kind: str, moments: Mapping[str, Moment], places: Mapping[str, str]) -> None:
+    """Of one sheet. A spreadsheet that expects the month first converts 03/04, wrongly, and leaves 13/04 as text."""
+    year_first = next((own for own in map(dates.has_year_first, places) if own is not None), None)
+    has_clock = any(moments[cell].seconds % DAY for cell in places)
+    for cell, place in places.items():
+        if moments[cell].kind != kind or dates.has_year_first(cell) not in (None, year_first):
             raise InputError(
-                f"{places[cell]}: '{cell}' is written in another way than the times before it, so a spreadsheet may "
-                "have changed some of them. Check them, and write all alike, as in 2024-03-31 14:30."
+                f"{place}: '{cell}' is written in another way than the times before it, so a spreadsheet may have "
+                "changed some of them. Check them, and write all alike, as in 2024-03-31 14:30."
             )
+        if has_clock and ":" not in cell:
+            raise InputError(f"{place}: '{cell}' has no clock time, as others have. Add it; 00:00 if it is midnight.")
+
+
+def _refuse_packed_clock(places: Mapping[str, str]) -> None:
+    """0830 would pass for a number."""
+    if (
+        places
+        and all(re.fullmatch(r"([01]\d|2[0-3])[0-5]\d", cell) for cell in places)
+        and "0500" <= min(places) < "1000"
+    ):
+        raise InputError(
+            f"{places[min(places)]}: '{min(places)}' looks like a clock time. Write those as 08:30; or if these are "
+            "plain numbers, without the 0 in front."
+        )
 
 
 def _origin(start_time: str, moments: Mapping[str, Moment], places: Mapping[str, str]) -> Moment:
@@ -157,9 +173,11 @@ def with_plain_times(tables: Sequence[Table], labels: Labels, start_time: str | 
     tables = [_with_whole_dates(table, labels) for table in tables]
     places, stated = _time_cells(tables, labels), None if start_time == EACH else start_time
     if not any(dates.is_moment(cell) for cell in places if not is_number(cell)):
+        _refuse_packed_clock(places)
         return Timeline(list(tables)) if stated is None else _shifted(tables, labels, stated)
     moments = _moments(places)
-    _check_alike(moments, places)
+    for table in tables:
+        _check_alike(next(iter(moments.values())).kind, moments, _time_cells([table], labels))
     first, earliest, label = (
         next(iter(moments.values())),
         min(moments.values()),
