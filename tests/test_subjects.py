@@ -7,6 +7,7 @@ from scipy import stats
 from support import TUTORIAL, band, cuqdyn, oral_dose
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.estimation.backtest import Backtest
 
 MODEL, TIMES, COUNT = TUTORIAL / "oral_dose.xml", np.array([1.0, 2, 4, 6, 8, 12]), 5
 CURVE, PLAIN = oral_dose([1.0, 0.1], TIMES), {"workers": 1, "residuals": "independent", "backtest": False}
@@ -176,3 +177,25 @@ def test_bounds_say_nothing_of_a_spread():
     alone = run(1)
     assert row(alone, "spread_scale")[1:].tolist() == [0, np.inf]
     assert any(w.severity == "withhold" and "Take out --vary scale" in w.message for w in alone.warnings)
+
+
+@pytest.mark.parametrize(("forecast", "experiment"), [(2.0, 1.0), (1.0, 2.0)])
+def test_a_scenario_is_widened_as_what_it_builds_on(monkeypatch, forecast, experiment):
+    factors = {"forecast": forecast, "experiment": experiment}
+    monkeypatch.setattr(Backtest, "factor", lambda self, kind, level: factors[kind])
+    scenarios = ["same:typical", "next:new_subject", "more:typical:gut=gut+5@6"]
+    given = {"until": 20, "scenario": scenarios, "derive": "area=auc(signal)"}
+    result = cq.run(blots(vary="scale"), **given, **PLAIN | {"backtest": True})
+    edges, areas = band(result, "signal"), result.derived.query("recommended").set_index("experiment")
+
+    def width(name):
+        own = edges[edges["experiment"] == name]
+        return np.log(own["upper"] / own["lower"])[[4.0, 8.0, 20.0]].to_numpy()
+
+    plain = width("typical")[0]
+    np.testing.assert_allclose(width("typical") / plain, [1, 1, forecast], rtol=0.02)
+    np.testing.assert_allclose(width("more") / plain, [1, experiment, 2], rtol=0.02)
+    for name, base in (("same", "typical"), ("next", "new_subject")):
+        np.testing.assert_allclose(width(name), width(base), rtol=0.01)
+        for edge in ("lower", "upper"):
+            assert areas[edge][name] == pytest.approx(areas[edge][base], rel=0.01)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import NEW_SUBJECT, TYPICAL, Flags, Problem
+from ..problem.problem import Flags, Problem
 from ..region.exploration import Exploration
 from .analysis import Analysis
 from .delta import normal_multiplier
@@ -25,8 +25,7 @@ class Tier(NamedTuple):
 
 def _is_population(problem: Problem) -> Flags:
     """By experiment."""
-    names = [{e.id, problem.experiments[problem.builds_on(i)].id} for i, e in enumerate(problem.experiments)]
-    return np.array([bool(own & {TYPICAL, NEW_SUBJECT}) for own in names])
+    return np.array([bool(problem.stands_for(e)) for e in range(len(problem.experiments))])
 
 
 def lower_tiers(analysis: Analysis) -> list[Tier]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..estimation.backtest import EXPERIMENT, FORECAST, backtest
 from ..estimation.grid import Curve
 from ..estimation.linear import LinearFit
-from ..problem.problem import TYPICAL, Flags, Floats
+from ..problem.problem import NEW_SUBJECT, TYPICAL, Flags, Floats
 from ..simulators.integrator import SolveFailed
 from .analysis import Analysis
 
@@ -60,17 +60,23 @@ def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
 
 
 def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -> Flags:
-    """Whether the conditions are others than were measured: in a scenario, from its first change on."""
+    """Whether the conditions are others than were measured: in a scenario, from its first change on.
+
+    The typical subject is no prediction, so a scenario on it is compared with it. A new subject is one from the start.
+    """
     problem, times = fit.objective.problem, fit.grid.points.time[curve.span]
-    own = problem.experiments[curve.experiment]
+    own, subject = problem.experiments[curve.experiment], problem.stands_for(curve.experiment)
     base = problem.builds_on(curve.experiment)
-    if problem.pooled and own.id == TYPICAL:
-        return np.zeros(len(times), dtype=bool)
     if base not in problem.rows.experiment:
         return np.ones(len(times), dtype=bool)
+    if subject == TYPICAL:
+        base = [e.id for e in problem.experiments].index(TYPICAL)
     if curve.kind == "number":
-        is_flat = own.periods != problem.experiments[base].periods and fit.deviation[curve.span.start] == 0
-        return np.array([is_flat or _differs(fit, curve.span.start, fit.values[spans[base, curve.output].start])])
+        point, other = curve.span.start, spans[base, curve.output].start
+        is_flat = own.periods != problem.experiments[base].periods and fit.deviation[point] == 0
+        # A measured subject may happen to have the typical value, but is not as uncertain as a new one.
+        varies = subject == NEW_SUBJECT and not np.isclose(fit.deviation[point], fit.deviation[other], _SAME, 0.0)
+        return np.array([is_flat or varies or _differs(fit, point, fit.values[other])])
     changed = [period.start for period in own.periods if period not in problem.experiments[base].periods]
     return np.asarray(times >= min(changed)) if changed else np.zeros(len(times), dtype=bool)
 

@@ -119,10 +119,7 @@ def _worth_sampling(grid: Grid, values: Floats) -> Flags:
 
 def _can_be_sampled(problem: Problem, points: Points) -> Flags:
     """Nobody can measure the typical subject."""
-    bases = [problem.experiments[problem.builds_on(e)].id for e in range(len(problem.experiments))]
-    is_real = [
-        not problem.pooled or TYPICAL not in (base, e.id) for base, e in zip(bases, problem.experiments, strict=True)
-    ]
+    is_real = [problem.stands_for(e) != TYPICAL for e in range(len(problem.experiments))]
     found = np.array(is_real)[points.experiment]
     return np.asarray(found & np.isin(points.time, problem.offered) if problem.offered else found)
 

@@ -296,10 +296,19 @@ class Problem:
         """Whether bands are wanted outside the measured times and experiments."""
         return bool(len(self.asked) or self.until is not None or any(e.like is not None for e in self.experiments))
 
-    def builds_on(self, experiment: int) -> int:
-        """The experiment whose times and observables this one has: itself, unless it is like another."""
+    def lineage(self, experiment: int) -> list[int]:
+        """It, the one that it is like, and so on: a scenario may build on `typical`, which is like a subject."""
         like = self.experiments[experiment].like
-        return experiment if like is None else like
+        return [experiment] if like is None else [experiment, *self.lineage(like)]
+
+    def builds_on(self, experiment: int) -> int:
+        """The experiment whose times and observables this one has: the last of its lineage."""
+        return self.lineage(experiment)[-1]
+
+    def stands_for(self, experiment: int) -> str:
+        """TYPICAL or NEW_SUBJECT, for those that --vary adds and for the scenarios on them. Else empty."""
+        names = [self.experiments[e].id for e in self.lineage(experiment)] if self.pooled else []
+        return next((name for name in names if name in (TYPICAL, NEW_SUBJECT)), "")
 
     def horizon(self, points: Points) -> float:
         """A typical length of time, for steady states: the longest from a start to one of these points, or else 1."""
