@@ -104,3 +104,53 @@ def test_batches_that_begin_on_different_days():
         problem = load(DATES, start_time=start, **given)
         np.testing.assert_array_equal(problem.rows.time, days)
         assert not problem.doubts
+
+
+def dosed(tmp_path, text, **options):
+    (tmp_path / "night.csv").write_text(text.replace(" ", "\n"))
+    return cq.load(TUTORIAL / "oral_dose.xml", data=tmp_path / "night.csv", time_unit="h", dose="dose=gut", **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "line", "hours"),
+    [
+        (",21:00,,8 ,22:00,,7 ,23:00,,6 %s,0:00,,5 ,2:00,,4 ,8:00,,3", 6, [1, 2, 3, 4, 6, 12]),
+        ("%s,0:30,,5 ,2:00,,4", 3, [4.5, 6]),
+    ],
+)
+def test_a_night_needs_its_second_date(tmp_path, rows, line, hours):
+    text = "date,time,dose,plasma 2024-03-04,20:00,10, " + rows
+    with pytest.raises(cq.InputError, match=f"line {line}: the clock goes back.*write its date in this row"):
+        dosed(tmp_path, text % "")
+    np.testing.assert_allclose(dosed(tmp_path, text % "2024-03-05").rows.time, hours)
+
+
+@pytest.mark.parametrize(
+    ("column", "second", "options"),
+    [("subject", "", {"condition": "subject"}), ("replicate", "", {}), ("note", "2024-03-04", {})],
+)
+def test_courses_of_one_day_are_no_night(tmp_path, column, second, options):
+    course = " {0},8:00,{1},10, ,9:00,{1},,3 ,10:00,{1},,2 ,12:00,{1},,1"
+    text = f"date,time,{column},dose,plasma" + course.format("2024-03-04", "a") + course.format(second, "b")
+    assert sorted(dosed(tmp_path, text, **options).rows.time) == [1, 1, 2, 2, 4, 4]
+
+
+@pytest.mark.parametrize("batches", ["a", "ab"])
+def test_a_logger_that_begins_before_the_samples(tmp_path, batches):
+    def logged(wait, **options):
+        hours = wait + np.array([0, 18, 24, 42, 48])
+        assays = pd.DataFrame({"date": DATES[0] + pd.to_timedelta(hours, "h"), "plasma": np.arange(5) + 1.5})
+        with pd.ExcelWriter(tmp_path / "log.xlsx") as book:
+            pd.concat(assays.assign(batch=name) for name in batches).to_excel(book, sheet_name="assay", index=False)
+            pd.DataFrame({"date": DATES, "pump": DAYS + 1}).to_excel(book, sheet_name="logger", index=False)
+        given = {"input": "pump=gut", "condition": "batch", "time_unit": "h"}
+        problem = cq.load(TUTORIAL / "oral_dose.xml", data=tmp_path / "log.xlsx", **given, **options)
+        np.testing.assert_allclose(np.unique(problem.rows.time), hours)
+        return problem.doubts
+
+    assert not logged(6)
+    ((code, message),) = logged(72)
+    assert code == "late_start"
+    assert "each" not in message
+    assert "--start-time '2024-02-11'" in message
+    assert not logged(72, start_time="2024-02-11")

@@ -316,8 +316,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
             "experiments, add --condition sheet=ID, to set ID to the number in each name; if replicates, "
             "--condition sheet. To pass one over, add --ignore NAME."
         )
-    if timeline.kind == "time of day":
-        check_clock(groups)
+    if timeline.kind in ("date", "time of day"):
+        check_clock(groups, timeline)
     if options.start_time == EACH:
         groups = list(map(from_own_start, groups))
     driver = Driver(problem, drives, [r for r in cells if r.record])
@@ -354,7 +354,7 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     doubts += assumptions.about_values(found, model, options.mapped, name)
     doubts += [*about_columns, *dict.fromkeys(driver.doubts), *courses.doses_as_data(groups, model, options.mapped)]
     if options.start_time is None and timeline.kind in ("date", "time of day"):
-        doubts += about_first_dates(groups, changed.experiments, name)
+        doubts += about_first_dates(groups, changed.experiments, name, timeline.origin)
     elif options.start_time is None:
         label = tables[0].header[layout.time]
         doubts += about_origin(changed, name, label, unit, factor, confirmed=options.initial_state == "model")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from statistics import median_high
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .assumptions import Doubt
 from .cells import fold, without_unit
 from .conditions import Group, grouped
 from .readings import Reading
-from .timeline import SERIALS
+from .timeline import SERIALS, Timeline
 
 _YEARS = 1500, 2200  # what a table of records or of projections may hold
 _PACKED_DATES = 19e6, 21e6  # as in 20240331
@@ -84,28 +85,65 @@ def from_own_start(group: Group) -> Group:
     return group._replace(readings=readings, records=records)
 
 
-def about_first_dates(groups: Sequence[Group], experiments: Sequence[Experiment], name: str) -> Iterator[Doubt]:
-    """Batches that were begun on different days do not share a start. A subject that waits for its dose may."""
+def _waits_unusually(group: Group, start: float) -> bool:
+    """Whether the first sample comes later after the start than one sample commonly does after another."""
+    times = sorted({r.time for r in group.readings})
+    steps = [later - time for time, later in pairwise(times)]
+    return not steps or round(_earliest(group) - start - median_high(steps), _DECIMALS) > 0
+
+
+def about_first_dates(
+    groups: Sequence[Group], experiments: Sequence[Experiment], name: str, origin: str
+) -> Iterator[Doubt]:
+    """Batches that were begun on different days do not share a start. A subject that waits for its dose may.
+
+    If all begin together, the earlier row is a logger's, which may have been switched on at the start or before it.
+    """
     late = [
-        g.id
+        (g, e.start)
         for g, e in zip(groups, experiments, strict=True)
         if not any(map(_is_dose, g.records)) and _earliest(g) > e.start
     ]
-    if late:
+    if late and len(set(map(_earliest, groups))) > 1:
         yield (
             "late_start",
-            f"In {name}, the first row of {listing(late)} is later than the table's earliest, where every experiment "
-            "is taken to start. If each starts at its own first row, add --start-time each. If all start together, "
-            "say when, with --start-time.",
+            f"In {name}, the first row of {listing(g.id for g, _ in late)} is later than the table's earliest, where "
+            "every experiment is taken to start. If each starts at its own first row, add --start-time each. If all "
+            "start together, say when, with --start-time.",
+        )
+    elif any(_waits_unusually(group, start) for group, start in late):
+        yield (
+            "late_start",
+            f"In {name}, the model starts with its initial values at the earliest row, {origin}, which is long before "
+            f"the first sample. If that is right, confirm it with --start-time '{origin}'. If not, give the time at "
+            "which those values hold.",
         )
 
 
-def check_clock(groups: Sequence[Group]) -> None:
-    """A time of day that goes back may be of the next day, or of a replicate."""
-    for group in groups:
-        for own in grouped([*group.readings, *group.records], lambda r: (id(r.table), r.column)).values():
-            for r in (b for a, b in pairwise(own) if b.time < a.time):
-                raise InputError(
-                    f"{r.table.place(r.line)}: the clock goes back here. If this is the next day, add a column 'date'. "
-                    "If it is another experiment, add --condition COLUMN. If neither, sort the rows by time."
-                )
+def _steps_back(rows: Sequence[Reading]) -> Iterator[Reading]:
+    """Within a column; or from the doses to the samples, if those all stand below them and yet come before them."""
+    for own in grouped(rows, lambda r: r.column).values():
+        yield from (b for a, b in pairwise(own) if b.time < a.time)
+    doses, samples = [r for r in rows if _is_dose(r)], [r for r in rows if r.record is None]
+    if doses and all(r.line > doses[-1].line and r.time < doses[0].time for r in samples):
+        yield from samples[:1]
+
+
+def check_clock(groups: Sequence[Group], timeline: Timeline) -> None:
+    """A time of day that goes back may be of the next day, or of a replicate. So may one whose date is left empty."""
+
+    def day_of(r: Reading) -> tuple[object, ...]:
+        """What the rows share among which the clock must run forwards."""
+        if timeline.kind != "date":
+            return (r.table.sheet,)
+        named_replicate = r.block[1] if isinstance(r.block[1], str) else ""
+        return r.table.sheet, timeline.dated_at.get((r.table.sheet, r.line), r.line), named_replicate
+
+    days = [rows for group in groups for rows in grouped([*group.readings, *group.records], day_of).values()]
+    if back := [r for rows in days for r in _steps_back(rows)]:
+        r = min(back, key=lambda r: r.line)
+        remedy = "write its date in this row" if (r.table.sheet, r.line) in timeline.dated_at else "add a column 'date'"
+        raise InputError(
+            f"{r.table.place(r.line)}: the clock goes back here. If this is the next day, {remedy}. "
+            "If it is another experiment, add --condition COLUMN. If neither, sort the rows by time."
+        )

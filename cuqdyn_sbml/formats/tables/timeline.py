@@ -25,6 +25,8 @@ class Timeline(NamedTuple):
     unit: str = ""  # that dates or clock times count in; empty for plain numbers
     kind: str = ""  # "date", "elapsed" or "time of day"
     notes: tuple[str, ...] = ()
+    origin: str = ""  # the date or clock time from which they count
+    dated_at: Mapping[tuple[str, int], int] = {}  # by sheet and line: the line that states the date of its clock time
 
 
 def _as_cell(value: float | Decimal) -> str:
@@ -60,8 +62,8 @@ def _refuse_short_dates(table: Table, column: int) -> None:
         )
 
 
-def _with_whole_dates(table: Table, labels: Labels) -> Table:
-    """A column of dates or of days, and one of clock times beside it, as one."""
+def _with_whole_dates(table: Table, labels: Labels) -> tuple[Table, dict[tuple[str, int], int]]:
+    """A column of dates or of days, and one of clock times beside it, as one. And where each row's date stands."""
     time = time_column(table, labels)
     day = next((i for i, label in enumerate(table.header) if is_date_label(label) and not labels.find(label)), None)
     counted = [i for i in table.columns_called("day") if i != time and any(":" in row[time] for _, row in table.rows)]
@@ -71,17 +73,19 @@ def _with_whole_dates(table: Table, labels: Labels) -> Table:
     elif counted and all(row[counted[0]].isdigit() or not row[counted[0]] for _, row in table.rows):
         day, spelt = counted[0], {row[counted[0]]: f"day {row[counted[0]]}" for _, row in table.rows if row[counted[0]]}
     else:
-        return table
+        return table, {}
     table = _rewritten(table, day, spelt)
     if day == time or not any(":" in row[time] for _, row in table.rows):
-        return table
-    rows, latest = [], ""
+        return table, {}
+    rows, latest, source, dated_at = [], "", 0, {}
     for line, row in table.rows:
         latest, cells = row[day] or latest, row.copy()  # an empty cell repeats the date above it
+        source = line if row[day] else source
+        dated_at[table.sheet, line] = source
         if latest and not is_missing(row[time]):
             cells[time] = f"{latest.removesuffix(' 00:00:00')} {row[time]}"
         rows.append((line, cells))
-    return replace(table, rows=rows).without([day])
+    return replace(table, rows=rows).without([day]), dated_at
 
 
 def _moments(places: Mapping[str, str]) -> dict[str, Moment]:
@@ -170,7 +174,8 @@ def _time_cells(tables: Sequence[Table], labels: Labels) -> dict[str, str]:
 
 def with_plain_times(tables: Sequence[Table], labels: Labels, start_time: str | None, unit: str) -> Timeline:
     """Dates count in days and clock times in hours, unless a `unit` is given."""
-    tables = [_with_whole_dates(table, labels) for table in tables]
+    joined = [_with_whole_dates(table, labels) for table in tables]
+    tables, dated_at = [table for table, _ in joined], {row: line for _, own in joined for row, line in own.items()}
     places, stated = _time_cells(tables, labels), None if start_time == EACH else start_time
     if not any(dates.is_moment(cell) for cell in places if not is_number(cell)):
         _refuse_packed_clock(places)
@@ -197,4 +202,5 @@ def with_plain_times(tables: Sequence[Table], labels: Labels, start_time: str | 
     since = "each experiment's first row" if start_time == EACH else dates.spelt(origin)
     what = "Dates" if kind == "date" else f"Clock times, read as {'minutes:seconds' if scale > 1 else 'hours:minutes'},"
     note = f"{what} count in {unit} from {since}, where the model starts. --start-time and --time-unit change that."
-    return Timeline([_rewritten(table, time_column(table, labels), cells) for table in tables], unit, kind, (note,))
+    counted = [_rewritten(table, time_column(table, labels), cells) for table in tables]
+    return Timeline(counted, unit, kind, (note,), dates.spelt(origin), dated_at)
