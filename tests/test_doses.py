@@ -391,3 +391,77 @@ def test_a_design_says_on_which_side_of_a_dose(body):
     )
     for time, side in ((2.9999, "before"), (3, "after")):
         assert f"At 3, sample just {side} the dose" in cq.design(result, "k", times=time, workers=1).summary["advice"]
+
+
+def infused(label, value, duration="duration (h)", length=2, **more):
+    columns = {"time (h)": [0, 1, 3], label: [value, None, None], duration: [length, None, None], "c": [None, 1, 1]}
+    return pd.DataFrame(columns | more)
+
+
+@pytest.mark.parametrize(
+    ("label", "value"),
+    [
+        ("dose (mg/h)", 15), ("dose (mg h-1)", 15), ("dose [mg\u00b7h\u207b\u00b9]", 15), ("dose (mg per hour)", 15),
+        ("dose (\u00b5g/min)", 0.25), ("dose (mg/kg/hr)", 15), ("dose (mg kg^-1 min^-1)", 0.25), ("dose mg/h", 15),
+        ("dose (mg/h/m2)", 15), ("dose (mg/30 min)", 7.5), ("dose_mg_per_h", 15), ("dose/h", 15),
+        ("dose (mg/kg)", 30), ("dose (mg/L)", 30), ("dose (mg/dL)", 30), ("dose (mg m-2)", 30), ("rate (mg)", 30),
+        ("dose (mg/kg b.w.)", 30), ("dose (mg/kg s.c.)", 30), ("dose (% w/w)", 30), ("dose (mg/kg b.w./h)", 15),
+    ],
+)  # fmt: skip
+def test_a_rate_times_its_duration_is_the_dose(body, label, value):
+    problem = cq.load(body, data=infused(label, value), dose={label: "c"})
+    np.testing.assert_allclose(at_rows(problem), given([1, 3], [(0, 30, 2)]), rtol=1e-6)
+    assert any("is a rate" in note for note in problem.notes) == (value != 30)
+
+
+@pytest.mark.parametrize(
+    ("data", "amount", "hours"),
+    [
+        (infused("dose (mg/h)", 15, "duration"), 30, 2),
+        (infused("dose (mg/h)", 15, "duration (min)", 30), 7.5, 0.5),
+        (infused("dose (mg/kg/day)", 15, length=48), 30, 48),
+        (infused("dose", 15, unit=["mg/h", None, None]), 30, 2),
+    ],
+)
+def test_a_rate_and_its_duration_in_units_of_their_own(body, data, amount, hours):
+    problem = cq.load(body, data=data, dose="dose=c")
+    np.testing.assert_allclose(at_rows(problem), given([1, 3], [(0, amount, hours)]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("data", "said"),
+    [
+        (infused("dose (mg/h)", 15, length=None), "has no duration"),
+        (infused("dose (mg/min)", 15, "duration"), "either unit"),
+        (infused("dose (mg/day)", 15), "all that is given"),
+        (infused("dose (mg/h/day)", 15), "one length of time"),
+        (infused("dose (mg/h)", 15, RATE=[7.5, None, None]), "RATE gives another"),
+        (infused("infusion rate", 15), "a rate or an amount"),
+        (frame("time,dose(mg/h),duration,c 0,15,2, 1,,,1"), "times have no unit"),
+    ],
+)
+def test_an_unclear_rate_is_refused(body, data, said):
+    with pytest.raises(cq.InputError, match=f"line 2.*{said}"):
+        cq.load(body, data=data, dose={data.columns[1]: "c"})
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "target", "said"),
+    [
+        ("g", "mg", "b", "by 0.001"),
+        ("g/kg", "mg/kg", "b", "by 0.001"),
+        ("g", "mg/h", "b", "by 0.001"),
+        ("mg", "mg/kg", "b", "Convert"),
+        ("mg", "mmol", "b", "Convert"),
+        ("g", "mg", "a", "by 0.001"),
+        ("g", "mg", "other", None),
+        ("mg", "mg/h", "b", None),
+        ("\u00b5g", "mcg", "b", None),
+    ],
+)
+def test_doses_that_meet_need_one_unit(tmp_path, first, second, target, said):
+    reactions = [("a -> b", "k * a"), ("b ->", "k * b"), ("other ->", "k * other")]
+    model = sbml(tmp_path / "m.xml", species={"a": 0, "b": 0, "other": 0}, parameters={"k": K}, reactions=reactions)
+    data = frame(f"time(h),load({first}),more({second}),duration,b 0,1,,, 1,,,,3 2,,60,1, 4,,,,2")
+    doubts = cq.load(model, data=data, dose=["load=b", f"more={target}"]).doubts
+    assert [(code, said in message) for code, message in doubts] == ([("units", True)] if said else [])

@@ -29,6 +29,7 @@ _REFUSED = {
 }
 _KINDS = ("cmt", "dvid", "ytype")  # of dose or of measurement, which one column cannot mix
 _DURATIONS = ("duration", "dur", "tinf", "infusiontime", "infusionduration")
+_RATE_LABEL = re.compile(r"(?<![a-z])rate(?![a-z])", re.IGNORECASE)  # as in 'infusion rate'
 DOSE_COLUMNS = frozenset({*_DURATIONS, "rate", "addl", "ii", "evid", "mdv", *_KINDS, *_REFUSED})
 
 
@@ -98,11 +99,62 @@ def _duration_at_rate(
     return _in_table_time(_number(table, row, dose) / rate, per, clock, place)
 
 
+def _duration_column(columns: Mapping[str, int]) -> int | None:
+    return next((columns[word] for word in _DURATIONS if word in columns), None)
+
+
+def dose_unit(label: str, stated: str) -> str:
+    """The stated unit; or for headers such as 'dose mg/h' and 'dose_per_day', their end that makes them a rate."""
+    if stated and math.isnan(units.seconds_in(stated)):
+        return stated
+    tail = re.sub(r"^[^\W_]*[\s_]*", "", label)
+    return tail if units.as_rate(tail) else stated
+
+
+def amount_given(
+    table: Table, row: Row, columns: Mapping[str, int], dose: int, stated: Sequence[str], clock: Clock
+) -> float:
+    """Of the dose in this column, which may hold the rates of infusions."""
+    value, label, rate = _number(table, row, dose), table.header[dose], units.as_rate(stated[dose])
+    place, column = table.place(row[0], label), _duration_column(columns)
+    duration = _length(table, row, column, stated, clock)
+    if value and duration and not stated[dose] and _RATE_LABEL.search(label):
+        raise InputError(
+            f"{place}: this may be a rate or an amount. State its unit in the header, as in '{label} (mg/h)' for a "
+            f"rate or '{label} (mg)' for an amount."
+        )
+    if rate is None or not value:
+        return value
+    cause = f"{place}: {stated[dose]} is a rate"
+    as_amount = f"If the numbers are whole doses, write their unit as ({rate.amount or 'mg'}), with a row for each."
+    if not rate.seconds > 0:
+        raise InputError(f"{cause}, but not per one length of time. Give a unit such as mg/h. {as_amount}")
+    if _number(table, row, columns.get("rate")):
+        raise InputError(f"{cause}, and the column RATE gives another. Keep one of the two. {as_amount}")
+    if column is None or not duration:
+        raise InputError(f"{cause}, but the row has no duration. Give that in a column 'duration'. {as_amount}")
+    step = units.seconds_in(clock.unit)
+    if math.isnan(step):
+        raise InputError(f"{cause}, but the times have no unit. State theirs in the header, as in 'time (h)'.")
+    if not (stated[column] or ":" in row[1][column] or math.isclose(step, rate.seconds)):
+        raise InputError(
+            f"{cause}, but the times are in {clock.unit}, so the duration could be in either unit of time. State it in "
+            f"the header, as in '{table.header[column]} ({clock.unit})'."
+        )
+    periods = duration * step / rate.seconds
+    if rate.seconds >= dates.DAY and periods < 1 and not math.isclose(periods, 1):
+        raise InputError(
+            f"{cause}, but the infusion is shorter than the time that it is per, so this may be all that is given in "
+            f"that time. {as_amount} If they are the pump's rate, give it per hour."
+        )
+    return value * periods
+
+
 def timing(
     table: Table, row: Row, columns: Mapping[str, int], dose: int, stated: Sequence[str], clock: Clock
 ) -> Timing:
     """Of the dose in this column. `stated` are the units of all columns."""
-    duration = _length(table, row, next((columns[w] for w in _DURATIONS if w in columns), None), stated, clock)
+    duration = _length(table, row, _duration_column(columns), stated, clock)
     at_rate = _duration_at_rate(table, row, columns.get("rate"), dose, stated, clock)
     if at_rate and duration and not math.isclose(at_rate, duration, rel_tol=0.01):
         raise InputError(f"{table.place(row[0])}: the amount is not the RATE times the duration. Keep one of the two.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 from typing import NamedTuple
 
 from ...errors import InputError, listing
@@ -17,7 +17,7 @@ from ..sbml.edits import with_infusion, with_input
 from . import units
 from .assumptions import Doubt
 from .conditions import Group, blocks_of, grouped
-from .labels import Drive
+from .labels import Column, Drive
 from .readings import Reading
 
 _JUST = 1e-10  # of a time: what lies between a sample and the dose after it. Rounding is a hundred times less.
@@ -152,6 +152,20 @@ def _knots(records: Sequence[Reading]) -> list[tuple[float, float]]:
     return knots
 
 
+def _amount_unit(column: Column) -> str:
+    rate = units.as_rate(column.tag)
+    return column.tag if rate is None else rate.amount
+
+
+def _feeds(model: Model, source: str, target: str) -> bool:
+    """Whether the target is the source, or changes with it, however indirectly."""
+    read, new = set[str](), {target}
+    while new:
+        read |= new
+        new = names_in(model.rates[name] for name in new if name in model.rates) - read
+    return source in read
+
+
 class Driver:
     """Gives the experiments of one table their periods. `problem` has the model that these need."""
 
@@ -176,7 +190,13 @@ class Driver:
         self._replaced -= {drive.target for drive in self.drives if drive.at_start == "add"}
         for drive in {drive.target: drive for drive in self.drives if drive.kind == "dose"}.values():
             self._about_initial_value(drive)
-        self.doubts += self._about_units()
+        doses = list(dict.fromkeys(r.column for r in self._records if r.column.target not in self.slopes))
+        self.notes += [
+            f"'{column.label}' is a rate, in {column.tag}. Each dose is that rate times its duration."
+            for column in doses
+            if units.as_rate(column.tag)
+        ]
+        self.doubts += list(self._about_units()) or self._about_mixed_units(doses)
 
     def _about_initial_value(self, drive: Drive) -> None:
         """Models often hold a dose as an initial value. But where the model makes the species, that is a baseline."""
@@ -213,15 +233,37 @@ class Driver:
             self.notes.append(message)
 
     def _about_units(self) -> Iterator[Doubt]:
-        for label, target, unit in dict.fromkeys(r.column for r in self._records):
+        for column in dict.fromkeys(r.column for r in self._records):
+            label, target, unit = column
             wanted = self.problem.model.units.get(target, "")
-            wanted = wanted if target in self.slopes else wanted.partition("/")[0]
+            if target not in self.slopes:
+                unit, wanted = _amount_unit(column), wanted.partition("/")[0]
             if not math.isnan(factor := units.ratio(unit, wanted)) and not math.isclose(factor, 1):
                 yield (
                     "units",
                     f"'{label}' is in {unit}, but the model needs {wanted} for {target}, and it was not converted. "
-                    f"Divide those numbers by {factor:g} in the table, and write {wanted} as their unit.",
+                    f"Divide those numbers by {factor:g} in the table, and write {wanted} in the place of {unit}.",
                 )
+
+    def _about_mixed_units(self, doses: Sequence[Column]) -> Iterator[Doubt]:
+        """Doses that meet need one unit, unless the model gives their targets different ones."""
+        model = self._before.model
+        for first, other in combinations(filter(_amount_unit, doses), 2):
+            a, b, wanted, unit = first.target, other.target, _amount_unit(first), _amount_unit(other)
+            own_units = {model.units.get(target, "").partition("/")[0] for target in (a, b)} - {""}
+            meet = len(own_units) < 2 and (_feeds(model, a, b) or _feeds(model, b, a))
+            if not meet or math.isclose(factor := units.between(unit, wanted), 1):
+                continue
+            how = f"Convert the numbers of '{other.label}'"
+            if not math.isnan(factor):
+                how = f"Multiply the numbers of '{other.label}' by {factor:g}"
+            name = next(r.table.name for r in self._records if r.column == other)
+            yield (
+                "units",
+                f"In {name}, '{other.label}' doses {b} in {unit}, but '{first.label}' doses {a} in {wanted}, and they "
+                f"were not converted. {how}, and write {wanted} in the place of {unit}; or the reverse, if the model "
+                f"needs {unit}. If the numbers are right as they are, take the units out of the headers.",
+            )
 
     def _added(self, target: str, amount: float) -> Expr:
         model = self.problem.model

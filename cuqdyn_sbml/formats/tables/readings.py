@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ...errors import InputError, choices
 from .cells import Row, Table, fold, unit_in
-from .dose_columns import Clock, Timing, timing
+from .dose_columns import Clock, Timing, amount_given, dose_unit, timing
 from .labels import Column, Drive, Labels, Layout, identify
 from .numbers import is_missing
 
@@ -103,6 +103,12 @@ def _is_title(cells: list[str]) -> bool:
     return sum(map(bool, cells)) == 1 and bool(re.match(r"(?!inf)[^\W\d]", cells[0], re.IGNORECASE))
 
 
+def _with_dose_units(table: Table, layout: Layout, stated: list[str], of_row: str) -> list[str]:
+    """`of_row` is the unit that a column 'unit' gives a row without a measurement."""
+    doses = {i for i, drive in layout.drives.items() if drive.kind == "dose"}
+    return [(dose_unit(table.header[i], unit) or of_row) if i in doses else unit for i, unit in enumerate(stated)]
+
+
 def _records(table: Table, layout: Layout, row: Row, stated: list[str], clock: Clock) -> list[tuple[int, Record]]:
     """With their columns. A dose of 0 beside a measurement only fills its cell."""
     (line, cells), found = row, []
@@ -115,7 +121,8 @@ def _records(table: Table, layout: Layout, row: Row, stated: list[str], clock: C
         if drive.kind != "dose" and not math.isnan(value):
             found.append((i, Record(drive, value, Timing())))
         elif value > 0 or (value == 0 and all(is_missing(cells[j]) for j in layout.values)):
-            found.append((i, Record(drive, value, timing(table, row, layout.of_doses, i, stated, clock))))
+            amount = amount_given(table, row, layout.of_doses, i, stated, clock)
+            found.append((i, Record(drive, amount, timing(table, row, layout.of_doses, i, stated, clock))))
     if sum(bool(record.value and record.timing.duration) for _, record in found) > 1:
         raise InputError(f"{table.place(line)}: it is unclear which dose is the infusion. Give each a row of its own.")
     return found
@@ -151,7 +158,7 @@ def readings(
             f"{table.name}: columns such as {shown} measure one variable under different headers. If they are "
             "experiments, say what their numbers set, with --condition header=ID. If replicates, head them alike."
         )
-    stated_units = [unit_in(label) or under for label, under in zip(table.header, units, strict=True)]
+    header_units = [unit_in(label) or under for label, under in zip(table.header, units, strict=True)]
     title, previous = "", math.inf
     title_lines, named, latest = sorted(titles), dict[str, Column](), dict[str, str]()
     stacked, last, seen = Counter[object](), dict[object, float](), Counter[object]()
@@ -161,6 +168,8 @@ def readings(
         for word in layout.conditions.keys() - latest.keys():
             raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")
         filled = any(not is_missing(cells[i]) for i in layout.values)
+        of_row = cells[layout.aside["unit"]] if "unit" in layout.aside and not filled else ""
+        stated_units = _with_dose_units(table, layout, header_units, "" if is_missing(of_row) else of_row)
         records = _records(table, layout, (line, cells), stated_units, clock)
         time = table.number(cells[layout.time], line, table.header[layout.time], required=filled or bool(records))
         if math.isnan(time):
