@@ -10,9 +10,11 @@ from scipy.optimize import brentq, least_squares
 from support import central_differences, complex_step, sbml
 
 import cuqdyn_sbml as cq
+from cuqdyn_sbml.estimation.grid import DRAWING
 from cuqdyn_sbml.estimation.objective import Objective
-from cuqdyn_sbml.simulators import slopes
+from cuqdyn_sbml.simulators import simulator, slopes
 from cuqdyn_sbml.simulators.amici_backend import AmiciIntegrator
+from cuqdyn_sbml.simulators.crosscheck import Claim, mismatch
 from cuqdyn_sbml.simulators.integrator import Accuracy, Slopes, SolveFailed
 from cuqdyn_sbml.simulators.usage import usage
 
@@ -159,3 +161,25 @@ def test_a_solution_that_ends_fails_in_few_steps(tmp_path, rate, accuracy):
         with pytest.raises(SolveFailed):
             objective.simulator.evaluate(objective.rows, theta, sensitivities=True, accuracy=accuracy)
     assert usage.longest < {Accuracy.SEARCH: 3100, Accuracy.REFIT: 12_000}[accuracy]
+
+
+def test_a_large_problem_gets_its_information_from_the_stepper(monkeypatch):
+    problem = cq.load("lotka_volterra")
+    controlled = cq.run(problem, methods="fim")
+    monkeypatch.setattr(simulator, "_LARGE", 0)
+    quick = cq.run(problem, methods="fim")
+    assert "simulator_mismatch" not in {warning.code for warning in quick.warnings}
+    np.testing.assert_allclose(quick.parameters["std"], controlled.parameters["std"], rtol=2e-3)
+    assert (quick.parameters["std"] != controlled.parameters["std"]).all()
+
+
+@pytest.mark.parametrize("lost", range(4))
+def test_the_check_along_one_mixture_finds_any_slope_that_is_lost(monkeypatch, lost):
+    monkeypatch.setattr(simulator, "_LARGE", 0)
+    objective = Objective(cq.load("lotka_volterra"), "amici")
+    theta, (grid, query) = objective.problem.nominal, objective.grid(DRAWING)
+    found = objective.predict(objective.space.scaled(theta), Accuracy.FINAL, True, query)
+    claim = Claim(grid.points, found.value[objective.size :], found.dvalue[objective.size :], theta)
+    assert not mismatch(objective.simulator, theta, claim)
+    claim.slopes[:, lost] = 0
+    assert "depend on the parameters" in mismatch(objective.simulator, theta, claim)

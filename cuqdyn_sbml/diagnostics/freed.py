@@ -9,6 +9,7 @@ from ..estimation.objective import Objective
 from ..formats.options import DEFAULT_FACTOR, compartments, held_initial_values, held_values
 from ..problem.formulas import symbol
 from ..problem.problem import Parameter, Problem
+from ..simulators.integrator import Slopes
 
 _MOST_TESTED = 60  # each costs as much as one more parameter in a solve
 
@@ -41,9 +42,10 @@ def freed(objective: Objective) -> tuple[Objective, dict[str, float]]:
         fixed={name: value for name, value in problem.fixed.items() if name not in names},
     )
     near = None if objective.near is None else np.append(objective.near, [p.nominal for p in added])
-    return Objective(changed, objective.backend, near, objective.pooling), {
-        name: (values | initial)[name] for name in names
-    }
+    wider = Objective(changed, objective.backend, near, objective.pooling)
+    if wider.simulator.is_large:  # the surer ways take minutes there, and these slopes shape no band
+        wider.simulator.slopes = min(wider.simulator.slopes, max(objective.simulator.slopes, Slopes.FINE))
+    return wider, {name: (values | initial)[name] for name in names}
 
 
 def is_unasked(problem: Problem, name: str) -> bool:

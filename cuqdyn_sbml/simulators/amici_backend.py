@@ -21,7 +21,6 @@ from .usage import in_solver, usage
 _MAX_STEPS = 30_000  # for a whole solve, at a relative tolerance of 1e-5
 _NONSTIFF_STEPS = 5000
 _DENSE_UP_TO = 4  # states
-_STEPPER_UP_TO = 200  # states: beyond this, elimination in a fixed order may fill in too much
 _PATIENCE = 30  # a solve of the search is given up at this many times the steps of a typical one
 _NONSTIFF_PATIENCE = 4  # and at this many, the equations have turned stiff
 _AMICI_COST = 5  # of one of AMICI's own steps, in the stepper's
@@ -107,6 +106,8 @@ def _numbers(ids: Any) -> list[int]:
 
 
 class AmiciIntegrator:
+    has_quick_slopes = True
+
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
         self._factory, notes = compiled_model(equations.sbml, equations.source)
@@ -119,15 +120,8 @@ class AmiciIntegrator:
         self._back = np.argsort(self._order)
         self._local = threading.local()
         self._typical_steps = _MAX_STEPS
-        self._library, self.notes = None, list(notes)
-        self.has_quick_slopes = len(self._order) <= _STEPPER_UP_TO
-        if not self.has_quick_slopes:
-            self.notes.append(
-                f"The stepper takes up to {_STEPPER_UP_TO} states, so AMICI's own solver does all solves."
-            )
-            return
-        self._library, notes = stepper_library()
-        self.notes += notes
+        self._library, of_library = stepper_library()
+        self.notes = [*notes, *of_library]
         if self._library is not None and self._stepper is None:
             self.notes.append("The stepper cannot read this model's code, so AMICI's own solver does all solves.")
 
@@ -233,8 +227,19 @@ class AmiciIntegrator:
 
         return by_differences(solve, start.state, tight)
 
+    def _large_final(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
+        """The states at the final tolerance, and the stepper's slopes at that of a refit. slopes.py checks those."""
+        ratio = Accuracy.REFIT.value / Accuracy.FINAL.value
+        refit = tolerance._replace(
+            relative=ratio * tolerance.relative, absolute=ratio * tolerance.absolute, accuracy=Accuracy.REFIT
+        )
+        alone = start._replace(state=State(start.state.values, None))
+        return State(self.integrate(alone, times, tolerance).values, self.integrate(start, times, refit).tangents)
+
     def integrate(self, start: Start, times: Floats, tolerance: Tolerance) -> State:
         if start.state.tangents is not None:
+            if tolerance.is_large and tolerance.accuracy is Accuracy.FINAL and tolerance.slopes <= Slopes.FINE:
+                return self._large_final(start, times, tolerance)
             if tolerance.slopes is Slopes.DIFFERENCES:
                 return self._by_differences(start, times, tolerance)
             tolerance = _for_slopes(tolerance)

@@ -23,6 +23,7 @@ _DIGITS = 1e-5  # unless that is beyond this share of its value, which two solve
 _ROUNDING = 1e-13  # of the terms of an initial value, which may cancel
 _SLOPES = 2e-2  # of a variable's largest sensitivity to the parameter,
 _SLOPE_FLOOR = 2e-3  # plus this share of its largest value: differences cannot resolve less
+_MIXED_STEPS = 1e-3, 1e-5  # of the differences in a large problem; the second is for curves that bend sharply
 
 
 class Claim(NamedTuple):
@@ -105,6 +106,29 @@ def _differences(
     return values, f"how {listing(dict.fromkeys(slopes))} depend on {listing(names)}" if slopes else ""
 
 
+def _mixed_slopes(second: Simulator, theta: Floats, claim: Claim, noise: float) -> str:
+    """In words, the variables whose slope along a random direction differs. An error in any parameter shows in it."""
+    assert claim.slopes is not None and claim.step is not None
+    problem, query = second.problem, second.prepare(claim.points)
+    direction = np.random.default_rng(0).choice([-1.0, 1.0], len(theta)) * (theta != 0)
+    ours, size = claim.slopes @ direction, np.linalg.norm(claim.slopes, axis=1)
+    defined = np.isfinite(claim.values) & (claim.points.output < len(problem.output_ids) - len(problem.derived))
+    doubted = np.unique(claim.points.output[defined]).tolist()
+    for step in _MIXED_STEPS:
+        up, down = (
+            second.evaluate(query, theta + way * direction * claim.step, sensitivities=False, accuracy=Accuracy.REFIT)
+            for way in (step, -step)
+        )
+        gaps = np.abs((up.value - down.value) / (2 * step) - ours)
+        for output in list(doubted):
+            rows = (claim.points.output == output) & defined
+            if gaps[rows].max() <= _SLOPES * size[rows].max() + _SLOPE_FLOOR * np.abs(claim.values[rows]).max() + noise:
+                doubted.remove(output)
+        if not doubted:
+            return ""
+    return f"how {listing(dict.fromkeys(problem.output_ids[i] for i in doubted))} depend on the parameters"
+
+
 def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str:
     """What the two opinions differ on, at the measurements and at the points of `claim`; or nothing.
 
@@ -133,11 +157,14 @@ def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str
                 values += _differing_measurements(problem, ours, theirs.value, noise)
         if claim is not None:
             wanted = claim.slopes is not None and first.backend == "amici"
-            theirs = second.evaluate(first.prepare(claim.points), theta, sensitivities=wanted, accuracy=Accuracy.REFIT)
+            each = wanted and not first.is_large
+            theirs = second.evaluate(first.prepare(claim.points), theta, sensitivities=each, accuracy=Accuracy.REFIT)
             curves, slopes = _differences(
-                problem, claim if wanted else claim._replace(slopes=None), theirs, noise, first.magnification
+                problem, claim if each else claim._replace(slopes=None), theirs, noise, first.magnification
             )
             values += curves
+            if wanted and not each and not values:
+                slopes = _mixed_slopes(second, theta, claim, noise)
     except (SolveFailed, BackendUnable) as error:
         return f"A second solver cannot simulate the model here ({error}), so the result is unchecked"
     if values:

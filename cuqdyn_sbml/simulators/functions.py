@@ -123,4 +123,6 @@ def selector(indices: Ints) -> Ints | slice:
 
 def finite(slope: Any) -> Any:
     """A derivative that is infinite at the edge of its domain must still vanish against a zero tangent."""
+    if np.isfinite(slope).all():  # which is much the quicker
+        return slope
     return np.nan_to_num(slope, nan=0.0, posinf=1e100, neginf=-1e100)

@@ -51,7 +51,7 @@ class Instant:
         self.moved: dict[int, Floats] = {}  # the dt of each switch that flipped since the triggers were last read
         self.steps: list[Step] = []  # all that has happened, in order
         # The value of each root when its level was decided. Rounding must not decide a level anew.
-        self.seen = np.where(switches.live, switches.roots(self.vector), np.nan)
+        self.seen = np.where(switches.live, switches.roots_at(self.vector), np.nan)
 
     @property
     def vector(self) -> Floats:
@@ -77,22 +77,20 @@ class Instant:
 
     def speeds(self) -> tuple[Floats, Floats]:
         """The roots' rates of change, and their Jacobian."""
-        vector = self.vector
-        gradients = self.switches.roots.jacobian(vector)
-        return self.switches.speeds(vector, gradients), gradients
+        return self.switches.speeds(self.vector)
 
     def refresh(self) -> None:
         """Decide the level of each root whose value has changed."""
         switches = self.switches
         for _ in range(len(self.levels)):  # a root may read the modes of others
-            roots = switches.roots(self.vector)
+            roots = switches.roots_at(self.vector)
             changed = (roots != self.seen) & ~(np.isnan(roots) & np.isnan(self.levels))
             if not changed.any():
                 return
             slack = SAME_INSTANT * abs(self.time) * np.abs(self.speeds()[0])
-            levels = np.where(changed, switches.levels(roots, np.nan_to_num(slack)), self.levels)
+            levels = np.where(changed, switches.levels(roots, np.fmax(slack, 0.0)), self.levels)
             self.moved |= dict.fromkeys(np.flatnonzero(changed & (levels != self.levels)).tolist(), self.delay)
-            self.levels, self.seen = levels, roots
+            self.levels, self.seen = levels, roots.copy()
 
     def flip(self, i: int, level: float) -> None:
         """Move a root onto its border or off it, at the time that this root gives."""

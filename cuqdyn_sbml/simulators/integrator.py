@@ -40,6 +40,7 @@ class Tolerance(NamedTuple):
     try_nonstiff: bool = False
     accuracy: Accuracy = Accuracy.FINAL  # what it is for; at any other, `slopes` says how tangents are found
     slopes: Slopes = Slopes.QUICK
+    is_large: bool = False  # then `slopes` holds for the final solve too, as error control would take minutes
 
 
 class State(NamedTuple):

@@ -28,6 +28,7 @@ _USUAL_ERROR = 300  # times the tolerance, by the end of a solve
 _MOST_TIGHTENING = 100
 _TOO_COARSE = 3  # times the usual error
 _BESIDE = 1.01  # times the parameters: well clear of the steps of central differences
+_LARGE = 5000  # of `work`: from here, error-controlled slopes and their check take longer than all of a small run
 _LOG_DEPTH = 1e-4  # a logarithm makes values count that are this far below a state's peak
 
 
@@ -159,7 +160,11 @@ class Simulator:
     def tolerance(self, accuracy: Accuracy) -> Tolerance:
         relative = accuracy.value / (1.0 if accuracy is Accuracy.FINAL else self.magnification)
         absolute = relative * _ABSOLUTE[accuracy] * self._smallest
-        return Tolerance(relative, absolute, self._nonstiff, accuracy, self.slopes)
+        return Tolerance(relative, absolute, self._nonstiff, accuracy, self.slopes, self.is_large)
+
+    @property
+    def is_large(self) -> bool:
+        return self.work > _LARGE
 
     @functools.cached_property
     def work(self) -> float:

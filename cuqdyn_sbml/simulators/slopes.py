@@ -34,6 +34,7 @@ _WORTH_FINE = 0.5  # fine slopes must at least halve the error
 _FLOOR = 1e-2  # a slope this small moves its state by 1% of the peak for a factor of e, and steers nothing
 _MOST_EQUATIONS = 500  # of the error-controlled solve, which is what keeps the check cheap on a large model,
 _FEWEST_PARAMETERS = 2  # though it always has this many
+_MOST_TIMES = 100  # of an experiment, which keeps the compared paths small
 _WAYS = {
     Slopes.FINE: "take shorter steps for them",
     Slopes.CONTROLLED: "use AMICI's error-controlled ones",
@@ -88,7 +89,9 @@ class SlopeCheck:
         smallest: float,
     ) -> None:
         self._integrator, self._theta, self._tolerances = integrator, theta, tolerances
-        self._solves = [(solver, times) for solver, times in solves if len(solver.columns)]
+        self._solves = [
+            (solver, times[:: -1 - len(times) // _MOST_TIMES][::-1]) for solver, times in solves if len(solver.columns)
+        ]
         self._horizon, self._smallest = horizon, smallest
         self._scale = np.where(theta == 0, 1.0, np.abs(theta))  # a parameter of 0 has no logarithm
         self._found: dict[tuple[Slopes, Accuracy], list[State] | None] = {}

@@ -85,8 +85,8 @@ class SwitchedTrajectory(Trajectory):
         switches, watched, vector = self.switches, self.switches.watched, instant.vector
         if not len(watched) or end <= self.time + SAME_INSTANT * abs(self.time):
             return None
-        gradients = np.abs(switches.roots.jacobian(vector))[:, watched]
-        margin = SAME_INSTANT * np.nan_to_num(np.abs(vector), posinf=0.0) @ gradients
+        gradients = np.abs(instant.speeds()[1][:, watched])
+        margin = SAME_INSTANT * np.where(np.isfinite(vector), np.abs(vector), 0.0) @ gradients
         margin += _MARGIN * self.tolerance.absolute * gradients[: self.moving].sum(axis=0) + np.finfo(float).tiny
         below, above = (border[watched] for border in switches.borders(instant.levels))
         roots = instant.seen[watched]
@@ -130,9 +130,8 @@ class SwitchedTrajectory(Trajectory):
             low, high = times[np.argmax(found) :][:2]
         return float(high)
 
-    def _next_stop(self, end: float) -> Stop:
+    def _next_stop(self, instant: Instant, end: float) -> Stop:
         """Leave the present instant, and find the next one."""
-        instant = self._instant()
         instant.leave(end)
         self._keep(instant)
         timed = self._timed_stops(instant, end + SAME_INSTANT * abs(end))
@@ -154,8 +153,9 @@ class SwitchedTrajectory(Trajectory):
             times = times[now:]
             if last and change is None:
                 return parts
-            began, lacking = self.time, ~np.isfinite(self._instant().seen)
-            stop, borders = (end, {}) if last else self._next_stop(end)
+            instant = self._instant()
+            began, lacking = self.time, ~np.isfinite(instant.seen)
+            stop, borders = (end, {}) if last else self._next_stop(instant, end)
             passed = int(times.searchsorted(stop - SAME_INSTANT * abs(stop)))
             parts.append(self._integrate(np.append(times[:passed], stop)).at(slice(-1)))
             times = times[passed:]
@@ -172,7 +172,7 @@ class SwitchedTrajectory(Trajectory):
             instant.fire()
             self._keep(instant)
             self.stops += 1
-            stalled = (stalled + 1) * (stop - began < _NO_PROGRESS * (end - began))
+            stalled = stalled + 1 if stop - began < _NO_PROGRESS * (end - began) else 0
             if stalled > _CHATTER:
                 raise SolveFailed(f"a state slides along a threshold at time {stop:g}, so its switch flips without end")
             if self.stops > _MOST_STOPS * max(1e-5 / self.tolerance.relative, 1) ** 0.4:

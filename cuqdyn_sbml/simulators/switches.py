@@ -1,7 +1,7 @@
 """The switches of a model: which of them matter, and how the time of each is found."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -14,6 +14,7 @@ from .time_roots import TimeRoot, can_enclose
 from .trajectory import SAME_INSTANT
 
 _NO_VALUE = 2.0  # the mode of a comparison whose root is NaN
+_REMEMBERED = 64  # vectors: an instant asks about each several times, and threads have instants of their own
 
 
 def _landmarks(model: Model) -> list[Switch]:
@@ -59,6 +60,11 @@ class Switches:
         self.read_by_event = [
             [i for i, mode in enumerate(self._modes) if event.trigger.has(mode)] for event in dynamics.events
         ]
+        self._read_states = bool(self.on_states.any())
+        self._roots_at = lru_cache(_REMEMBERED)(lambda key: _shared(self.roots(np.frombuffer(key))))
+        self._speeds_at = lru_cache(_REMEMBERED)(lambda key: self._speeds(np.frombuffer(key)))
+        self._modes_at = lru_cache(_REMEMBERED)(lambda key: _shared(self._modes_of(np.frombuffer(key))))
+        self._borders_at = lru_cache(_REMEMBERED)(lambda key: self._borders(np.frombuffer(key)))
 
     def _is_linear(self, root: Expr) -> bool:
         """Also if it reads a state that grows at a constant rate, as a clock does."""
@@ -108,7 +114,13 @@ class Switches:
     def searched(self) -> dict[int, TimeRoot]:
         return {i: TimeRoot(self.all[i].root, self.position) for i in self._searched}
 
+    def roots_at(self, vector: Floats) -> Floats:
+        return self._roots_at(vector.tobytes())
+
     def modes(self, levels: Floats) -> Floats:
+        return self._modes_at(levels.tobytes())
+
+    def _modes_of(self, levels: Floats) -> Floats:
         return np.where(self.floor, np.floor(levels), np.where(np.isnan(levels), _NO_VALUE, np.sign(levels)))
 
     def levels(self, roots: Floats, slack: Floats) -> Floats:
@@ -123,15 +135,33 @@ class Switches:
 
     def borders(self, levels: Floats) -> tuple[Floats, Floats]:
         """The border below each level and the one above."""
-        below, above = np.floor(levels), np.ceil(levels)
-        return np.where(self.floor | (below == 0), below, -np.inf), np.where(self.floor | (above == 0), above, np.inf)
+        return self._borders_at(levels.tobytes())
 
-    def speeds(self, vector: Floats, gradients: Floats) -> Floats:
-        """The rate of change of each root, from the roots' Jacobian."""
-        if not self.on_states.any():
-            return gradients[-1]
+    def _borders(self, levels: Floats) -> tuple[Floats, Floats]:
+        below, above = np.floor(levels), np.ceil(levels)
+        below, above = (
+            np.where(self.floor | (below == 0), below, -np.inf),
+            np.where(self.floor | (above == 0), above, np.inf),
+        )
+        return _shared(below), _shared(above)
+
+    def speeds(self, vector: Floats) -> tuple[Floats, Floats]:
+        """The rate of change of each root, and the roots' Jacobian."""
+        return self._speeds_at(vector.tobytes())
+
+    def _speeds(self, vector: Floats) -> tuple[Floats, Floats]:
+        gradients = _shared(self.roots.jacobian(vector))
+        if not self._read_states:
+            return gradients[-1], gradients
         rates = self.rates(vector)
-        return gradients[-1] + np.nan_to_num(rates) @ gradients[: len(rates)]
+        rates = rates if math.isfinite(rates.sum()) else np.nan_to_num(rates)
+        return _shared(gradients[-1] + rates @ gradients[: len(rates)]), gradients
+
+
+def _shared(array: Floats) -> Floats:
+    """What is remembered must not be changed by those who ask for it."""
+    array.flags.writeable = False
+    return array
 
 
 def on_border(levels: Floats) -> Flags:
