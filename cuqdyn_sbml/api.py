@@ -146,6 +146,7 @@ def fit(
     search: Literal["multistart", "scatter"] = "multistart",
     starts: int | None = None,
     max_time: float | None = None,
+    time_limit: float | None = None,
     loo: Literal["auto", "local", "global"] = "auto",
     max_folds: int | None = None,
     conformal_rule: Literal["interpolated", "order"] = "interpolated",
@@ -186,6 +187,7 @@ def run(
     search: Literal["multistart", "scatter"] = "multistart",
     starts: int | None = None,
     max_time: float | None = None,
+    time_limit: float | None = None,
     loo: Literal["auto", "local", "global"] = "auto",
     max_folds: int | None = None,
     conformal_rule: Literal["interpolated", "order"] = "interpolated",
@@ -236,6 +238,7 @@ def predict(
     level: Levels | None = None,
     residuals: Literal["auto", "independent", "correlated"] | None = None,
     backtest: bool | None = None,
+    time_limit: float | None = None,
     out: str | Path | None = None,
     page: bool = True,
     workers: int | None = None,
@@ -250,10 +253,13 @@ def predict(
         derive: formulas such as "exposure=auc(plasma)"; or a mapping of them by name.
         level: one or several. By default the run's, whose other settings, scenarios and formulas are kept too.
         residuals, backtest: as in `run`; by default, as the run had them.
+        time_limit: as in `run`; by default, none.
     """
     earlier, problem = _stored(result)
     given = {"until": until, "scenario": scenario, "derive": derive, "level": level}
-    settings = stored_settings(earlier, given | {"residuals": residuals, "backtest": backtest})
+    settings = stored_settings(
+        earlier, given | {"residuals": residuals, "backtest": backtest, "time_limit": time_limit}
+    )
     return running.run(problem, settings, Execution(out, workers, executor, progress, page), None, [], earlier, None)
 
 
@@ -312,6 +318,7 @@ def calibrate(
     search: Literal["multistart", "scatter"] = "multistart",
     starts: int | None = None,
     max_time: float | None = None,
+    time_limit: float | None = None,
     loo: Literal["auto", "local", "global"] = "auto",
     max_folds: int | None = None,
     conformal_rule: Literal["interpolated", "order"] = "interpolated",

@@ -82,3 +82,10 @@ def test_a_fall_back_on_a_worker_reaches_the_notes(tmp_path):
     assert there.nllh == pytest.approx(here.nllh)
     assert here.notes == []
     assert [note.partition(" (")[0] for note in there.notes] == ["On a worker: The stepper is not built"]
+
+
+def test_a_result_is_saved_while_a_default_client_is_open(tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        found = cq.run(cq.load("cascade2"), methods="fim", starts=2, executor=client, out=tmp_path, page=False)
+        assert cq.read(tmp_path).bands.equals(found.bands)

@@ -10,7 +10,8 @@ from support import TUTORIAL, band, oral_dose
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.estimation.multistart import multistart
-from cuqdyn_sbml.estimation.stopping import FEWEST, Pace
+from cuqdyn_sbml.estimation.search import SEARCHES
+from cuqdyn_sbml.estimation.stopping import STOPPING
 
 
 def assert_same_band(ours, theirs, variable, method, share):
@@ -45,10 +46,10 @@ def test_going_on_from_a_stored_run_gives_what_one_run_gives(seed, methods, stat
 
 
 def test_a_swap_of_the_best_fit_does_not_confirm_it(monkeypatch):
-    paces = []
-    monkeypatch.setitem(multistart.__globals__, "Pace", lambda *arguments: paces.append(Pace(*arguments)) or paces[0])
+    tallies = []
+    monkeypatch.setitem(SEARCHES, "multistart", lambda *given: tallies.append(multistart(*given)) or tallies[0])
     cq.fit(cq.load("cascade3"), workers=1)
-    assert paces[0].derived == {0, FEWEST, FEWEST + 1, FEWEST + 2}
+    assert tallies[0].fresh[: STOPPING.fewest + 3] == [False, *[True] * (STOPPING.fewest - 1), False, False, False]
 
 
 def test_a_stored_formula_that_is_now_refused_does_not_stop_a_prediction():

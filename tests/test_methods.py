@@ -15,7 +15,7 @@ from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.estimation.optima import End
 from cuqdyn_sbml.estimation.priors import Priors
 from cuqdyn_sbml.estimation.steps import descent_step, reaching_step
-from cuqdyn_sbml.estimation.stopping import Pace
+from cuqdyn_sbml.estimation.stopping import Limits, Tally
 from cuqdyn_sbml.methods.conformal import jackknife_plus
 from cuqdyn_sbml.methods.hybridcov import correlation
 from cuqdyn_sbml.problem.problem import Parameter, Prior
@@ -258,8 +258,19 @@ def test_a_step_keeps_to_its_radius_however_poor_the_fit(size):
 def test_it_takes_two_fresh_starts_or_three_populations_to_confirm_a_fit():
     objective = Objective(cq.load("cascade2"), "amici")
     ends = [End(np.zeros(2), cost, np.eye(2), True, 0) for cost in (50, 0, 50, 0, 50, 0)]
-    pace = Pace(objective, objective.data, 0, None, Effort(Accuracy.SEARCH, 1e-3, 10))
-    assert not pace.in_doubt(ends[:4])
-    pace.derived, pace.populations = {1, 3, 5}, [0, 2, 4]
-    assert pace.in_doubt(ends[:4])
-    assert not pace.in_doubt(ends)
+
+    def confirmed(count, fresh):
+        tally = Tally(objective, objective.data, Limits(None, np.inf))
+        for i, end in enumerate(ends[:count]):
+            tally.add(end, fresh=fresh, population=i // 2)
+        return tally.is_confirmed
+
+    assert [confirmed(count, fresh=True) for count in (2, 4)] == [False, True]
+    assert [confirmed(count, fresh=False) for count in (4, 6)] == [False, True]
+
+
+def test_a_model_that_fits_badly_is_not_blamed_on_the_search(cascade_model, cascade_data):
+    data = cascade_data.assign(x2=cascade_data["x2"] + 20 * np.sin(cascade_data["time"] / 4))
+    found = codes(cq.run(cq.load(cascade_model, data=data, sigma=0.2)))
+    assert "poor_fit" in found
+    assert "not_converged" not in found

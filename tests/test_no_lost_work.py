@@ -18,6 +18,8 @@ from support import COMMAND, QUICK, cuqdyn
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.files import claim, unused_folder
+from cuqdyn_sbml.parallel.journal import Journal
+from cuqdyn_sbml.parallel.mapper import Window
 from cuqdyn_sbml.parallel.runner import Runner
 
 JOB = ["run", "cascade3", "--methods", "auto,bootstrap", "--bootstrap", "300"]
@@ -215,3 +217,36 @@ def test_tasks_go_to_the_workers_only_after_the_time_alone(seconds_alone):
     with ThreadPoolExecutor(2) as executor:
         found = Runner(threading.get_ident(), executor, None, None, seconds_alone).map("squares", square, range(5))
     assert found == [Square(i**2, seconds_alone > 0) for i in range(5)]
+
+
+def bulk(_caller, _task, done):
+    return [done.value] * 100_000
+
+
+def test_a_checkpoint_holds_a_task_and_not_its_sequel(tmp_path):
+    first, again = [], []
+    for results in (first, again):
+        runner = Runner(0, None, Journal(tmp_path / "tasks"), None)
+        results += runner.submit("squares", square, 3, bulk).result()
+    assert first == again == [Square(9, False), [9] * 100_000]
+    assert runner.resumed == 1
+    assert (tmp_path / "tasks").stat().st_size < 100
+
+
+def test_a_window_does_not_wait_for_its_slowest_task():
+    """The second task ends only when the third has, which is set off after the first has been taken."""
+    third_ended = threading.Event()
+
+    def waiting(_caller, task) -> Square:
+        if task == 2:
+            third_ended.set()
+        return Square(task**2, task != 1 or third_ended.wait(60))
+
+    with ThreadPoolExecutor(2) as executor, Window() as window:
+        runner, taken = Runner(0, executor, None, None), []
+        window.add(0, runner.submit("squares", waiting, 0))
+        for task in (1, 2):
+            window.add(task, runner.submit("squares", waiting, task))
+            taken.append(window.take())
+        taken.append(window.take())
+    assert taken == [(task, Square(task**2, True)) for task in range(3)]

@@ -1,5 +1,7 @@
 """The explorer of the likelihood region: intervals, finishing, going on, and better fits."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,8 @@ from scipy import optimize, stats
 from support import band, cascade, codes, cuqdyn, sbml
 
 import cuqdyn_sbml as cq
-from cuqdyn_sbml.estimation import budgets
 from cuqdyn_sbml.estimation.objective import Objective
-from cuqdyn_sbml.region import explorer
+from cuqdyn_sbml.region import agreement
 
 Z = stats.norm.ppf(0.975)
 TIMES = np.arange(1.0, 11.0)
@@ -143,18 +144,52 @@ def test_the_region_holds_every_optimum_within_the_threshold(tmp_path):
     assert np.isclose(aliases[:, None], result.data["region_estimate"].values[:, 0]).any(axis=1).all()
 
 
-@pytest.mark.parametrize(("count", "rugged", "said"), [(2, np.inf, False), (8, np.inf, True), (2, -1, True)])
-def test_corners_that_the_scouts_did_not_get_to_are_mentioned(tmp_path, monkeypatch, count, rugged, said):
-    """Either their work runs out, with many loose parameters, or they find more than `rugged`."""
-    monkeypatch.setattr(explorer, "_RUGGED", rugged)
-    monkeypatch.setattr(budgets, "QUIET_WORK", 0)
+def sum_of_rates(tmp_path, count):
+    """The data fix the sum of the rates, and nothing else."""
     rates = [f"k{i}" for i in range(count)]
-    rules = {"y": f"exp(-({' + '.join(rates)}) * time)"}
-    model = sbml(tmp_path / "sum.xml", species={}, parameters=dict.fromkeys([*rates, "y"], 0.1), rules=rules)
+    rules = {"y": f"exp(-({' + '.join(rates)}) * time)", "hidden": "k0 * time"}
+    parameters = dict.fromkeys([*rates, *rules], 0.1)
+    model = sbml(tmp_path / "sum.xml", species={}, parameters=parameters, rules=rules)
     data = pd.DataFrame({"time": TIMES, "y": np.exp(-0.3 * TIMES)})
-    problem = cq.load(model, data=data, sigma=0.05, estimate=dict.fromkeys(rates, (1e-4, 1)))
-    (remark,) = (w for w in cq.run(problem, methods="profile", starts=1).warnings if w.code == "weak_direction")
-    assert ("far corners" in remark.message) == said
+    return cq.load(model, data=data, sigma=0.05, estimate=dict.fromkeys(rates, (1e-4, 1)))
+
+
+def test_a_loose_region_is_explored_twice_and_gets_its_exact_range(tmp_path):
+    result = cq.run(sum_of_rates(tmp_path, 3), methods="profile")
+    largest = optimize.brentq(
+        lambda k: np.sum((np.exp(-k * TIMES) - np.exp(-0.3 * TIMES)) ** 2) - (0.05 * Z) ** 2, 0.3, 1
+    )
+    last = band(result, "hidden").iloc[-1]
+    assert [last["lower"], last["upper"]] == pytest.approx([1e-4 * TIMES[-1], largest * TIMES[-1]], rel=0.01)
+    assert set(result.data["region_finder"].values) == {1, 2, 3}
+    assert all(variable["finished"] for variable in result.summary["variables"])
+    assert "unfinished_band" not in codes(result)
+
+
+def test_a_tight_region_is_explored_once():
+    assert 2 not in cq.run(cq.load("sir")).data["region_finder"].values
+
+
+def test_a_band_on_which_the_explorers_differ_is_named_with_the_share(tmp_path, monkeypatch):
+    """A second island of good fits, which only the first explorer is told of and no scout can leap to."""
+    rules = {"y": "exp(-(a + b) * time) + 5 * (1 - exp(-(ln(c) / 1.5)^2)) * (1 - exp(-(ln(c / 1e6) / 1.5)^2))"}
+    rules["hidden"] = "ln(c) * time"
+    model = sbml(tmp_path / "islands.xml", species={}, parameters=dict.fromkeys([*"abc", *rules], 1.0), rules=rules)
+    data = pd.DataFrame({"time": TIMES, "y": np.exp(-0.3 * TIMES)})
+    problem = cq.load(model, data=data, sigma=0.05, estimate={"a": (1e-4, 1), "b": (1e-4, 1), "c": (1e-4, 1e10)})
+    monkeypatch.setattr(agreement, "_own_optima", lambda *_: (np.empty((0, 3)), np.empty(0)))
+    result = cq.run(problem, methods="profile", starts=100)
+    (warning,) = (w for w in result.warnings if w.code == "unfinished_band")
+    assert re.search(r"hidden \(\d%\)", warning.message)
+    assert result.summary["verdict"] != "quote"
+    assert {v["variable"]: v["finished"] for v in result.summary["variables"]} == {"hidden": False, "y": True}
+    assert band(result, "hidden")["upper"].max() > np.log(1e6) * TIMES[-1]
+
+
+def test_a_loose_region_is_the_same_on_any_number_of_workers(tmp_path):
+    one, three = (cq.run(sum_of_rates(tmp_path, 3), workers=workers) for workers in (1, 3))
+    pd.testing.assert_frame_equal(one.bands, three.bands, check_exact=True)
+    assert one.summary["solves"] == three.summary["solves"]
 
 
 def test_a_variable_that_cannot_be_explored_is_named(cascade_model, cascade_data, monkeypatch):

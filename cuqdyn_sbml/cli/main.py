@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ import typer
 
 from ..errors import ComputationError, InputError
 from ..formats.input_options import read_times
+from ..parallel.clock import clock
 from ..version import __version__
 from . import terminal
 from .options import (
@@ -23,6 +25,7 @@ from .options import (
     sharing,
     take_input_options,
 )
+from .progress import shown
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -95,15 +98,26 @@ def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
     return out or unused_folder(f"{problem.name}_{suffix}")
 
 
+def _going_on(out: Path) -> str:
+    """This command, to go on from its own result."""
+    words, given = [], iter(sys.argv[1:])
+    for word in given:
+        if word in ("--start", "--out"):
+            next(given, None)
+        elif not word.startswith(("--start=", "--out=")):
+            words.append(word)
+    return shlex.join(["cuqdyn", *words, "--start", str(out), "--out", str(out)])
+
+
 @app.command()
 @sharing(INPUT, PREDICTION, SETTINGS, START, WORKERS)
 def run(source: Source, out: Out = None, page: Page = True, **options: Any) -> None:
     """Fit the model, and write bands for every state and observable."""
-    api, problem = _load(source, options, quiet=True)
-    out = _folder(out, problem, "bands")
-    with terminal.progress_bars() as progress:
+    with clock.within(options["time_limit"]), shown() as progress:  # reading a large model takes its time too
+        api, problem = _load(source, options, quiet=True)
+        out = _folder(out, problem, "bands")
         result = api.run(problem, out=out, page=page, executor=_executor(options), progress=progress, **options)
-    terminal.bands(result, out)
+    terminal.bands(result, out, _going_on(out))
 
 
 def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
@@ -117,7 +131,7 @@ def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
 def predict(folder: Run, out: Out = None, page: Page = True, **options: Any) -> None:
     """Bands for later times, other conditions and derived quantities, from a stored run."""
     api, out = _api(), _beside(out, folder, "prediction")
-    with terminal.progress_bars() as progress:
+    with shown() as progress:
         result = api.predict(folder, out=out, page=page, executor=_executor(options), progress=progress, **options)
     terminal.bands(result, out)
 
@@ -150,7 +164,7 @@ def design(
 ) -> None:
     """Rank the measurements that would narrow the targets most."""
     api, out = _api(), _beside(out, folder, "design")
-    with terminal.progress_bars() as progress:
+    with shown() as progress:
         options |= {
             "measure": measure,
             "count": count,
@@ -183,7 +197,7 @@ def calibrate(
     """Measure how often the bands hold a known truth."""
     api, problem = _load(source, options, quiet=True)
     out, executor = _folder(out, problem, "calibration"), _executor(options, replicates)
-    with terminal.progress_bars() as progress:
+    with shown() as progress:
         study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails, "correlation": correlation}
         result = api.calibrate(problem, out=out, page=page, executor=executor, progress=progress, **study, **options)
     terminal.coverage(result, out)

@@ -23,7 +23,7 @@ INPUT = INPUT_OPTIONS
 SETTINGS = Settings.options()
 SIMULATION = _settings("simulator", "seed")
 PREDICTION = _settings("until", "scenario", "derive", "residuals")
-PREDICTED_BANDS = _settings("level", "backtest")
+PREDICTED_BANDS = _settings("level", "backtest", "time_limit")
 START: Group = {
     "start": Option(
         str, "FILE", "Start from a pyPESTO result, a parameter table or an earlier result, instead of searching."

@@ -1,12 +1,11 @@
 """What the commands print: results on standard output, progress and warnings on standard error."""
 
-import contextlib
 import math
 import re
 import shlex
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,27 +32,6 @@ def say(text: str, *, error: bool = False, wrap: bool = True) -> None:
     clean = "\n".join(_wrapped(line) if wrap and len(line) > _COLUMNS else line for line in lines)
     encoding = stream.encoding or "utf-8"
     print(clean.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-
-
-@contextlib.contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None] | None]:
-    """A bar per stage, on a terminal only."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    columns: list[Any] = ["{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()]
-    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bars:
-        stages: dict[str, Any] = {}
-
-        def update(stage: str, done: int, total: int) -> None:
-            if stage not in stages:
-                stages[stage] = bars.add_task(stage)
-            bars.update(stages[stage], completed=done, total=total)
-
-        yield update
 
 
 def table(frame: Any) -> None:
@@ -84,7 +62,7 @@ def forewarn(warnings: list[Any]) -> None:
         say(f"Before the run: {warning.message.partition('. ')[0].rstrip('.')}. More follows at its end.", error=True)
 
 
-def bands(result: Any, out: object) -> None:
+def bands(result: Any, out: object, going_on: str = "") -> None:
     from ..results.answer import answer
 
     summary = result.summary
@@ -112,6 +90,8 @@ def bands(result: Any, out: object) -> None:
         say(sentence)
     say(f"\nnllh {summary['nllh']:.4f}, chi2 {summary['chi2']:.4f}")
     closing(result, out, found.next_steps)
+    if going_on and any("--start DIR" in warning.message for warning in result.warnings):
+        say(f"To go on: {going_on}", wrap=False)
 
 
 def coverage(result: Any, out: object) -> None:

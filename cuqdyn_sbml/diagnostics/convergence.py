@@ -49,10 +49,16 @@ def _unfinished(analysis: Analysis, trust: Trust) -> Iterator[str]:
         short += np.array(analysis.fit.objective.problem.parameter_ids)[~found.intervals.finished].tolist()
     if short:
         higher = "" if analysis.settings.profile_solves is None else ", and a higher --profile-solves"
+        cause = "The cap on work" if analysis.settings.time_limit is None else "The time limit"
         yield (
-            f"The cap on work ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
+            f"{cause} ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
             "narrow. To go on from here, run the same command with --start DIR added, for this result's folder"
             f"{higher}."
+        )
+    if analysis.left_out:
+        yield (
+            f"The time limit left no room for {listing(analysis.left_out)}. To go on from here, run the same command "
+            "with --start DIR added, for this result's folder."
         )
     if lost := [v for v in found.request.variables if v not in found.finished]:
         yield (
@@ -76,6 +82,19 @@ def _unfinished(analysis: Analysis, trust: Trust) -> Iterator[str]:
                 f"ABC-SMC did not converge (R-hat {r_hat:.3f}, bulk ESS {ess:.0f}; the rule is at most {_R_HAT} and at "
                 f"least {_ESS_PER_CHAIN * posterior.chains}). Do not quote its bands; raise --abc-draws."
             )
+
+
+def unfinished_band(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
+    if differing := analysis.exploration.differing:
+        shares = listing(
+            (f"{name} ({differing[name]:.0%})" for name in sorted(differing, key=differing.__getitem__)), 20
+        )
+        yield Finding(
+            "Many fits are about equally good, so we looked for them twice, independently. One of the two looks found "
+            f"only part of the range of {shares}. You get all that both found, but it may still be too narrow. To look "
+            "further, run the same command with --start DIR added, for this result's folder; or narrow the bounds of "
+            "the parameters that the data leave open."
+        )
 
 
 def not_converged(analysis: Analysis, trust: Trust) -> Iterator[Finding]:

@@ -10,11 +10,6 @@ from . import measures
 from .diagnostic import Finding, Severity
 from .trust import Trust
 
-_FAR_CORNERS = (
-    " With so many loose parameters, though, the data allow far corners that were not all visited, and some bands may "
-    "be wider there. Narrow the bounds, or look further with --start DIR --starts 200 and another --seed."
-)
-
 
 def mended(analysis: Analysis, trust: Trust, variables: list[str], otherwise: Severity) -> tuple[str, Severity]:
     """What to do about variables whose delta-method band is in doubt, and how grave that is."""
@@ -52,8 +47,7 @@ def weak_direction(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
         message = (
             f"The data confine {len(fit.weak_directions)} combination(s) of {involved} no better than the bounds do."
         )
-        further = _FAR_CORNERS if analysis.exploration.corners_left else ""
-        yield Finding(f"{message} {effect}{further}", severity)
+        yield Finding(f"{message} {effect}", severity)
 
 
 def ill_conditioned(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:

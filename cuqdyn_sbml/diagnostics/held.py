@@ -16,6 +16,7 @@ from ..estimation.grid import MEASURED
 from ..estimation.linear import LinearFit, linearise
 from ..estimation.settings import Settings
 from ..methods.analysis import Analysis
+from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats
 from ..simulators.integrator import Accuracy
 from .advice import estimate_options
@@ -102,6 +103,8 @@ def _objections_of_rivals(fit: LinearFit, inflation: float) -> list[_Objection]:
     rivals = optima.rivals(_MOST_RIVALS)
     found = _objections(fit, inflation)
     for x in rivals if found else []:
+        if clock.is_late:
+            break
         with contextlib.suppress(ComputationError):
             rival = linearise(fit.objective, fit.data, optima._replace(x=x[None]), Settings(), MEASURED)
             found += _objections(rival, inflation)

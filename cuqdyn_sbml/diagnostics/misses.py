@@ -8,7 +8,7 @@ from ..estimation.local import Effort, descend
 from ..methods.analysis import Analysis
 from ..problem.problem import Floats, Ints
 from ..region.explorer import WORTH_MOVING
-from ..region.push import Push, push
+from ..region.push import Push, push, survey_of_end
 from ..region.survey import Search
 from ..region.targets import SIGNS, Targets
 from ..simulators.integrator import Accuracy
@@ -50,12 +50,11 @@ def causes(analysis: Analysis, truth: Floats, missed: Sequence[tuple[int, float]
                 nearest.x,
                 side,
                 target,
-                False,
                 SIGNS * np.where(np.arange(targets.size) == target, own, centre),
                 nothing,
                 _SOLVES,
             )
-            done = push(objective, task)
+            done = survey_of_end(objective, task, push(objective, task))
             reached = bool((done.value[done.places == side * targets.size + target] >= SIGNS[side] * value).any())
         blamed.append(CAUSES.index("threshold" if not reached else "explorer" if seen else "search"))
     return np.array(blamed)

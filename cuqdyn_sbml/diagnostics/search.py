@@ -11,8 +11,8 @@ _FEWEST_STARTS = 8
 def not_confirmed(optima: Optima) -> Iterator[Finding]:
     if optima.cut_short:
         yield Finding(
-            f"After {len(optima.start_costs)} start(s), the search had not confirmed its best fit, or that fits "
-            "badly. A better optimum, or an equal one with other hidden states, may exist. Give --max-time to look on."
+            f"After {len(optima.start_costs)} start(s), no two independent ones had found the best fit. A better "
+            "optimum, or an equal one with other hidden states, may exist. Give --max-time to look on."
         )
 
 

@@ -117,6 +117,7 @@ WARNINGS = (
         bands=convergence.not_converged,
         study=studies.unfinished_replicates,
     ),
+    WarningKind("unfinished_band", ("caution",), bands=convergence.unfinished_band),
     WarningKind("no_value", ("caution",), fit=no_value.no_value),
     WarningKind("at_bound", ("caution", "remark"), bands=bounds.at_bound, asks_for_data=True),
     WarningKind(

@@ -101,6 +101,7 @@ def assess(analysis: Analysis, multiplier: float) -> Trust:
         if method := _recommend(analysis, variable, reasons):
             trust.recommended[variable] = method
             trust.finished[variable] = found.finished[variable] if method == "profile" else MILD.issuperset(reasons)
+            trust.finished[variable] &= variable not in found.differing
     return trust
 
 

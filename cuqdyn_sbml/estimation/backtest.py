@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..noise.new_values import new_measurement
+from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints, Points
 from ..simulators.integrator import Accuracy
 from . import budgets
@@ -122,6 +123,7 @@ def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Float
 
 @np.errstate(all="ignore")  # a withheld value may lie where the refit is 0 on a log scale
 def _try(objective: Objective, trial: _Trial) -> Backtest:
+    clock.check()
     rest, noise = trial.rest, objective.noise
     assert rest.keep is not None
     full = first_point(objective, trial.x, rest._replace(keep=None), Accuracy.REFIT)
@@ -131,6 +133,7 @@ def _try(objective: Objective, trial: _Trial) -> Backtest:
     if not withheld.any():
         return Backtest.none()
     x, method = refit_nearby(objective, rest, full, trial.seed)
+    clock.check()
     if method == "failed" or (point := first_point(objective, x, rest, Accuracy.REFIT)) is None:
         return Backtest.none()
     edges, known = _band(objective, point, trial)

@@ -5,17 +5,18 @@ import numpy as np
 from ..problem.problem import Floats
 from .space import Space
 
-CANDIDATES = 4  # screened for each start
-FEW_PARAMETERS = 5  # with fewer, a fresh draw is as good as any other
+_CANDIDATES = 4  # screened for each start
+_PLACES = ("middle", "anywhere", "given", "middle")  # in turn
 
 
 def fresh_draws(space: Space, random: np.random.Generator, index: int, given: Floats) -> Floats:
     """Near the ends of a wide range most rates are so fast or slow that they do not matter, and a fit that starts there
     stays. So most draws are from the middle, or from around the given start.
     """
-    if index % 8 == 6 or (index % 2 and space.size < FEW_PARAMETERS):
-        return space.draw(random, CANDIDATES)
-    return space.draw_near(random, CANDIDATES, given[0] if len(given) and index % 8 in (2, 3) else None)
+    place = _PLACES[index % len(_PLACES)]
+    if place == "anywhere":
+        return space.draw(random, _CANDIDATES)
+    return space.draw_near(random, _CANDIDATES, given[0] if len(given) and place == "given" else None)
 
 
 def between(members: Floats, i: int, random: np.random.Generator) -> Floats:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError
+from ..parallel.clock import clock
 from ..parallel.mapper import InTurn
 from ..problem.problem import Flags, Floats, Ints, Points
 from ..simulators.integrator import Accuracy
 from . import budgets
-from .local import Effort, descend, first_point, moved, newton_step
+from .local import POLISHING, Effort, descend, first_point, moved, newton_step
 from .objective import Evaluation, Measurements, Objective
 from .search import Plan, search
 from .tasks import Mapper, Seed, Stream
@@ -17,8 +18,9 @@ from .tasks import Mapper, Seed, Stream
 _FEWEST_FOLDS = 4  # with fewer times than this, as in steady-state data, single measurements are left out
 _NO_WORSE = 1e-2  # a refit whose cost is above the full estimate's by more, on the fold's own data, is none
 _STEP_LEFT = 2e-3  # an approximate fold passes if a second step promises less than this,
-_SHARE_LEFT = 0.05  # and less than this share of what the first did,
-_SHIFT_LEFT = 0.05  # and moves no held-out residual by more noise levels than this
+_SHARE_LEFT = 0.05  # and less than this share of what the first did, and moves no held-out residual by this share of 1
+_STRAYED = np.log(10)  # on the search scale
+_EXACT = 1e-7  # the tolerance of a fold's fit, where its slopes are as exact as its values
 
 
 class _Fold(NamedTuple):
@@ -82,7 +84,7 @@ def _approximation(objective: Objective, point: Evaluation, fold: _Fold) -> Floa
     x = moved(objective, point, step.d)
     assert fold.data.keep is not None
     shift = np.abs(point.jacobian[~fold.data.keep] @ (x - point.x)).max()
-    passes = promise < min(_STEP_LEFT, _SHARE_LEFT * fold.promise + 1e-5) and shift < _SHIFT_LEFT
+    passes = promise < min(_STEP_LEFT, _SHARE_LEFT * fold.promise + POLISHING.tolerance) and shift < _SHARE_LEFT
     return x if passes and all(family.is_smooth for family in objective.noise.families) else None
 
 
@@ -91,16 +93,18 @@ def _strayed(objective: Objective, point: Evaluation, estimate: Floats) -> bool:
     values, vectors = np.linalg.eigh(point.hessian)
     firm = vectors[:, values > objective.space.information(vectors.T)]
     shift = firm @ ((point.x - estimate) @ firm)
-    return bool((np.abs(shift) > np.log(10)).any())
+    return bool((np.abs(shift) > _STRAYED).any())
 
 
 def _fit(objective: Objective, fold: _Fold, *, search_if_strayed: bool = True) -> tuple[Floats, float, str]:
     point = first_point(objective, fold.start, fold.data, Accuracy.REFIT)
-    if point is not None and point.cost > fold.cost + 1e-3:
+    if point is not None and point.cost > fold.cost + _NO_WORSE:
         point = None
     if point is not None and fold.mode == "auto" and (x := _approximation(objective, point, fold)) is not None:
         return x, point.cost, "approximate"
-    effort = Effort(Accuracy.REFIT, 2e-5 if objective.split else 1e-7, budgets.FOLD_STEPS.of(objective))
+    effort = Effort(
+        Accuracy.REFIT, POLISHING.tolerance if objective.split else _EXACT, budgets.FOLD_STEPS.of(objective)
+    )
     descent = descend(objective, point or fold.estimate, fold.data, effort)
     best = (descent.point.x, descent.point.cost, "local") if descent else (fold.estimate, np.inf, "failed")
     sound = (
@@ -108,7 +112,7 @@ def _fit(objective: Objective, fold: _Fold, *, search_if_strayed: bool = True) -
     )
     if (sound and fold.mode != "global") or not search_if_strayed:
         return best
-    plan = fold.plan if fold.mode == "global" else Plan(starts=budgets.FOLD_STARTS.of(objective))
+    plan = fold.plan if fold.mode == "global" else Plan(starts=budgets.CHECKING_STARTS.of(objective))
     if plan.starts == 0:
         return (*best[:2], "unchecked" if descent else "failed")
     try:
@@ -116,7 +120,7 @@ def _fit(objective: Objective, fold: _Fold, *, search_if_strayed: bool = True) -
     except ComputationError:
         return best
     # The local fit stays unless it is beaten: an equal optimum elsewhere would only scatter the ensemble.
-    return (found.x[0], float(found.costs[0]), "global") if found.costs[0] < best[1] - 1e-2 else best
+    return (found.x[0], float(found.costs[0]), "global") if found.costs[0] < best[1] - _NO_WORSE else best
 
 
 def refit_nearby(objective: Objective, rest: Measurements, fit: Evaluation, seed: Seed) -> tuple[Floats, str]:
@@ -144,8 +148,10 @@ def orphans_of(objective: Objective, fit: Evaluation, keep: Flags) -> Flags:
 
 
 def _refit(objective: Objective, fold: _Fold) -> _Refit:
+    clock.check()
     grid, query = objective.grid(fold.density)
     x, cost, method = fold.known or _fit(objective, fold)
+    clock.check()
     prediction = None if method == "failed" else objective.predict(x, Accuracy.REFIT, False, query)
     values = np.full(query.size, np.nan) if prediction is None else prediction.value
     sigma = values[: objective.size] if prediction is None else prediction.sigma[: objective.size]

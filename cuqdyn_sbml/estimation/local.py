@@ -1,19 +1,34 @@
-"""The one local fit: Gauss-Newton steps in a trust region, within the bounds."""
+"""The one local fit: Gauss-Newton steps in a trust region, within the bounds.
 
-import time
+It has converged when a step promises less than the tolerance, or the last few steps together have gained next to
+nothing. It is given up when it cannot reach a rival's cost at that pace, or when its steps or its time run out.
+"""
+
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..parallel.clock import clock
 from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from ..simulators.queries import Query
 from .objective import Evaluation, Measurements, Objective
 from .steps import Step, descent_step
 
-_LARGEST_RADIUS = 8.0
-_PATIENCE = 10  # steps over which progress is judged
+
+@dataclass(frozen=True)
+class TrustRegion:
+    largest_radius: float = 8.0  # on the search scale; the first is 1
+    poor: float = 0.25  # a step that gains less of its promise shrinks the radius, and one that lacks less widens it
+    patience: int = 10  # steps over which progress is judged
+    hope: int = 20  # times that progress: what a fit may still gain
+    bends: int = 4  # of one step, at most
+    blur: float = 1e-7  # of the cost, at the final tolerance: a smaller loss may be the solver's error
+
+
+TRUST_REGION = TrustRegion()
 
 
 class Effort(NamedTuple):
@@ -23,7 +38,12 @@ class Effort(NamedTuple):
     tolerance: float  # on the decrease of the cost that a step promises
     steps: int
     rival: float = np.inf  # give up once this cost is plainly out of reach
-    deadline: float = np.inf  # as time.time()
+    goal: float = -np.inf  # a cost that is low enough
+
+
+SEARCHING = Effort(Accuracy.SEARCH, 5e-3, 60)  # to find a basin
+SCREENING = Effort(Accuracy.SEARCH, 2e-2, 40)  # to see whether a fit gets under a threshold
+POLISHING = Effort(Accuracy.REFIT, 1e-5, 100)  # for a fit that is reported
 
 
 class Descent(NamedTuple):
@@ -61,7 +81,7 @@ def corrected_step(
     jacobian = point.jacobian[counted]
     foreseen = point.residuals[counted] - jacobian @ step.d
     d, best = step.d.copy(), None
-    for _ in range(4):
+    for _ in range(TRUST_REGION.bends):
         trial = evaluate(moved(objective, point, d))
         if trial is None or (best is not None and trial.cost >= best.cost):
             break
@@ -84,7 +104,7 @@ def _try(
         step,
         data,
         lambda x: objective.at(x, data, effort.accuracy, False),
-        lambda p: point.cost - p.cost > 0.75 * promise,
+        lambda p: point.cost - p.cost > (1 - TRUST_REGION.poor) * promise,
     )
     return None if trial is None or trial.cost >= point.cost else objective.with_derivatives(trial, data)
 
@@ -103,27 +123,29 @@ def descend(objective: Objective, start: Floats | Evaluation, data: Measurements
     point = start if isinstance(start, Evaluation) else first_point(objective, start, data, effort.accuracy)
     if point is None:
         return None
-    radius, costs = 1.0, []
-    blur = 1e3 * effort.accuracy.value if effort.accuracy is Accuracy.FINAL else 0.0  # of the cost
+    radius, costs, rule = 1.0, [], TRUST_REGION
+    blur = rule.blur if effort.accuracy is Accuracy.FINAL else 0.0
     for _ in range(effort.steps):
         if objective.can_rescale and effort.accuracy is Accuracy.SEARCH:
             point = objective.rescaled(point, data)
+        if point.cost < effort.goal:
+            break
         step, promise = newton_step(objective, point, radius)
         if promise < effort.tolerance:
             return Descent(point, True)
         costs.append(point.cost)
-        progress = costs[-_PATIENCE] - point.cost if len(costs) >= _PATIENCE else np.inf
+        progress = costs[-rule.patience] - point.cost if len(costs) >= rule.patience else np.inf
         if progress < 2 * effort.tolerance:
             return Descent(point, True)
-        if point.cost - 20 * progress > effort.rival or time.time() > effort.deadline:
+        if point.cost - rule.hope * progress > effort.rival or clock.is_late:
             break
         trial = _try(objective, point, step, promise, data, effort)
         gain = -np.inf if trial is None else point.cost - trial.cost
         length = float(np.linalg.norm(step.d))
         if trial is not None and (gain > 0 or max(promise, -gain) < blur):
             point = trial
-        if gain > 0.6 * promise:
-            radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
-        elif gain < 0.2 * promise and promise >= blur:
-            radius = length / (2 if gain > 0 else 3)
+        if gain > (1 - rule.poor) * promise:
+            radius = min(max(radius, 2 * length), rule.largest_radius)
+        elif gain < rule.poor * promise and promise >= blur:
+            radius = length * (0.5 if gain > 0 else rule.poor)
     return Descent(point, False)

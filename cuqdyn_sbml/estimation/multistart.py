@@ -1,111 +1,105 @@
-"""The default search: multistart in rounds, which turns to scatter search's moves where fresh starts do not agree."""
+"""The default search: local fits from many starts, of which later ones build on the best so far.
 
-from enum import Enum, auto
+1. Fit from the given starts, and then from fresh random draws, up to the fewest that a search makes.
+2. In a small model, exchange each pair of parameters in the best fit: two rates in a row can often swap.
+3. From then on, take three kinds of start in turn: a fresh draw; a *hop*, which redraws a part of a leader, most
+   likely the parameters that the data hold least; and a *jitter*, which shakes all of a leader. The *leaders* are the
+   best ends of the population that differ in cost.
+4. When a population has stalled, begin a new one, which knows nothing of the old.
+
+stopping.py says when it ends. The first start runs alone, as the others are given up if they cannot rival it.
+"""
+
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from ..parallel.mapper import Window
 from ..problem.problem import Floats
 from . import budgets
-from .draws import CANDIDATES, FEW_PARAMETERS, between, fresh_draws
+from .draws import fresh_draws
 from .local import Effort
 from .objective import Measurements, Objective
-from .optima import End, Start, run_start
-from .stopping import FEWEST, Pace
+from .optima import NEARLY_BEST, End, Start, run_start
+from .stopping import STOPPING, Limits, Tally, against
 from .tasks import Mapper, Seed, Stream, generator
 
-_LARGEST_ROUND = 32
-_RUGGED_ROUND = 16  # smaller, as each round builds on the last
-_LEADERS = 8  # optima that later starts are made from,
-_APART = 0.5  # which differ by this much in cost: those of one plateau lead nowhere new
-_RUGGED_FROM = 24  # starts
-_STALLED, _FEWEST_STALLED = 4, 64  # starts without a gain: per parameter, and in all
-_JITTERS = (0.5, 1.0, 2.0)  # on the search scale
-
-
-class _Move(Enum):
-    FRESH = auto()
-    HOP = auto()  # redraw a part of a leader, most likely the parameters that the data hold least
-    FAR_HOP = auto()  # likewise, from the whole range
-    JITTER = auto()  # shake all of it
-    SCATTER = auto()  # scatter search's children, between it and the other leaders
-
-
-_SMOOTH = (_Move.FRESH, _Move.HOP)
-_RUGGED = (_Move.FRESH, _Move.HOP, _Move.JITTER, _Move.SCATTER, _Move.FRESH, _Move.HOP, _Move.JITTER, _Move.FAR_HOP)
-
-
-def _leaders(ends: list[End]) -> list[End]:
-    found: list[End] = []
-    for end in sorted((end for end in ends if np.isfinite(end.cost)), key=lambda end: end.cost):
-        found += [end] * (not found or end.cost > found[-1].cost + _APART)
-    return found[:_LEADERS]
-
-
-def _has_stalled(ends: list[End], size: int) -> bool:
-    """Whether a population's leaders are stuck, so that one that begins anew has the better chance."""
-    costs, recent = [end.cost for end in ends], max(_STALLED * size, _FEWEST_STALLED)
-    return len(costs) > recent and min(costs[-recent:]) > min(costs[:-recent]) - _APART
+_MOVES = ("fresh", "hop", "jitter", "fresh", "hop")
 
 
 def swaps(objective: Objective) -> list[list[int]]:
-    """In a small model, the pairs of parameters to exchange in the best fit: two rates in a row can often swap."""
+    """The pairs of parameters to exchange in the best fit."""
     measured = [objective.simulator.solvers[e] for e in objective.rows.times]
     dynamic = sorted({i for solver in measured for i in solver.columns.tolist()})
-    return [list(pair) for pair in combinations(dynamic, 2)] if len(dynamic) < FEW_PARAMETERS else []
+    return [list(pair) for pair in combinations(dynamic, 2)] if budgets.tries_swaps(len(dynamic)) else []
 
 
-def _candidates(
-    objective: Objective, random: np.random.Generator, index: int, move: _Move, leaders: list[End], given: Floats
-) -> Floats:
-    space = objective.space
-    if leaders and 0 <= index - FEWEST < len(pairs := swaps(objective)):
-        theta, pair = space.natural(leaders[0].x), pairs[index - FEWEST]
-        theta[pair] = theta[pair[::-1]]
-        return space.scaled(theta)[None]
-    drawn = space.draw(random, CANDIDATES) if move is _Move.FAR_HOP else fresh_draws(space, random, index, given)
-    if move is _Move.FRESH:
-        return drawn
-    chosen = min(int(random.exponential(1.5)), len(leaders) - 1)
-    leader = leaders[chosen]
-    if move is _Move.SCATTER and len(leaders) > 1:
-        return space.clip(random.permutation(between(np.array([o.x for o in leaders]), chosen, random))[:CANDIDATES])
-    if move is _Move.JITTER:
-        return space.clip(leader.x + random.choice(_JITTERS) * random.standard_normal((2, space.size)))
-    redrawn = random.random(space.size) < np.where(np.diag(leader.hessian) < 1, 0.5, min(0.5, 2 / space.size))
-    redrawn[random.integers(space.size)] = True
-    return np.where(redrawn, drawn, leader.x)
+def _leaders(ends: list[End]) -> list[End]:
+    """Best first. Those of one plateau would lead nowhere new."""
+    found: list[End] = []
+    for end in sorted((end for end in ends if np.isfinite(end.cost)), key=lambda end: end.cost):
+        if not found or end.cost > found[-1].cost + NEARLY_BEST / 2:
+            found.append(end)
+    return found
 
 
-def multistart(
-    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, starts: int | None, effort: Effort
-) -> tuple[list[End], bool]:
-    """The end of each start, `given` ones first; and whether the search stopped while it was still in doubt."""
-    objective, ends = mapper.context, list[End]()
-    pace = Pace(objective, data, len(given), starts, effort, len(swaps(objective)))
-    while (wanted := pace.wanted(ends)) > 0 and not pace.spent(ends):
-        first, varied = len(ends), objective.space.size >= FEW_PARAMETERS
-        if varied and _has_stalled(ends[pace.populations[-1] :], objective.space.size):
-            pace.populations.append(first)
-        leaders = _leaders(own := ends[pace.populations[-1] :])
-        varied &= bool(leaders)
-        rugged = varied and first >= _RUGGED_FROM and pace.in_doubt(ends)
-        size = max(budgets.FIRST_STARTS.of(objective), len(given) - first, 3 * first // 2)
-        size = int(min(size, _RUGGED_ROUND if rugged else _LARGEST_ROUND, wanted, 2 + pace.affordable(ends)))
-        tasks, cycle, paced = [], _RUGGED if rugged else _SMOOTH, pace.effort(own)
-        for i in range(first, first + size):
-            move = cycle[i % len(cycle)] if varied and i >= max(_LEADERS, len(given)) else _Move.FRESH
-            if move is not _Move.FRESH or (leaders and 0 <= i - FEWEST < len(swaps(objective))):
-                pace.derived.add(i)
-            random = generator(seed, Stream.START, i)
-            tasks.append(
-                Start(
-                    given[i : i + 1] if i < len(given) else _candidates(objective, random, i, move, leaders, given),
-                    data,
-                    paced,
-                )
-            )
-        ends += (outcomes := mapper.map("search", run_start, tasks))
-        if any(np.isnan(end.cost) for end in outcomes):
-            ends = [end for end in ends if not np.isnan(end.cost)]
-    return ends, (starts is None or pace.spent(ends)) and pace.in_doubt(ends)
+@dataclass(frozen=True)
+class Multistart:
+    rank: float = 1.5  # the mean of the exponential distribution by which a leader is picked, from the best down
+    stalled: int = 4  # starts without a gain, for each parameter and for each of the fewest starts at least
+
+    def _has_stalled(self, ends: list[End], size: int) -> bool:
+        costs, recent = [end.cost for end in ends], self.stalled * max(size, STOPPING.fewest)
+        return len(costs) > recent and min(costs[-recent:]) > min(costs[:-recent]) - NEARLY_BEST / 2
+
+    def _candidates(
+        self, objective: Objective, random: np.random.Generator, index: int, ends: list[End], given: Floats
+    ) -> tuple[Floats, bool]:
+        """Those of a start that is not given, and whether they are fresh. `ends` are its population's."""
+        space, pairs, later = objective.space, swaps(objective), index - STOPPING.fewest
+        drawn, move = fresh_draws(space, random, index, given), _MOVES[index % len(_MOVES)]
+        if later < 0 or (move == "fresh" and later >= len(pairs)) or not (leaders := _leaders(ends)):
+            return drawn, True
+        if later < len(pairs):
+            theta = space.natural(leaders[0].x)
+            theta[pairs[later]] = theta[pairs[later][::-1]]
+            return space.scaled(theta)[None], False
+        leader = leaders[min(int(random.exponential(self.rank)), len(leaders) - 1)]
+        if move == "jitter":
+            return space.clip(leader.x + 2 ** random.uniform(-1, 1) * random.standard_normal((2, space.size))), False
+        redrawn = random.random(space.size) < np.where(np.diag(leader.hessian) < 1, 0.5, min(0.5, 2 / space.size))
+        redrawn[random.integers(space.size)] = True
+        return np.where(redrawn, drawn, leader.x), False
+
+    def search(
+        self, mapper: Mapper, data: Measurements, given: Floats, seed: Seed, limits: Limits, effort: Effort
+    ) -> Tally:
+        objective, width = mapper.context, budgets.tasks_at_once(mapper.context)
+        tally = Tally(objective, data, limits, STOPPING.fewest + len(swaps(objective)))
+        population, members, needed = 0, list[End](), 1
+        with Window[tuple[bool, int]]() as window:
+            while not tally.is_spent:
+                while (index := len(tally.ends) + len(window)) < needed and len(window) < width:
+                    candidates, fresh = given[index : index + 1], False
+                    if index >= len(given):
+                        random = generator(seed, Stream.START, index)
+                        candidates, fresh = self._candidates(objective, random, index, members, given)
+                    start = Start(candidates, data, against(effort, members))
+                    window.add((fresh, population), mapper.submit("search", run_start, start))
+                if not window:
+                    break
+                (fresh, own), end = window.take()
+                if np.isnan(end.cost):
+                    break
+                tally.add(end, fresh=fresh, population=own)
+                if own == population:
+                    members.append(end)
+                if self._has_stalled(members, objective.space.size):
+                    population, members = population + 1, []
+                if len(tally.ends) + width > needed:
+                    needed = max(tally.needed, len(given))
+        return tally
+
+
+multistart = Multistart().search

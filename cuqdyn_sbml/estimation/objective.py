@@ -15,6 +15,7 @@ from ..problem.problem import Flags, Floats, Ints, Problem
 from ..simulators.integrator import Accuracy, SolveFailed
 from ..simulators.queries import Prediction, Query
 from ..simulators.simulator import Simulator
+from .budgets import QUERIES, splits_solves
 from .closed_form import find_factors
 from .grid import Grid
 from .likelihood import Measurements, Noise
@@ -24,8 +25,7 @@ from .samples import Samples
 from .space import Space
 
 _FEWEST_FREEDOM = 0.5  # of a noise level, as a refit may leave out most of its measurements
-_SPLIT_FROM = 300  # sensitivity equations at which a solve without them is much the cheaper
-_REMEMBERED_ROWS, _QUERY_ROWS = 300_000, 500  # of the queries that are kept; each weighs this many beside its own
+_ROWS_PER_STATE = 100  # measurements whose slopes cost as much as those of one state
 
 
 class Evaluation(NamedTuple):
@@ -70,14 +70,13 @@ class Objective:
         self.size = len(problem.rows)
         self.data = self.noise.data
         self.rows = self.simulator.prepare(problem.rows)
-        self.split = (
-            backend != "amici" or self.rows.width * (len(problem.model.states) + self.size / 100) >= _SPLIT_FROM
-        )
+        equations = self.rows.width * (len(problem.model.states) + self.size / _ROWS_PER_STATE)
+        self.split = backend != "amici" or splits_solves(equations)
         self._solved_noise = np.unique(self.factors.noise[self.factors.noise >= 0])
         self._power = 2 if (self.noise.power == 2).all() else self.noise.power  # NumPy squares quickly
         self._counts = self._count_rows(self.data)
         self._grids: dict[int, tuple[Grid, Query]] = {}
-        self.query_with_point = lru_cache(_REMEMBERED_ROWS // (self.size + _QUERY_ROWS))(self._query_with_point)
+        self.query_with_point = lru_cache(QUERIES.of(self))(self._query_with_point)
 
     def __reduce__(self) -> tuple[type, tuple[Problem, str, Floats | None, Pooling | None]]:
         """Another process gets the problem, and compiles it or finds it in the cache."""
@@ -93,11 +92,7 @@ class Objective:
         return np.inf if self.population is None else min(self.population.count, self.population.pooling.freedom + 1)
 
     def with_pooling(self, pooling: Pooling) -> "Objective":
-        """It shares the simulator and the queries."""
-        other = object.__new__(Objective)
-        vars(other).update(vars(self), population=Population(self.problem, pooling))
-        vars(other).pop("beyond_bounds", None)
-        return other
+        return self._with(population=Population(self.problem, pooling))
 
     def prior_root(self, x: Floats) -> Floats:
         """[row, parameter]: its transpose times itself is the information of the priors and the population."""
@@ -118,10 +113,18 @@ class Objective:
 
     @cached_property
     def beyond_bounds(self) -> "Objective":
-        """The same within widened bounds. It shares the simulator and the queries."""
-        wide = object.__new__(Objective)
-        vars(wide).update(vars(self), space=self.space.widened())
-        return wide
+        """The same within widened bounds."""
+        return self.within(self.space.widened())
+
+    def within(self, space: Space) -> "Objective":
+        return self._with(space=space)
+
+    def _with(self, **changes: object) -> "Objective":
+        """It shares the simulator and the queries."""
+        other = object.__new__(Objective)
+        vars(other).update(vars(self), **changes)
+        vars(other).pop("beyond_bounds", None)
+        return other
 
     @cached_property
     def samples(self) -> Samples:

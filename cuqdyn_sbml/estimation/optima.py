@@ -1,17 +1,20 @@
 """Local fits from many starts, and the distinct optima among their ends."""
 
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..parallel.clock import clock
 from ..problem.problem import Floats
 from ..simulators.usage import usage
 from .local import Effort, descend
 from .objective import Measurements, Objective
 
-_SAME_COST = 0.2
+# Differences of the cost. A 95% band holds the vectors within 1.92 of the best.
+SAME_COST = 0.2  # two ends of a search that differ by less may be one optimum
+NEARLY_BEST = 1.0  # an end within this of the best confirms it
+CONTENDS = 15.0  # an optimum within this of the best is a rival, which is worth reaching
 SAME_PLACE = 0.5  # squared distance, in standard deviations
 
 
@@ -33,7 +36,7 @@ class End(NamedTuple):
 
 def run_start(objective: Objective, start: Start) -> End:
     x, before = start.candidates[0], usage.work
-    if time.time() > start.effort.deadline and len(start.candidates) > 1:
+    if clock.is_late and len(start.candidates) > 1:
         return End(x, np.nan, np.empty((0, 0)), False, 0)
     if len(start.candidates) > 1:  # screen them, without sensitivities
         points = [objective.at(c, start.data, start.effort.accuracy, False) for c in start.candidates]
@@ -57,4 +60,4 @@ def distinct(ends: Sequence[End]) -> list[End]:
 
 def _same(a: End, b: End) -> bool:
     d = a.x - b.x
-    return abs(a.cost - b.cost) < _SAME_COST and all(d @ end.hessian @ d < SAME_PLACE for end in (a, b))
+    return abs(a.cost - b.cost) < SAME_COST and all(d @ end.hessian @ d < SAME_PLACE for end in (a, b))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..parallel.clock import clock
 from ..problem.problem import Floats
-from ..simulators.integrator import Accuracy
-from .local import Effort, descend
+from .local import POLISHING, descend
 from .objective import Evaluation, Measurements, Objective
 from .tasks import Mapper, Seed, Stream, generator
 
@@ -28,9 +28,11 @@ class Resampled(NamedTuple):
 
 
 def _refit(objective: Objective, replicate: _Replicate) -> Resampled:
+    clock.check()
     random = generator(replicate.seed, Stream.BOOTSTRAP, replicate.number)
     data = objective.noise.as_measured(objective.noise.draw(random, replicate.centre, replicate.spread))
-    descent = descend(objective, replicate.estimate, data, Effort(Accuracy.REFIT, 1e-4, 100))
+    descent = descend(objective, replicate.estimate, data, POLISHING)
+    clock.check()
     if descent is None:
         return Resampled(np.empty(0), np.array([np.nan]))
     return Resampled(descent.point.x, objective.curves(descent.point.x, replicate.density))

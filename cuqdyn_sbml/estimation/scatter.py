@@ -18,14 +18,13 @@ from ..simulators.usage import usage
 from .draws import between, fresh_draws
 from .local import Effort
 from .objective import Measurements, Objective
-from .optima import End, Start, run_start
-from .stopping import Pace
+from .optima import SAME_COST, Start, run_start
+from .stopping import Limits, Tally, against
 from .tasks import Mapper, Seed, Stream, generator
 
-_MEMBERS = 8
-_FITS_PER_GENERATION = 4
+_MEMBERS = 8  # of the reference set; half as many local fits are made in each generation
 _STUCK = 2  # generations without a gain, after which a member is drawn anew
-_SAME_LEVEL = 0.2  # of the cost
+_STRIDES = (1, 1, 2, 2, 4, 4)  # by which a child is followed further, in the steps that led to it
 
 
 class _Brood(NamedTuple):
@@ -50,7 +49,7 @@ def _best_child(objective: Objective, brood: _Brood) -> _Child:
 
     behind, before = _Child(brood.parent, brood.parent_cost), usage.work
     child = min(map(rated, brood.children), key=lambda c: c.cost)
-    for stride in (1, 1, 2, 2, 4, 4):  # go beyond
+    for stride in _STRIDES:
         if not child.cost < behind.cost < np.inf:
             break
         ahead = rated(child.x + stride * (child.x - behind.x) * brood.random.random(len(child.x)))
@@ -61,16 +60,17 @@ def _best_child(objective: Objective, brood: _Brood) -> _Child:
 
 
 def scatter_search(
-    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, starts: int | None, effort: Effort
-) -> tuple[list[End], bool]:
-    """The end of each local fit; and whether the search stopped while it was still in doubt."""
+    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, limits: Limits, effort: Effort
+) -> Tally:
     objective, random = mapper.context, generator(seed, Stream.SCATTER)
-    space, pace = objective.space, Pace(objective, data, len(given), starts, effort)
-    ends = mapper.map("search", run_start, [Start(x[None], data, effort) for x in given])
+    space, tally = objective.space, Tally(objective, data, limits)
+    for end in mapper.map("search", run_start, [Start(x[None], data, effort) for x in given]):
+        tally.add(end, fresh=False)
+    ends = tally.ends
     members = [_Child(end.x, end.cost) for end in ends[: _MEMBERS // 2]]
     members += [_Child(space.lower, np.inf)] * (_MEMBERS - len(members))
     stuck, drawn = np.zeros(_MEMBERS, dtype=int), 0
-    while (wanted := pace.wanted(ends)) > 0 and not pace.spent(ends):
+    while (wanted := tally.needed - len(ends)) > 0 and not tally.is_spent:
         order = np.argsort([m.cost for m in members], kind="stable")
         members, stuck = [members[i] for i in order], stuck[order]
         living, broods = np.array([m.x for m in members if m.cost < np.inf]), []
@@ -79,20 +79,20 @@ def scatter_search(
             tried = between(living, i, random) if bred else fresh_draws(space, random, drawn := drawn + 1, given)
             broods.append(_Brood(tried, member.x, member.cost, data, random.spawn(1)[0]))
         children = mapper.map("search", _best_child, broods)
-        pace.other_work += sum(child.work for child in children)
+        tally.work += sum(child.work for child in children)
         away = [min((float(np.linalg.norm((c.x - e.x) / space.span)) for e in ends), default=0.0) for c in children]
         rank = np.argsort(np.argsort([c.cost for c in children])) + np.argsort(np.argsort(away)[::-1])
-        chosen = np.argsort(rank, kind="stable")[: min(_FITS_PER_GENERATION, wanted)]
-        fitted = mapper.map("search", run_start, [Start(children[i].x[None], data, pace.effort(ends)) for i in chosen])
-        for i, end in zip(chosen, fitted, strict=True):
+        chosen = np.argsort(rank, kind="stable")[: min(_MEMBERS // 2, wanted)]
+        starts = [Start(children[i].x[None], data, against(effort, ends)) for i in chosen]
+        for i, end in zip(chosen, mapper.map("search", run_start, starts), strict=True):
             children[i] = _Child(end.x, end.cost)
-        ends += fitted
+            tally.add(end, fresh=True)
         for i, child in enumerate(children):
-            stuck[i] = 0 if child.cost < members[i].cost - _SAME_LEVEL else stuck[i] + 1
+            stuck[i] = 0 if child.cost < members[i].cost - SAME_COST else stuck[i] + 1
             members[i] = min(members[i], child, key=lambda c: c.cost)
         best = int(np.argmin([m.cost for m in members]))
         for i, member in enumerate(members):
-            twin = any(abs(other.cost - member.cost) < _SAME_LEVEL for other in members[:i])
+            twin = any(abs(other.cost - member.cost) < SAME_COST for other in members[:i])
             if i != best and (twin or stuck[i] >= _STUCK):
                 members[i], stuck[i] = _Child(member.x, np.inf), 0
-    return ends, (starts is None or pace.spent(ends)) and pace.in_doubt(ends)
+    return tally

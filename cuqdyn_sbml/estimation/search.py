@@ -1,25 +1,26 @@
 """The global fit: search, keep every distinct optimum, and polish those that matter."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import ComputationError
+from ..parallel.clock import clock
 from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from . import budgets
-from .local import Effort, descend
+from .local import POLISHING, SEARCHING, Effort, descend
 from .multistart import multistart
 from .objective import Measurements, Objective
-from .optima import SAME_PLACE, Start, distinct, run_start
+from .optima import CONTENDS, NEARLY_BEST, SAME_PLACE, Start, distinct, run_start
 from .scatter import scatter_search
 from .settings import Settings
+from .stopping import Limits
 from .tasks import Mapper, Seed
 
 SEARCHES = {"multistart": multistart, "scatter": scatter_search}
-_AS_GOOD = 2.0  # of the cost: about the threshold of a 95% band
-_POLISHED_WITHIN = 8.0  # of the best cost
+_BEFORE_POLISH = 0.8  # of a time limit
+_STEPS_PER_PARAMETER = 4  # that a start gets beside those of SEARCHING
 
 
 class Plan(NamedTuple):
@@ -28,6 +29,7 @@ class Plan(NamedTuple):
     method: str = "multistart"
     starts: int | None = None
     max_time: float | None = None
+    work: float = np.inf  # a cap beside those two. Without either, there is the default one.
 
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
@@ -45,25 +47,28 @@ class Optima(NamedTuple):
 
     def rivals(self, most: int) -> Floats:
         """The other optima that fit about as well as the best."""
-        return np.asarray(self.x[1:][self.costs[1:] < self.costs[0] + _AS_GOOD][:most])
+        return np.asarray(self.x[1:][self.costs[1:] < self.costs[0] + 2 * NEARLY_BEST][:most])
 
 
 def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: Plan) -> Optima:
     """`given` holds start points [start, parameter], which count towards `plan.starts`."""
     objective = mapper.context
-    deadline = np.inf if plan.max_time is None else time.time() + plan.max_time
-    rough = Effort(Accuracy.SEARCH, 5e-3, 60 + 4 * objective.space.size, deadline=deadline)
-    ends, cut_short = SEARCHES[plan.method](mapper, data, given, seed, plan.starts, rough)
-    optima = distinct(ends)
+    rough = SEARCHING._replace(steps=SEARCHING.steps + _STEPS_PER_PARAMETER * objective.space.size)
+    is_default = plan.starts is None and plan.max_time is None
+    limits = Limits(plan.starts, budgets.SEARCH_WORK if is_default else plan.work)
+    with clock.share(_BEFORE_POLISH), clock.within(plan.max_time):
+        tally = SEARCHES[plan.method](mapper, data, given, seed, limits, rough)
+    ends, optima = tally.ends, distinct(tally.ends)
     if not optima:
         raise ComputationError(
             f"{objective.problem.name}: the model could not be simulated, or gave no finite likelihood, at any "
             f"of {len(ends)} starts. Try `cuqdyn simulate`, and narrow the bounds to where the model works."
         )
     # The given starts are polished too: the search's rough solves must never leave us worse than they are.
-    close = [o for o in optima if o.cost < optima[0].cost + _POLISHED_WITHIN][: budgets.POLISHED_OPTIMA.of(objective)]
-    own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < optima[0].cost + _POLISHED_WITHIN]
-    fine = Effort(Accuracy.REFIT, 1e-5, budgets.POLISH_STEPS.of(objective), rival=optima[0].cost)
+    near = optima[0].cost + CONTENDS / 2
+    close = [o for o in optima if o.cost < near][: budgets.POLISHED_OPTIMA.of(objective)]
+    own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < near]
+    fine = POLISHING._replace(steps=budgets.POLISH_STEPS.of(objective), rival=optima[0].cost)
     tasks = [Start(o.x[None], data, fine) for o in close] + [Start(x[None], data, fine._replace(steps=0)) for x in own]
     polished = mapper.map("polish", run_start, tasks)
     kept = [new if np.isfinite(new.cost) else old for new, old in zip(polished, close, strict=False)]
@@ -71,13 +76,13 @@ def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: 
     kept += [end._replace(converged=beaten.converged) for end in polished[len(close) :] if end.cost < beaten.cost]
     rest = [o for o in optima[len(close) :] if o.converged]
     best = min(kept, key=lambda o: o.cost)
-    optima = distinct([*kept, *(o._replace(cost=max(o.cost, best.cost + 1e-9)) for o in rest)])
+    optima = distinct([*kept, *(o._replace(cost=max(o.cost, np.nextafter(best.cost, np.inf))) for o in rest)])
     return Optima(
         np.array([o.x for o in optima]),
         np.array([o.cost for o in optima]),
         np.array([end.cost for end in ends]),
         optima[0].converged,
-        cut_short,
+        tally.is_cut_short,
     )
 
 
@@ -91,7 +96,7 @@ def refined(objective: Objective, optima: Optima, data: Measurements) -> Optima:
 def moved_to(mapper: Mapper, data: Measurements, optima: Optima, x: Floats) -> Optima:
     """The optima, headed by the local fit from a vector that is better than all of them."""
     objective = mapper.context
-    effort = Effort(Accuracy.REFIT, 1e-5, budgets.POLISH_STEPS.of(objective))
+    effort = POLISHING._replace(steps=budgets.POLISH_STEPS.of(objective))
     (end,) = mapper.map("better fit", run_start, [Start(x[None], data, effort)])
     if not end.cost < optima.costs[0]:
         return optima

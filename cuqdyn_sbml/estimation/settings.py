@@ -64,6 +64,12 @@ class Settings:
     max_time: float | None = _setting(
         None, positive("SECONDS", math.inf, "positive seconds", "A limit on the global search.")
     )
+    time_limit: float | None = _setting(
+        None,
+        positive(
+            "SECONDS", math.inf, "positive seconds", "A limit on the whole run, which then ends with what it has."
+        ),
+    )
     search: str = _setting("multistart", one_of(["multistart", "scatter"], "The global search. Default: multistart."))
     simulator: str = _setting("amici", one_of(["amici", "roadrunner"], "Default: amici. RoadRunner needs no compiler."))
     conformal_rule: str = _setting(

@@ -78,6 +78,13 @@ class Space:
         wide.lower, wide.upper = wide.scaled(wide._limits)
         return wide
 
+    def beyond(self, parameter: int, side: int, value: float) -> "Space":
+        """The part in which a coordinate lies below a value, for side 0, or above it."""
+        part = copy.copy(self)
+        part.lower, part.upper = self.lower.copy(), self.upper.copy()
+        (part.lower if side else part.upper)[parameter] = np.clip(value, self.lower[parameter], self.upper[parameter])
+        return part
+
     def scaled(self, theta: Floats) -> Floats:
         inside = np.clip(theta, *self._limits)
         return np.where(self.log, np.log(np.where(self.log, inside, 1.0)), np.arcsinh(inside / self._knee))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..problem.problem import Flags, Floats
 
-_LEAST_CURVATURE = 1e-4  # keeps the solver's noise from driving steps along directions that are flat
+LEAST_CURVATURE = 1e-4  # keeps the solver's noise from driving steps along directions that are flat
+_ROUGHLY = 0.1  # of the radius: how closely a step must keep to it
 
 
 class Step(NamedTuple):
@@ -33,13 +34,13 @@ def _first_hit(d: Floats, goal: Floats, low: Floats, high: Floats) -> tuple[Floa
 def _damped_inverse(g: Floats, hessian: Floats, radius: float) -> Floats:
     """(H + damping)^-1, with the least damping that keeps the step within the radius."""
     values, vectors = np.linalg.eigh(hessian)
-    values = np.maximum(values, 0) + max(1e-15 * values[-1], _LEAST_CURVATURE)
+    values = np.maximum(values, 0) + max(1e-15 * values[-1], LEAST_CURVATURE)
     slopes, damping = g @ vectors, 0.0
-    for _ in range(30):  # Newton's method on 1 / |d|, which is nearly linear in the damping
+    while True:  # Newton's method on 1 / |d|, which is nearly linear in the damping
         shifted = values + damping
         d = slopes / shifted
         length = math.hypot(*d.tolist())  # which cannot overflow, however poor the fit
-        if length <= 1.1 * radius:
+        if not (1 + _ROUGHLY) * radius < length < np.inf:
             break
         damping += (length / radius - 1) / ((d / length) ** 2 / shifted).sum()
     return (vectors / (values + damping)) @ vectors.T
@@ -52,7 +53,7 @@ def descent_step(g: Floats, hessian: Floats, low: Floats, high: Floats, radius: 
     while free.any():
         held = np.where(free, 0.0, d)
         slope = (g + hessian @ held)[free]
-        room = max(radius**2 - float(held @ held), 0.01 * radius**2) ** 0.5
+        room = max(radius**2 - float(held @ held), (_ROUGHLY * radius) ** 2) ** 0.5
         inverse = _damped_inverse(slope, hessian[free][:, free], room)
         held[free] = -inverse @ slope
         d, hit = _first_hit(d, held, low, high)

@@ -1,98 +1,118 @@
-"""When a global search has done enough."""
+"""When a global search has done enough.
 
-import bisect
-import time
+It stops once all of these hold:
+
+1. It has made the fewest starts.
+2. The best fit is *confirmed*: two fresh starts have ended there, or three populations that owe nothing to each other.
+3. Another rival optimum is unlikely. With w different costs near the best, that takes 2 w^2 + 3 w + 2 starts (Boender
+   and Rinnooy Kan 1987), though never more than a thorough search.
+4. If starts end at different costs, and the best is flat or fits badly, a better one may be hard to find. Then the
+   search has been thorough, more so for a bad fit, and has gone on for as long again as it took to find the best.
+
+It also stops at the most starts, at the cap on work and at the time limit. It is *cut short* if 2 does not hold then.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from ..parallel.clock import clock
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
-from . import budgets
-from .draws import FEW_PARAMETERS
 from .local import Effort
 from .misfit import misfit
 from .objective import Measurements, Objective
-from .optima import End, distinct
-
-FEWEST = 14  # starts: with two basins of equal size, the chance to miss one is then about 1 in 10,000
-NEARLY_BEST = 1.0  # of the cost
-_CONTENDS = 15.0  # an optimum within this cost of the best is a rival worth reaching
-_SAME_LEVEL = 0.2  # costs that differ by less are one level
-_FLAT, _MOST_BY_RULE, _POOR, _MOST = 8, 12, 20, 60  # starts per parameter
-_POPULATIONS = 3  # that must agree where fresh starts do not: on an oscillator, two often share a wrong optimum
-_MORE = 16  # starts, while the best has not been confirmed
-_WITHOUT_ANY = 200  # starts, before giving up on a model that cannot be simulated
+from .optima import CONTENDS, NEARLY_BEST, SAME_COST, End
 
 
-class Pace:
-    """`extra` starts are owed beside the fewest. The search notes in `derived` those that it made from others."""
+@dataclass(frozen=True)
+class Stopping:
+    fewest: int = 14  # starts: with two basins of equal size, the chance to miss one is then about 1 in 10,000
+    thorough: int = 8  # starts for each parameter
+    poor: int = 3  # times as many for a bad fit: from no nominal values, Crauste's best took 5 to 30 for each parameter
+    most: int = 60  # starts for each parameter
+    populations: int = 3  # on an oscillator, two often share a wrong optimum
 
-    def __init__(
-        self, objective: Objective, data: Measurements, given: int, starts: int | None, effort: Effort, extra: int = 0
-    ) -> None:
-        self._objective, self._data, self._given, self._starts = objective, data, given, starts
-        self._effort, self._fewest = effort, FEWEST + extra
-        self._budget = np.inf if starts is not None or effort.deadline < np.inf else budgets.SEARCH_WORK
-        self._poor: dict[float, bool] = {}  # by the cost of a best fit
-        self.derived = set(range(given))
-        self.populations = [0]  # the first start of each; one owes nothing to another
-        self.other_work = 0  # beside that of the local fits
 
-    def _fits_badly(self, ends: list[End]) -> bool:
-        """Whether the best is plainly poor, and the starts disagree, so that there may be a better one."""
-        best = min(ends, key=lambda end: end.cost)
-        if not any(best.cost + _SAME_LEVEL < end.cost < np.inf for end in ends):
-            return False
-        if best.cost not in self._poor:
-            point = self._objective.at(best.x, self._data, Accuracy.SEARCH, False)
-            self._poor[best.cost] = point is None or misfit(self._objective, point)
-        return self._poor[best.cost]
+STOPPING = Stopping()
 
-    def _confirmed(self, ends: list[End]) -> bool:
-        best = min(end.cost for end in ends)
-        hits = {i for i, end in enumerate(ends) if end.cost < best + NEARLY_BEST}
-        return len(hits - self.derived) > 1 or len({bisect.bisect(self.populations, i) for i in hits}) >= _POPULATIONS
 
-    def in_doubt(self, ends: list[End]) -> bool:
-        """Until the best has been confirmed; and in a model of some size, while that fits badly."""
-        return (
-            not ends
-            or not self._confirmed(ends)
-            or (self._objective.space.size >= FEW_PARAMETERS and self._fits_badly(ends))
-        )
+class Limits(NamedTuple):
+    starts: int | None  # None leaves their number to the landscape
+    work: float
 
-    def _needed(self, ends: list[End]) -> int:
-        """Boender and Rinnooy Kan's rule on the number of rival optima, and more if the best is flat or fits badly.
 
-        Then the search goes on for as long again as its last gain took, and until the best is confirmed.
-        A given start that nothing else matches is no reason to stop.
-        """
-        space, optima = self._objective.space, distinct(ends)
-        if not optima:
-            return _WITHOUT_ANY
-        best = optima[0]
-        costs = np.array([o.cost for o in optima if o.cost < best.cost + _CONTENDS and (o.converged or o is best)])
-        levels = 1 + int(np.sum(np.diff(costs) > _SAME_LEVEL))
-        needed = max(min(2 * levels**2 + 3 * levels + 2, _MOST_BY_RULE * space.size), self._fewest)
-        found_at = next(i for i, end in enumerate(ends) if end.cost < best.cost + NEARLY_BEST)
-        values, vectors = np.linalg.eigh(best.hessian)
-        if self._fits_badly(ends):
-            needed = max(needed, (_POOR if space.size >= FEW_PARAMETERS else _FLAT) * space.size, 2 * found_at)
-        elif optima[-1].cost > best.cost + _SAME_LEVEL and (values < space.information(vectors.T)).any():
-            needed = max(needed, _FLAT * space.size, 2 * found_at)
-        return min(needed if self._confirmed(ends) else max(needed, len(ends) + _MORE), _MOST * space.size)
+@dataclass
+class Tally:
+    """The starts of one search, as far as they have ended."""
 
-    def wanted(self, ends: list[End]) -> int:
-        """How many more starts."""
-        return (self._needed(ends) if self._starts is None else max(self._starts, self._given)) - len(ends)
+    objective: Objective
+    data: Measurements
+    limits: Limits
+    fewest: int = STOPPING.fewest
+    ends: list[End] = field(default_factory=list)
+    fresh: list[bool] = field(default_factory=list)  # by start: drawn at random, and not given or made from another
+    populations: list[int] = field(default_factory=list)  # by start
+    work: int = 0
+    _difficulties: dict[float, int] = field(default_factory=dict)  # by the cost of a best fit
 
-    def affordable(self, ends: list[End]) -> float:
-        """How many more starts the cap on work allows."""
-        spent = self.other_work + sum(end.work for end in ends)
-        return float((self._budget - spent) * len(ends) / max(spent, 1)) if ends else np.inf
+    def add(self, end: End, *, fresh: bool, population: int = 0) -> None:
+        self.ends.append(end)
+        self.fresh.append(fresh)
+        self.populations.append(population)
+        self.work += end.work
 
-    def spent(self, ends: list[End]) -> bool:
-        return bool(ends) and (time.time() > self._effort.deadline or self.affordable(ends) < 0)
+    @property
+    def costs(self) -> Floats:
+        return np.array([end.cost for end in self.ends], dtype=float)
 
-    def effort(self, ends: list[End]) -> Effort:
-        """A fit is given up once it plainly cannot rival the best."""
-        return self._effort._replace(rival=min((end.cost for end in ends), default=np.inf) + _CONTENDS / 2)
+    @property
+    def hits(self) -> list[int]:
+        """The starts that ended at the best cost."""
+        return list(np.flatnonzero(self.costs < self.costs.min(initial=np.inf) + NEARLY_BEST))
+
+    @property
+    def is_confirmed(self) -> bool:
+        hits = self.hits
+        return sum(self.fresh[i] for i in hits) > 1 or len({self.populations[i] for i in hits}) >= STOPPING.populations
+
+    def _difficulty(self, best: End) -> int:
+        """How many thorough searches are owed: several if the best fits badly, one if it is flat, and else none."""
+        if best.cost not in self._difficulties:
+            values, vectors = np.linalg.eigh(best.hessian)
+            point = self.objective.at(best.x, self.data, Accuracy.SEARCH, False)
+            is_flat = (values < self.objective.space.information(vectors.T)).any()
+            is_poor = point is None or misfit(self.objective, point)
+            self._difficulties[best.cost] = STOPPING.poor if is_poor else int(is_flat)
+        return self._difficulties[best.cost]
+
+    @property
+    def needed(self) -> int:
+        """How many starts in all, by what is known so far."""
+        size, count, costs = self.objective.space.size, len(self.ends), self.costs
+        if self.limits.starts is not None:
+            return self.limits.starts
+        if not self.is_confirmed:
+            return min(count + self.fewest, STOPPING.most * size)
+        best, thorough = self.ends[np.argmin(costs)], STOPPING.thorough * size
+        rivals = [end.cost for end in self.ends if end.cost < best.cost + CONTENDS and (end.converged or end is best)]
+        levels = 1 + int(np.sum(np.diff(np.sort(rivals)) > SAME_COST))
+        needed = max(self.fewest, min((2 * levels + 1) * (levels + 1) + 1, thorough))
+        if costs[np.isfinite(costs)].max() > best.cost + SAME_COST and (difficulty := self._difficulty(best)):
+            needed = max(needed, difficulty * thorough, 2 * self.hits[0])
+        return min(needed, STOPPING.most * size)
+
+    @property
+    def is_spent(self) -> bool:
+        return bool(self.ends) and (clock.is_late or self.work > self.limits.work)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """A number of starts that the user chose is not, once they have all been made."""
+        return (self.limits.starts is None or len(self.ends) < self.limits.starts) and not self.is_confirmed
+
+
+def against(effort: Effort, ends: list[End]) -> Effort:
+    """A fit is given up once it plainly cannot rival the best of these."""
+    return effort._replace(rival=min((end.cost for end in ends), default=np.inf) + CONTENDS / 2)

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     ABC = 7
     SCOUT = 8
     DESIGN = 9
+    SECOND_SEARCH = 10
 
 
 def generator(seed: Seed, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """The paper's Bayesian comparison: percentiles of the curves of an ABC-SMC posterior, drawn by interop/pymc.py."""
 
+from ..parallel.clock import clock
 from . import colours
 from .analysis import Analysis
 from .band import Band
@@ -10,6 +11,8 @@ from .percentile import percentile_band
 def _band(analysis: Analysis) -> Band | None:
     if analysis.sampler is None:
         return None
+    if analysis.posterior is None:
+        clock.check()
     analysis.posterior = analysis.posterior or analysis.sampler(analysis.fit, analysis.settings)
     return percentile_band(analysis.posterior.curves, analysis.settings.level, analysis.whole_curves)
 

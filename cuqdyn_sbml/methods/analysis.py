@@ -49,6 +49,7 @@ class Analysis:
     correlation: Correlation | None = field(init=False)
     inflation: float = field(init=False)  # of the variances, by that
     backtests: dict[str, Backtest] = field(default_factory=dict)  # by the kind of prediction
+    left_out: list[str] = field(default_factory=list)  # the methods and steps that the time limit had no room for
     stretch: Floats | None = None  # by point: the factor by which those widen its band
     widened: Floats | None = (
         None  # [lower or upper, point]: the edges of derived quantities, where that factor is over 1

@@ -1,25 +1,99 @@
-"""The one map: all parallel work is a list of seeded, independent tasks."""
+"""All parallel work is seeded, independent tasks, whose outcomes are taken in the order in which they were set off.
 
+So no number depends on which task ends first, or on how many workers there are.
+"""
+
+from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 Context = TypeVar("Context")  # what every task is given; another process makes its own, once
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")  # a NamedTuple of numbers, text and arrays, so that it can be stored
+Note = TypeVar("Note")
+
+# Takes the context, the task and its outcome. What it gives is bulky and cheap, so no checkpoint holds it.
+Sequel: TypeAlias = Callable[[Any, Any, Any], Any]
 
 
-class Mapper(Protocol[Context]):
+class Pending(Protocol):
+    def result(self) -> Any:
+        """The outcome; or with a sequel, the outcome and what that gave."""
+
+    def cancel(self) -> None:
+        """Its outcome is no longer wanted."""
+
+
+class Mapper(ABC, Generic[Context]):
     context: Context
+
+    @abstractmethod
+    def submit(
+        self, stage: str, function: Callable[[Context, Task], Outcome], task: Task, sequel: Sequel | None = None
+    ) -> Pending:
+        """Set a task off. Without workers, it runs when its result is asked for."""
 
     def map(self, stage: str, function: Callable[[Context, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         """The outcomes in the order of the tasks."""
+        with Window[None]() as window:
+            for task in tasks:
+                window.add(None, self.submit(stage, function, task))
+            return [window.take()[1] for _ in tasks]
 
 
-class InTurn(Generic[Context]):
+class Window(Generic[Note]):
+    """Tasks under way, each with a note. Whoever takes the oldest may add another, so no round waits for its slowest.
+
+    Those that are left at the end of a `with` block are cancelled.
+    """
+
+    def __init__(self) -> None:
+        self._entries: deque[tuple[Note, Pending]] = deque()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    @property
+    def notes(self) -> list[Note]:
+        return [note for note, _ in self._entries]
+
+    def add(self, note: Note, pending: Pending) -> None:
+        self._entries.append((note, pending))
+
+    def take(self) -> tuple[Note, Any]:
+        note, pending = self._entries[0]
+        result = pending.result()
+        self._entries.popleft()
+        return note, result
+
+    def __enter__(self) -> "Window[Note]":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        while self._entries:
+            self._entries.pop()[1].cancel()
+
+
+class _Later:
+    def __init__(self, compute: Callable[[], Any]) -> None:
+        self.result = compute
+
+    def cancel(self) -> None:
+        """It has not begun."""
+
+
+class InTurn(Mapper[Context]):
     """Runs tasks one after the other, as a task that has tasks of its own does."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
 
-    def map(self, stage: str, function: Callable[[Context, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
-        return [function(self.context, task) for task in tasks]
+    def submit(
+        self, stage: str, function: Callable[[Context, Task], Outcome], task: Task, sequel: Sequel | None = None
+    ) -> Pending:
+        def compute() -> Any:
+            outcome = function(self.context, task)
+            return outcome if sequel is None else (outcome, sequel(self.context, task, outcome))
+
+        return _Later(compute)

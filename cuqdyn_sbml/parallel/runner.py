@@ -1,21 +1,40 @@
-"""Runs lists of tasks on an executor, stores each as it ends, and counts the solves."""
+"""Runs tasks on an executor, stores each as it ends, and counts the solves."""
 
+import contextlib
+import functools
+import queue
 import time
 import typing
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from ..arithmetic import unreported
 from ..errors import ComputationError
 from ..simulators.usage import usage
+from .clock import clock
 from .executors import SharedContext, lost_workers
 from .journal import Journal
-from .mapper import Context, Outcome, Task
+from .mapper import Context, Mapper, Outcome, Pending, Sequel, Task
 
 Progress: TypeAlias = Callable[[str, int, int], None]  # stage, tasks done, tasks known
+
+
+class _Record(NamedTuple):
+    outcome: Any
+    solves: int  # of the task itself
+    after: Any  # what the sequel gave
+    later_solves: int
+    solver_seconds: float
+    seconds: float
+    notes: list[str]  # the fall-backs of the process that ran it: another host builds the model for itself
+
+
+@functools.cache
+def _outcome_type(function: Callable[..., Any]) -> Any:
+    return typing.get_type_hints(function)["return"]
 
 
 @dataclass(eq=False)
@@ -25,16 +44,24 @@ class _Call:
     shared: SharedContext
     function: Callable[[Any, Any], Any]
     task: Any
+    sequel: Sequel | None
+    deadline: float
+    stored: list[Any] | None  # from a checkpoint: its solves, and then its outcome's fields
 
-    def __call__(self) -> list[Any]:
-        """The solves, the seconds in the solver, the seconds in all, and then the outcome's fields."""
+    def __call__(self) -> _Record:
         context = self.shared.open()
         solves, seconds, began = usage.solves, usage.seconds, time.perf_counter()
-        with unreported():
-            outcome = self.function(context, self.task)
-        spent = [usage.solves - solves, usage.seconds - seconds, time.perf_counter() - began]
+        with unreported(), clock.until(self.deadline):
+            if self.stored is None:
+                outcome = self.function(context, self.task)
+            else:
+                outcome = _outcome_type(self.function)(*self.stored[1:])
+                usage.solves += self.stored[0]
+            own = usage.solves - solves
+            after = self.sequel and self.sequel(context, self.task, outcome)
+        later, in_solver = usage.solves - solves - own, usage.seconds - seconds
         usage.solves, usage.seconds = solves, seconds  # the runner counts them, whichever thread this is
-        return [*spent, *outcome]
+        return _Record(outcome, own, after, later, in_solver, time.perf_counter() - began, _notes(context))
 
 
 def _notes(context: object) -> list[str]:
@@ -43,12 +70,41 @@ def _notes(context: object) -> list[str]:
     return [] if simulator is None else simulator.notes
 
 
-def _work(call: _Call) -> tuple[list[Any], list[str]]:
-    """The task's record, and the fall-backs of the process that ran it: another host builds the model for itself."""
-    return call(), _notes(call.shared.open())
+def _work(call: _Call) -> _Record:
+    return call()
 
 
-class Runner(Generic[Context]):
+@contextlib.contextmanager
+def _naming_lost_workers() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not lost_workers(error):
+            raise
+        raise ComputationError(
+            f"The workers were lost ({type(error).__name__}). Run the same command again to go on from here; "
+            "with fewer workers, if memory ran out."
+        ) from error
+
+
+@dataclass(eq=False)
+class _Submitted:
+    runner: "Runner[Any]"
+    stage: str
+    key: str
+    call: _Call
+    future: "Future[_Record] | None" = None
+    record: _Record | None = None
+
+    def result(self) -> Any:
+        record = self.runner.collect(self)
+        return record.outcome if self.call.sequel is None else (record.outcome, record.after)
+
+    def cancel(self) -> None:
+        self.runner.withdraw(self)
+
+
+class Runner(Mapper[Context]):
     """The Mapper of a whole run. A task is known by its stage and its number within that stage."""
 
     def __init__(
@@ -64,9 +120,13 @@ class Runner(Generic[Context]):
         self._seconds_alone = seconds_alone
         self._progress = progress or (lambda *_: None)
         self._shared = SharedContext(context, to_executor=True)
-        self._counts: Counter[str] = Counter()
+        self._submitted, self._done, self._wanted = Counter[str](), Counter[str](), Counter[str]()  # by stage
+        self._open: dict[_Submitted, None] = {}  # those that have not ended, in their order
+        self._ended: queue.SimpleQueue[_Submitted] = queue.SimpleQueue()
+        self._is_alone = True
         self._began = usage.solves, usage.seconds, time.perf_counter()
         self._solves, self._solver_seconds, self._extra_seconds = 0, 0.0, 0.0
+        self._clock_has_decided = False  # the tasks from then on would be others in another run, so none is stored
         self.resumed = 0  # tasks that were taken from the journal
 
     def use(self, context: Context) -> None:
@@ -92,59 +152,82 @@ class Runner(Generic[Context]):
             if note not in own and (said := f"On a worker: {note}") not in own:
                 own.append(said)
 
-    def _finished(self, calls: dict[int, _Call]) -> Iterator[tuple[int, list[Any]]]:
-        while calls and (self._executor is None or self.seconds < self._seconds_alone):
-            yield (i := next(iter(calls))), calls.pop(i)()
-        if self._executor is None:
-            return
-        futures = {}
-        try:
-            for i, call in calls.items():
-                futures[self._executor.submit(_work, call)] = i
-            for future in as_completed(futures):
-                record, notes = future.result()
-                self._adopt(notes)
-                yield futures[future], record
-        except Exception as error:
-            if not lost_workers(error):
-                raise
-            raise ComputationError(
-                f"The workers were lost ({type(error).__name__}). Run the same command again to go on from here; "
-                "with fewer workers, if memory ran out."
-            ) from error
-        finally:
-            for future in futures:
-                future.cancel()
+    def submit(
+        self, stage: str, function: Callable[[Context, Task], Outcome], task: Task, sequel: Sequel | None = None
+    ) -> Pending:
+        key = f"{stage} {self._submitted[stage]}"
+        self._submitted[stage] += 1
+        self._wanted[stage] += 1
+        self._clock_has_decided |= clock.is_late
+        stored = None if self._clock_has_decided else self._take(key)
+        entry = _Submitted(self, stage, key, _Call(self._shared, function, task, sequel, clock.deadline, stored))
+        self._open[entry] = None
+        if not self._is_alone:
+            self._send(entry)
+        return entry
 
-    def map(self, stage: str, function: Callable[[Context, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
-        first = self._counts[stage]
-        self._counts[stage] += len(tasks)
-        keys = [f"{stage} {first + i}" for i in range(len(tasks))]
-        done = {i: found for i, key in enumerate(keys) if (found := self._take(key))}
-        self.resumed += len(done)
-        self._progress(stage, first + len(done), self._counts[stage])
-        calls = {i: _Call(self._shared, function, task) for i, task in enumerate(tasks) if i not in done}
+    def _send(self, entry: _Submitted) -> None:
+        assert self._executor is not None
+        if entry.call.stored is None or entry.call.sequel is not None:
+            with _naming_lost_workers():
+                entry.future = self._executor.submit(_work, entry.call)
+            entry.future.add_done_callback(lambda _: self._ended.put(entry))
+
+    def _receive(self, entry: _Submitted, record: _Record) -> None:
+        del self._open[entry]
+        entry.record, entry.future = record, None
+        self._adopt(record.notes)
+        self._clock_has_decided |= time.time() > entry.call.deadline
+        if entry.call.stored is not None:
+            self.resumed += 1
+        elif not self._clock_has_decided:
+            self._store(entry.key, [record.solves, *record.outcome])
+        self._solver_seconds += record.solver_seconds
+        self._extra_seconds += record.seconds
+        self._done[entry.stage] += 1
+        self._progress(entry.stage, self._done[entry.stage], self._wanted[entry.stage])
+
+    def collect(self, entry: _Submitted) -> _Record:
+        """Wait for this task. Others that end meanwhile are stored."""
+        if self._is_alone and self._executor is not None and self.seconds >= self._seconds_alone:
+            self._is_alone = False
+            for waiting in self._open:
+                self._send(waiting)
+        self._progress(entry.stage, self._done[entry.stage], self._wanted[entry.stage])
         self._extra_seconds += time.perf_counter()
-        for i, record in self._finished(calls):
-            done[i] = record
-            self._store(keys[i], record)
-            self._solver_seconds += record[1]
-            self._extra_seconds += record[2]
-            self._progress(stage, first + len(done), self._counts[stage])
+        while entry.record is None:
+            if entry.future is None:
+                self._receive(entry, entry.call())
+            elif (ended := self._ended.get()) in self._open and ended.future is not None:
+                with _naming_lost_workers():
+                    self._receive(ended, ended.future.result())
         self._extra_seconds -= time.perf_counter()
-        self._solves += sum(record[0] for record in done.values())
-        kind = typing.get_type_hints(function)["return"]
-        return [kind(*done[i][3:]) for i in range(len(tasks))]
+        self._solves += entry.record.solves + entry.record.later_solves
+        return entry.record
+
+    def withdraw(self, entry: _Submitted) -> None:
+        if entry in self._open:
+            del self._open[entry]
+            self._wanted[entry.stage] -= 1
+            if entry.future is not None:
+                entry.future.cancel()
+
+    def announce(self, stage: str) -> None:
+        """A step that has no tasks."""
+        self._progress(stage, 0, 0)
 
     def once(self, key: str, kind: Callable[..., Outcome], compute: Callable[[], Outcome]) -> Outcome:
-        """Store a whole step. One that stops by the clock would otherwise end differently when resumed."""
+        """Store the first step as a whole. One that stops by the clock would otherwise end differently when resumed."""
         if found := self._take(key):
             self._solves += found[0]
             self.resumed += 1
             return kind(*found[1:])
         before = self.solves
         outcome: Any = compute()
+        if self._journal is not None:
+            self._journal.discard()  # its tasks, which hold far more than it does
         self._store(key, [self.solves - before, *outcome])
+        self._clock_has_decided = False
         return kind(*outcome)
 
     def _take(self, key: str) -> list[Any] | None:

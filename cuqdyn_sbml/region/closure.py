@@ -5,34 +5,26 @@ parameter whose interval ends at a bound is pushed on beyond it, and then each q
 until it has moved or no push promises that it will. Good fits that the bounds shut out count too.
 """
 
-import copy
 from dataclasses import replace
 
 import numpy as np
 
+from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
-from .envelope import HOLDER, Candidate, Envelope
-from .explorer import Allowance, Explorer
+from .envelope import HOLDER, Candidate, Envelope, by_quantity
+from .explorer import SHORT_PUSH, Allowance, Explorer, Order
 from .outside import fits_outside
+from .region import NEAR
 from .targets import SIGNS, Targets
 
 BY_DATA, UNTRIED = -1, -2  # in the place of the number of the parameter whose bound sets an edge
 _MOVED = 0.02  # of the width, as a mean over times: an edge is found to 0.25 to 1% of it, so less may be no move at all
-_LARGEST = 8  # or a single time has moved this many times as far
-_AT_BOUND = 1e-3  # on the search scale
-_PUSH_SOLVES = 16  # for one push: it need not get to the end, only to move
-_ROUNDS = 4  # the parameters at their bounds; then the edges that are held at a bound; then twice what promises most
+_TURNS = ("parameters at a bound", "edges held at a bound", "promises", "promises")  # what is pushed in each
 
 
 def _moves(envelope: Envelope, before: Floats, scales: Floats) -> Floats:
     """By side and target, as a share of the band as it was."""
     return np.nan_to_num(np.maximum(envelope.edges - before, 0.0) / scales, posinf=0.0)
-
-
-def _by_quantity(envelope: Envelope, shares: Floats) -> Floats:
-    targets = envelope.targets
-    mean = np.add.reduceat(shares, targets.starts, axis=1) / targets.counts
-    return np.asarray(np.maximum(mean, np.maximum.reduceat(shares, targets.starts, axis=1) / _LARGEST))
 
 
 def _union(explorer: Explorer, targets: Targets) -> Envelope:
@@ -46,7 +38,7 @@ def _best_pushes(envelope: Envelope, scales: Floats, open_to_doubt: Flags) -> li
     """For each side of these quantities, the push that promises most, if all its promises would amount to a move."""
     shares = np.nan_to_num(np.maximum(envelope.reach - envelope.edges, 0.0) / scales, posinf=0.0)
     kind, best, pushes = shares.argmax(axis=0), shares.max(axis=0), []
-    for side, quantity in np.argwhere(open_to_doubt & (_by_quantity(envelope, best) > _MOVED / 2)).tolist():
+    for side, quantity in np.argwhere(open_to_doubt & (by_quantity(envelope.targets, best) > _MOVED / 2)).tolist():
         own = np.flatnonzero(envelope.quantity == quantity)
         target = int(own[np.argmax(best[side, own])])
         place = int(kind[side, target]), side, target
@@ -76,10 +68,10 @@ def closing_bounds(explorer: Explorer, wanted: Flags) -> Ints:
 def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
     space, envelope = explorer.fit.objective.space, _union(explorer, targets)
     bounds, wider = (SIGNS * [own.lower, own.upper] for own in (space, space.widened()))
-    at_bound = envelope.box() >= bounds - _AT_BOUND
+    at_bound = envelope.box() >= bounds - NEAR
     closers = np.full((2, len(targets.starts)), BY_DATA)
     closers[:, : space.size] = np.where(at_bound, np.arange(space.size), BY_DATA)
-    if not explorer.request.drawn:
+    if not explorer.request.drawn or clock.is_late:
         return closers
     movable, shut_out = at_bound & (wider > bounds), fits_outside(explorer.mapper, explorer.fit, explorer.search.limit)
     if not movable.any() and not shut_out:
@@ -90,41 +82,36 @@ def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
         gaps = SIGNS * wide.region.x[vectors][..., None, :] - bounds
         return np.asarray(np.where(wider > bounds, gaps, -np.inf).max(axis=-2))
 
-    wide = copy.copy(explorer)
+    wide = explorer.fork()
     wide.search = explorer.search._replace(beyond_bounds=True, waypoints=(), precision=_MOVED / 4)
-    wide.envelopes, wide.left = [envelope], Allowance(np.inf, np.inf, _PUSH_SOLVES)
-    wide.pushed, wide.blocked, wide.dampings = (
-        np.zeros(closers.shape, dtype=bool),
-        explorer.blocked.copy(),
-        dict(explorer.dampings),
-    )
+    wide.envelopes, wide.left = [envelope], Allowance(each=SHORT_PUSH)
+    wide.pushed = np.zeros(closers.shape, dtype=bool)
     before, scales, holders = envelope.edges.copy(), targets.scales(envelope.edges), envelope.vectors[HOLDER].copy()
     envelope.reach[:] = -np.inf  # what is promised within the bounds has been followed up
     for end in shut_out:
         wide.region = wide.region.extended(end.x[None], np.array([end.cost]), 0)
         wide.survey(envelope, [len(wide.region.x) - 1])
-    touching = beyond(holders).max(axis=-1) > -_AT_BOUND
+    touching = beyond(holders).max(axis=-1) > -NEAR
     widest = _leading(envelope, touching * np.nan_to_num(before.sum(axis=0) + targets.noise, neginf=0.0))
 
     def from_holders(places: list[list[int]]) -> list[Candidate]:
-        return [Candidate(0.0, HOLDER, int(holders[side, target]), side, target, 0.0) for side, target in places]
+        return [Candidate.at(holders[side, target], side, target) for side, target in places]
 
-    for turn in range(_ROUNDS):
+    for turn in _TURNS:
         doubted = wanted & (closers == BY_DATA)
-        if turn == 0:
+        if turn == "parameters at a bound":
             pushes = from_holders(np.argwhere(movable).tolist())
-        elif turn == 1:
+        elif turn == "edges held at a bound":
             places = [[side, int(widest[side, quantity])] for side, quantity in np.argwhere(doubted).tolist()]
             pushes = from_holders([[side, target] for side, target in places if touching[side, target]])
         else:
             pushes = _best_pushes(envelope, scales, doubted)
-        if pushes:
-            wide.push([(envelope, candidate) for candidate in pushes])
+        wide.carry_out([Order(envelope, candidate) for candidate in pushes])
         outside = beyond(envelope.vectors[HOLDER])
-        moves = _moves(envelope, before, scales) * (outside.max(axis=-1) > _AT_BOUND)
+        moves = _moves(envelope, before, scales) * (outside.max(axis=-1) > NEAR)
         furthest = _leading(envelope, moves)
-        for side, quantity in np.argwhere(doubted & (_by_quantity(envelope, moves) > _MOVED)).tolist():
+        for side, quantity in np.argwhere(doubted & (by_quantity(targets, moves) > _MOVED)).tolist():
             target = furthest[side, quantity]
-            was_held = (beyond(holders[side, target]) > -_AT_BOUND) & (outside[side, target] > _AT_BOUND)
+            was_held = (beyond(holders[side, target]) > -NEAR) & (outside[side, target] > NEAR)
             closers[side, quantity] = np.argmax(np.where(was_held | ~was_held.any(), outside[side, target], -np.inf))
     return closers

@@ -6,9 +6,12 @@ quantity and side keeps track of the share of them that came true, its *yield*. 
 
     yield * max(mean promise, largest promise / 8) < tolerance
 
-for both kinds of start, with each promise as a share of the band's width.
+for both kinds of start, with each promise as a share of the band's width. A yield begins as the mean of all pushes of
+its kind, and moves half way to what each push of its own brings.
 """
 
+import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +22,12 @@ from .targets import Targets
 
 HOLDER, RIVAL = 0, 1
 _LARGEST = 8  # a single target may lack this many times the tolerance
-_MEMORY = 0.5  # of the yield, at each push
-_COMMON_MEMORY = 0.95  # of the yield of all quantities together, which one that is yet untried starts from,
-_FIRST_YIELD = np.array([0.3, 0.05])  # though with no less than this
+
+
+def by_quantity(targets: Targets, shares: Floats) -> Floats:
+    """From shares by target, on the last axis: their mean, or a part of the largest if that is more."""
+    mean = np.add.reduceat(shares, targets.starts, axis=-1) / targets.counts
+    return np.asarray(np.maximum(mean, np.maximum.reduceat(shares, targets.starts, axis=-1) / _LARGEST))
 
 
 class Candidate(NamedTuple):
@@ -31,6 +37,11 @@ class Candidate(NamedTuple):
     side: int
     target: int
     promise: float
+
+    @classmethod
+    def at(cls, vector: int, side: int, target: int) -> "Candidate":
+        """A push that no promise asks for."""
+        return cls(0.0, HOLDER, int(vector), int(side), int(target), 0.0)
 
 
 class Envelope:
@@ -42,8 +53,17 @@ class Envelope:
         self.reach = np.full((2, 2, targets.size), -np.inf)
         self.vectors = np.full((2, 2, targets.size), optimum)
         self.yields = np.full((2, 2, len(targets.starts)), np.nan)
-        self.common_yield = np.array([1.0, 0.3])
+        self.came_true, self.pushes = np.ones((2, 2))  # by kind, as if one push had kept its promise
         self.quantity = np.repeat(np.arange(len(targets.starts)), targets.counts)
+        self.absorbed_by: Envelope | None = None
+
+    @property
+    def heir(self) -> "Envelope":
+        """Itself, unless it has been merged into another."""
+        return self if self.absorbed_by is None else self.absorbed_by.heir
+
+    def copy(self) -> "Envelope":
+        return copy.deepcopy(self, {id(self.targets): self.targets})
 
     def add(self, vector: int, found: Survey) -> None:
         edges, reach, vectors = self.edges.ravel(), self.reach.reshape(2, -1), self.vectors.reshape(2, -1)
@@ -69,45 +89,45 @@ class Envelope:
         """Whether the intervals of all parameters overlap those of a box [side, parameter]."""
         return bool((self.box() + box[::-1] >= 0).all())
 
-    def growth(self, earlier: Floats) -> Floats:
-        """By quantity: what both edges have gained since, as a mean share of the width."""
-        shares = np.nan_to_num((self.edges - earlier) / (self.edges.sum(axis=0) + self.targets.noise)).sum(axis=0)
-        return np.asarray(np.add.reduceat(shares, self.targets.starts) / self.targets.counts)
-
     def close(self, side: int, target: int) -> None:
         self.reach[HOLDER, side, target] = -np.inf
 
     def settle(self, tried: Candidate, gain: float) -> None:
-        """Learn from a push. Targets that shared its start and fell short of their promise drop it too."""
+        """Learn from a push how far promises come true, and drop its own."""
         kind, side, quantity = tried.kind, tried.side, self.quantity[tried.target]
         came_true = min(max(gain, 0.0) / tried.promise, 1.0)
-        self.yields[kind, side, quantity] = _MEMORY * self._yields()[kind, side, quantity] + (1 - _MEMORY) * came_true
-        self.common_yield[kind] = _COMMON_MEMORY * self.common_yield[kind] + (1 - _COMMON_MEMORY) * came_true
+        self.yields[kind, side, quantity] = (self._yields()[kind, side, quantity] + came_true) / 2
+        self.came_true[kind] += came_true
+        self.pushes[kind] += 1
         if self.vectors[kind, side, tried.target] == tried.vector:
             self.reach[kind, side, tried.target] = -np.inf
 
     def _yields(self) -> Floats:
-        return np.where(np.isnan(self.yields), np.maximum(self.common_yield, _FIRST_YIELD)[:, None, None], self.yields)
+        return np.where(np.isnan(self.yields), (self.came_true / self.pushes)[:, None, None], self.yields)
 
     def _shares(self, covered: Floats) -> tuple[Floats, Floats]:
         """Each promise, and that as a share of the band. What other branches cover already is no gain."""
-        gains = np.nan_to_num(np.maximum(self.reach - self.edges, 0.0), posinf=0.0) * (self.reach > covered)
-        return gains, np.nan_to_num(gains / (self.targets.scales(self.edges) + gains))
+        gains = np.where(
+            (self.reach > np.maximum(covered, self.edges)) & (self.edges > -np.inf), self.reach - self.edges, 0.0
+        )
+        return gains, np.where(gains > 0, gains / (self.targets.scales(self.edges) + gains), 0.0)
 
     def shortfalls(self, covered: Floats) -> Floats:
         """By kind, side and quantity."""
         return self._shortfalls(self._shares(covered)[1])
 
     def _shortfalls(self, shares: Floats) -> Floats:
-        starts = self.targets.starts
-        mean = np.add.reduceat(shares, starts, axis=2) / self.targets.counts
-        return np.asarray(self._yields() * np.maximum(mean, np.maximum.reduceat(shares, starts, axis=2) / _LARGEST))
+        return np.asarray(self._yields() * by_quantity(self.targets, shares))
 
-    def candidates(self, wanted: Flags, tolerance: float, covered: Floats, most: int) -> list[Candidate]:
+    def candidates(
+        self, wanted: Flags, tolerance: float, covered: Floats, busy: Sequence[int], most: int
+    ) -> list[Candidate]:
         """The best push from each of the most promising starts, for the `wanted` quantities that are not finished."""
         gains, shares = self._shares(covered)
         short = (self._shortfalls(shares) > tolerance) & wanted
-        kind, side, target = np.nonzero(short[:, :, self.quantity] & (shares > tolerance))
+        is_free = np.ones(max(self.vectors.max(), *busy, 0) + 1, dtype=bool)
+        is_free[list(busy)] = False
+        kind, side, target = np.nonzero(short[:, :, self.quantity] & (shares > tolerance) & is_free[self.vectors])
         quantity, share, vector = self.quantity[target], shares[kind, side, target], self.vectors[kind, side, target]
         key = ((vector * len(wanted) + quantity) * 2 + side) * 2 + kind
         order = np.lexsort((-share, key))

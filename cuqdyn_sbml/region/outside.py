@@ -4,15 +4,12 @@ import numpy as np
 
 from ..estimation import budgets
 from ..estimation.linear import ON_BOUND, LinearFit
-from ..estimation.local import Effort
+from ..estimation.local import SCREENING
 from ..estimation.multistart import swaps
 from ..estimation.objective import Objective
 from ..estimation.optima import End, Start, run_start
 from ..estimation.tasks import Mapper
 from ..problem.problem import Floats
-from ..simulators.integrator import Accuracy
-
-_EFFORT = Effort(Accuracy.SEARCH, 2e-2, 20)
 
 
 def _fit_beyond(objective: Objective, start: Start) -> End:
@@ -27,7 +24,7 @@ def fits_outside(mapper: Mapper, fit: LinearFit, limit: float) -> list[End]:
     space, wide, most = (
         fit.objective.space,
         fit.objective.beyond_bounds.space,
-        budgets.FITS_BEYOND_BOUNDS.of(fit.objective),
+        budgets.CHECKING_STARTS.of(fit.objective) // 2,
     )
 
     def gap(x: Floats) -> float:
@@ -44,5 +41,7 @@ def fits_outside(mapper: Mapper, fit: LinearFit, limit: float) -> list[End]:
         swapped.append(wide.scaled(theta))
     poorer = fit.optima.x[fit.optima.costs - fit.optima.costs[0] > limit - fit.point.cost]
     starts = [x for x in poorer if gap(x) > -ON_BOUND][:most] + [x for x in swapped if gap(x) > 0][:most]
-    ends = mapper.map("profile", _fit_beyond, [Start(x[None], fit.data, _EFFORT._replace(rival=limit)) for x in starts])
+    ends = mapper.map(
+        "profile", _fit_beyond, [Start(x[None], fit.data, SCREENING._replace(rival=limit)) for x in starts]
+    )
     return [end for end in ends if end.cost <= limit and gap(end.x) > 0]

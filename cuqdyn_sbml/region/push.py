@@ -9,33 +9,45 @@ Each step d solves that problem for the linearised f and the Gauss-Newton model 
 The damping stands for all that the model leaves out. If the cost at the end of a step is `error` above the model's,
 then 2 error / |d|^2 would have foreseen it. So the damping rises to that, and falls while the steps come true. A
 step may end somewhat outside the region, as the next one returns to it; only vectors inside are kept.
+
+A push has converged when a step promises less than its precision, even with the damping released. It also stops when
+its steps, its solves or its time run out, and its target then stays open.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.local import Effort, corrected_step, descend, moved, newton_step
+from ..estimation.local import SCREENING, corrected_step, descend, moved, newton_step
 from ..estimation.objective import Evaluation, Objective
-from ..estimation.steps import Step, reaching_step
-from ..problem.problem import Floats, Ints
+from ..estimation.optima import SAME_COST
+from ..estimation.steps import LEAST_CURVATURE, Step, reaching_step
+from ..parallel.clock import clock
+from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from ..simulators.usage import usage
 from .region import OVERSHOOT
 from .survey import Search, Survey, survey
 
 BETTER = 0.05  # a cost that is this much below the best is a better fit, and no noise of the solver
-_STEPS = 40  # of one push; one that is still climbing then stays open
-_LEAST_DAMPING = 1e-4
-_RELEASE = 10.0  # the damping is cut by this to see whether it alone holds a push back
-_EASING = 3.0  # and by this after a step that came true
-_TIGHTENING = 4.0  # it rises by at least this after a step that failed
-_STRAY = 2.0  # thresholds outside the region at which a step may end
-_TRUE_ENOUGH = 0.1  # of the threshold: a smaller error of the model leaves the damping free to fall
-_WAYPOINT_PRECISION, _WAYPOINT_OVERSHOOT, _WAYPOINT_STEPS = 0.05, 0.15, 12  # a waypoint is only for drawing
-_SCOUT_GAIN = 0.1  # along its direction, on the search scale: less is not worth a step
-_HOP = Effort(Accuracy.REFIT, 1e-2, 40)  # a local fit from a vector that promises a better fit
+
+
+@dataclass(frozen=True)
+class Climb:
+    steps: int = 40  # of one push
+    factor: float = 3.3  # by which the damping falls after a step that came true, and rises after one that failed
+    stray: float = 2.0  # thresholds outside the region at which a step may end
+    rough: float = 0.1  # a share that is good enough: of the threshold for the model, and of the width on the way
+
+    @property
+    def release(self) -> float:
+        """The damping is cut by this, twice, to see whether it alone holds a push back."""
+        return self.factor**2
+
+
+CLIMB = Climb()
 
 
 class Push(NamedTuple):
@@ -43,12 +55,21 @@ class Push(NamedTuple):
     x: Floats  # a vector of the region to start from
     side: int
     target: int
-    from_optimum: bool  # as a parameter is pushed first
     edges: Floats  # the records so far, as [side, target]
     rivals: Floats
-    solves: int  # at most
+    solves: float  # at most; with none, it only visits its start for a survey
     damping: float = 0.0  # to begin with, if that is more than the threshold
-    direction: Floats | None = None  # a scout's, which is pushed in the place of a target
+    from_optimum: bool = False  # as a parameter is pushed first
+    leap: float | None = None  # a scout first refits with its parameter held beyond this value
+    overshoot: float = 1.0  # or first pushes to this many thresholds, and refits from there
+
+    @property
+    def is_visit(self) -> bool:
+        return self.solves == 0
+
+    @property
+    def is_detour(self) -> bool:
+        return self.leap is not None or self.overshoot > 1
 
 
 class Pushed(NamedTuple):
@@ -60,25 +81,18 @@ class Pushed(NamedTuple):
     better: Floats  # a better fit, or empty
     solves: int
     work: int
-    places: Ints  # the survey of the end
-    value: Floats
-    promise: Floats
-    failed: bool
 
 
 class _Pusher:
     def __init__(self, objective: Objective, push: Push) -> None:
         self.objective, self.push, self.search = objective, push, push.search
         targets, self.sign = push.search.targets, 2.0 * push.side - 1
-        self.direction = push.direction
-        if push.direction is None and push.target < targets.parameters:
-            self.direction = np.eye(targets.parameters)[push.target]
         self.query, self.last_solve = None, usage.solves + push.solves
-        if self.direction is None:
+        if push.target >= targets.parameters:
             point = int(targets.points[push.target - targets.parameters])
             self.query = objective.query_with_point(targets.density, point)
         # A noise level that is being pushed must not be put back at its best value.
-        self.solve_noise = push.direction is not None or push.target not in objective.factors.noise
+        self.solve_noise = push.target not in objective.factors.noise
         self.damping = self.needed = max(push.search.threshold, push.damping)
         self.blocked = False
         self.lowest: Evaluation | None = None
@@ -93,24 +107,46 @@ class _Pusher:
         return self.objective.with_derivatives(point, self.search.data, self.query, solve_noise=self.solve_noise)
 
     def value(self, point: Evaluation) -> float:
-        return self.sign * float(point.x @ self.direction if self.direction is not None else point.prediction.value[-1])
+        return self.sign * float(point.x[self.push.target] if self.query is None else point.prediction.value[-1])
 
     def step(self, point: Evaluation, limit: float) -> tuple[Step, float]:
         """The step, and the value that it promises."""
         space, size = self.objective.space, len(point.x)
-        slope = self.sign * (self.direction if self.direction is not None else point.prediction.dvalue[-1])
+        slope = self.sign * (
+            np.eye(1, size, self.push.target)[0] if self.query is None else point.prediction.dvalue[-1]
+        )
         hessian = point.hessian + (self.damping + 1e-14 * point.hessian.max()) * np.eye(size)
         aim, low, high = slope / max(np.abs(slope).max(), 1e-300), space.lower - point.x, space.upper - point.x
         step = reaching_step(aim, point.gradient, hessian, low, high, limit - point.cost)
         return step, self.value(point) + float(slope @ step.d)
 
     def enough(self, record: float, precision: float) -> float:
-        if self.push.direction is not None:
-            return _SCOUT_GAIN
         edges = self.push.edges[:, [self.push.target]]
         edges[self.push.side] = max(record, edges[self.push.side, 0])
         edges[1 - self.push.side] = max(-record, edges[1 - self.push.side, 0])
         return precision * float(self.search.targets.scales(edges, np.array([self.push.target]))[self.push.side, 0])
+
+    def released_step(self, point: Evaluation, limit: float, enough: float) -> tuple[Step, float]:
+        """As `step`, with less damping if it does not promise enough."""
+        step, promise = self.step(point, limit)
+        for _ in range(2):
+            if promise < enough and self.damping > LEAST_CURVATURE:
+                self.damping = max(self.damping / CLIMB.release, LEAST_CURVATURE)
+                step, promise = self.step(point, limit)
+        return step, promise
+
+    def adapt(self, point: Evaluation, step: Step, cost: float, threshold: float, *, accepted: bool) -> None:
+        """Set the damping from the cost at the end of a step."""
+        curvature, square = float(step.d @ point.hessian @ step.d), max(float(step.d @ step.d), 1e-300)
+        error = cost - point.cost - float(point.gradient @ step.d) - curvature / 2
+        foreseeing, along = 2 * error / square, curvature / square
+        if accepted:
+            needed = foreseeing if error > CLIMB.rough * threshold else 0.0
+            self.damping = max(self.damping / CLIMB.factor, needed, LEAST_CURVATURE)
+        else:  # doubling the curvature along the step shortens it, however small the damping was
+            needed = min(foreseeing, CLIMB.release * (self.damping + along))
+            self.damping = max(self.damping * CLIMB.factor, needed, along)
+        self.needed = self.damping
 
     def climb(self, point: Evaluation, share: float, precision: float) -> tuple[Evaluation | None, bool]:
         """The furthest vector within this share of the threshold, and whether no further one is promised."""
@@ -118,40 +154,29 @@ class _Pusher:
         limit = self.search.best + threshold
 
         def passes(trial: Evaluation) -> bool:
-            return trial.cost <= limit + (OVERSHOOT if share == 1 else _WAYPOINT_OVERSHOOT) * threshold
+            return trial.cost <= limit + (OVERSHOOT if share == 1 else CLIMB.rough) * threshold
 
-        best, failed = point if passes(point) else None, False
-        for _ in range(_STEPS if share == 1 else _WAYPOINT_STEPS):
+        best, has_failed = point if passes(point) else None, False
+        for _ in range(CLIMB.steps):
             record = self.value(best) if best else -np.inf
             enough = record + self.enough(record, precision) if best else -np.inf
-            step, promise = self.step(point, limit)
-            for _ in range(0 if failed else 2):
-                if promise < enough and self.damping > _LEAST_DAMPING:
-                    self.damping = max(self.damping / _RELEASE, _LEAST_DAMPING)
-                    step, promise = self.step(point, limit)
-            if promise < enough or usage.solves >= self.last_solve:
+            step, promise = self.step(point, limit) if has_failed else self.released_step(point, limit, enough)
+            if promise < enough or usage.solves >= self.last_solve or clock.is_late:
                 return best, promise < enough
-            trial = self.take(point, step, passes)
-            curvature, square = float(step.d @ point.hessian @ step.d), max(float(step.d @ step.d), 1e-300)
-            error = (
-                np.inf if trial is None else trial.cost - point.cost - float(point.gradient @ step.d) - curvature / 2
-            )
+            trial, accepted = self.take(point, step, passes), None
             self.blocked = trial is None or not np.isfinite(self.value(trial))
-            accepted = (
-                self.with_derivatives(trial) if trial and self.improves(point, trial, limit, passes(point)) else None
-            )
-            if failed := accepted is None:
-                # Doubling the curvature along the step shortens it, however small the damping was.
-                along = curvature / square
-                needed = min(2 * error / square, _RELEASE * (self.damping + along))
-                self.damping = self.needed = max(_TIGHTENING * self.damping, needed, along)
-                point = best if best and not passes(point) and self.value(point) < record else point
-                continue
-            needed = 2 * error / square if error > _TRUE_ENOUGH * threshold else 0.0
-            point, self.damping = accepted, max(self.damping / _EASING, needed, _LEAST_DAMPING)
-            self.needed = self.damping
-            best = point if passes(point) and self.value(point) > record else best
-            self.lowest = point if self.lowest is None or point.cost < self.lowest.cost else self.lowest
+            if trial and self.improves(point, trial, limit, passes(point)):
+                accepted = self.with_derivatives(trial)
+            has_failed = accepted is None
+            self.adapt(point, step, trial.cost if trial else np.inf, threshold, accepted=not has_failed)
+            if accepted is not None:
+                point = accepted
+                if passes(point) and self.value(point) > record:
+                    best = point
+                if self.lowest is None or point.cost < self.lowest.cost:
+                    self.lowest = point
+            elif best and not passes(point) and self.value(point) < record:
+                point = best  # it is both outside and behind
         return best, False
 
     def attempt(self, x: Floats) -> Evaluation | None:
@@ -166,7 +191,7 @@ class _Pusher:
     def improves(self, point: Evaluation, trial: Evaluation, limit: float, inside: bool) -> bool:
         """From inside the region, a step must gain. From outside, it must not lead much further out."""
         if inside:
-            return self.value(trial) > self.value(point) and trial.cost < limit + _STRAY * self.search.threshold
+            return self.value(trial) > self.value(point) and trial.cost < limit + CLIMB.stray * self.search.threshold
         return bool(np.isfinite(self.value(trial))) and trial.cost < point.cost
 
     def better_fit(self, ends: list[Evaluation]) -> Floats:
@@ -175,29 +200,57 @@ class _Pusher:
         hopeful = [
             p
             for p in ends
-            if self.push.from_optimum and p.cost - newton_step(objective, p, 1.0)[1] < search.best - 4 * BETTER
+            if self.push.from_optimum and p.cost - newton_step(objective, p, 1.0)[1] < search.best - SAME_COST
         ]
         for start in [p for p in [self.lowest] if p and p.cost < search.best - BETTER] or hopeful[-1:]:
-            descent = descend(objective, start.x, search.data, _HOP._replace(rival=search.best))
+            descent = descend(
+                objective, start.x, search.data, SCREENING._replace(accuracy=Accuracy.REFIT, rival=search.best)
+            )
             if descent and descent.point.cost < search.best - BETTER:
                 return descent.point.x
         return np.empty(0)
 
 
+def _after_detour(objective: Objective, task: Push) -> Floats | None:
+    """Where a scout gets back into the region, if it does. A push cannot cross even a low ridge of the cost."""
+    search, x = task.search, task.x
+    if task.leap is not None:
+        objective = objective.within(objective.space.beyond(task.target, task.side, task.leap))
+        x = objective.space.clip(x)
+    else:
+        higher = _Pusher(objective, task._replace(search=search._replace(threshold=task.overshoot * search.threshold)))
+        point = higher.with_derivatives(higher.attempt(x))
+        if point is None or (end := higher.climb(point, 1.0, CLIMB.rough)[0]) is None:
+            return None
+        x = end.x
+    descent = descend(objective, x, search.data, SCREENING._replace(rival=search.limit, goal=search.limit))
+    return descent.point.x if descent and descent.point.cost < search.limit else None
+
+
 def push(objective: Objective, task: Push) -> Pushed:
     objective = task.search.within(objective)
     solves, work, pusher, search = usage.solves, usage.work, _Pusher(objective, task), task.search
-    point, converged = pusher.with_derivatives(pusher.attempt(task.x)), True
-    pusher.blocked = point is None
-    ends: list[Evaluation] = []
-    for share in (*search.waypoints * task.from_optimum, 1.0):
+    start: Floats | None = None
+    if not (task.is_visit or clock.is_late):
+        start = _after_detour(objective, task) if task.is_detour else task.x
+    point, converged = None if start is None else pusher.with_derivatives(pusher.attempt(start)), start is not None
+    pusher.blocked = point is None and start is not None
+    ends = [point] if point and task.is_detour and point.cost <= search.limit else []
+    for share in (*search.waypoints, 1.0) if task.from_optimum else (1.0,):
         if point is not None and (share == 1 or point.cost < search.best + share * search.threshold):
-            end, converged = pusher.climb(point, share, search.precision if share == 1 else _WAYPOINT_PRECISION)
+            end, converged = pusher.climb(point, share, search.precision if share == 1 else CLIMB.rough)
             if end is not None and end is not point:
                 ends.append(point := end)
-    found = survey(objective, search, ends[-1].x, task.edges, task.rivals) if ends else Survey.nothing()
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
     better = np.empty(0) if search.beyond_bounds else pusher.better_fit(ends)
-    return Pushed(
-        x, costs, pusher.needed, converged, pusher.blocked, better, usage.solves - solves, usage.work - work, *found
-    )
+    solves = usage.solves - solves + min(len(ends), 1)  # with the survey that follows
+    return Pushed(x, costs, pusher.needed, converged, pusher.blocked, better, solves, usage.work - work)
+
+
+def survey_of_end(objective: Objective, task: Push, done: Pushed) -> Survey:
+    """When time is up, there is no visit but the first, without which there would be no band at all."""
+    if len(done.x):
+        return survey(objective, task.search, done.x[-1], task.edges, task.rivals)
+    if task.is_visit and not (clock.is_late and np.isfinite(task.edges).any()):
+        return survey(objective, task.search, task.x, task.edges, task.rivals)
+    return Survey.nothing()

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.linear import ON_BOUND
 from ..estimation.objective import Objective
+from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
 from ..simulators.integrator import Accuracy
 from .closure import BY_DATA
@@ -12,7 +14,6 @@ from .explorer import Explorer
 from .targets import SIGNS
 
 _CHUNK = 64  # vectors in one task
-_AT_LIMIT = 1e-6
 
 
 class Intervals(NamedTuple):
@@ -40,7 +41,7 @@ class _Extremes(NamedTuple):
 def _extremes(objective: Objective, task: _Curves) -> _Extremes:
     grid = objective.grid(task.density)[0]
     query = objective.simulator.prepare(grid.points[grid.points.experiment == task.experiment])
-    found = (objective.predict(x, Accuracy.REFIT, False, query) for x in task.x)
+    found = (objective.predict(x, Accuracy.REFIT, False, query) for x in task.x if not clock.is_late)
     curves = np.array([np.full(query.size, np.nan), *(p.value for p in found if p is not None)])
     return _Extremes(np.array([np.fmax.reduce(-curves), np.fmax.reduce(curves)]))
 
@@ -75,12 +76,12 @@ def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
     return np.where(np.isnan(centres[:, None]), np.nan, edges), centres
 
 
-def intervals(explorer: Explorer, closers: Ints) -> Intervals:
+def intervals(explorer: Explorer, closers: Ints, finished: Flags) -> Intervals:
     """A side where the solver gave up before the data objected is taken on to its bound."""
     space = explorer.fit.objective.space
     boxes = np.array([envelope.box() for envelope in explorer.envelopes])
     hull = boxes.max(axis=0)
-    is_open = (hull >= SIGNS * [space.lower, space.upper] - _AT_LIMIT) | explorer.blocked
+    is_open = (hull >= SIGNS * [space.lower, space.upper] - ON_BOUND) | explorer.blocked
     edges = np.where(is_open & (boxes == hull), space.bounds, space.natural(SIGNS * boxes))
     closers = np.where(is_open, np.arange(space.size), np.maximum(closers[:, : space.size], BY_DATA))
-    return Intervals(edges, closers, explorer.finished()[: space.size])
+    return Intervals(edges, closers, finished[: space.size])

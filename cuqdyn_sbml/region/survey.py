@@ -7,9 +7,8 @@ import numpy as np
 from ..estimation.objective import Evaluation, Measurements, Objective
 from ..problem.problem import Floats, Ints
 from ..simulators.integrator import Accuracy
+from .region import NEAR, OVERSHOOT
 from .targets import SIGNS, Targets
-
-_ON_BOUND = 1e-3  # a parameter this near to a bound is held there
 
 
 class Search(NamedTuple):
@@ -52,7 +51,7 @@ def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Se
     unit. Parameters on a bound are held; one that the target pulls inwards adds what it alone would gain.
     """
     space, x = objective.space, point.x
-    inward = 1.0 * (x - space.lower < _ON_BOUND) - (space.upper - x < _ON_BOUND)
+    inward = np.where(x - space.lower < NEAR, 1.0, 0.0) - np.where(space.upper - x < NEAR, 1.0, 0.0)
     free, held = inward == 0, inward != 0
     hessian = point.hessian + (2 * search.threshold + 1e-14 * point.hessian.max()) * np.eye(len(x))
     inverse, coupling = np.linalg.inv(hessian[np.ix_(free, free)]), hessian[np.ix_(free, held)]
@@ -64,7 +63,7 @@ def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Se
     if held.any():
         curvature = np.maximum(np.diag(hessian)[held] - ((inverse @ coupling) * coupling).sum(axis=0), 1e-300)
         pull = (slopes[:, held] - along @ coupling) * inward[held]
-        price = (length / np.sqrt(2 * max(room, 1e-3 * search.threshold)))[:, None]  # of a unit of cost, 1 / w
+        price = (length / np.sqrt(2 * max(room, OVERSHOOT * search.threshold)))[:, None]  # of a unit of cost, 1 / w
         resistance = price * (point.gradient[held] - g @ inverse @ coupling) * inward[held]
         for side, sign in enumerate(SIGNS[:, 0]):
             net = np.maximum(sign * pull - resistance, 0.0)

@@ -20,6 +20,7 @@ _LOG_SCALE = 4.0  # a gain of a lower edge also counts against this many times i
 _PARAMETER_SCALE = 2.0  # a parameter's gain counts against no more than this, however wide its interval
 _DIGITS = 1e-5  # of a value, and
 _OF_PEAK = 1e-7  # of its variable's peak: the solver's noise
+_COARSEST = 0.05  # a width of which that noise is a larger share cannot be compared with another
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,14 @@ class Targets:
 
     def quantity(self, variable: str) -> int:
         return self.parameters + self.variables.index(variable)
+
+    def share_held(self, edges: Floats, whole: Floats) -> Floats:
+        """By quantity: the share of a range that edges within it hold, as a mean over the targets that have a width."""
+        widths = whole.sum(axis=0)
+        counted = np.isfinite(widths) & (widths > self.noise / _COARSEST)
+        shares = np.where(counted, np.clip(edges.sum(axis=0) / np.where(counted, widths, 1.0), 0.0, 1.0), 0.0)
+        sums, counts = (np.add.reduceat(values, self.starts) for values in (shares, counted.astype(float)))
+        return np.where(counts > 0, sums / np.maximum(counts, 1), 1.0)
 
     def scales(self, edges: Floats, which: Ints | slice = slice(None)) -> Floats:
         """What a gain counts against, by side: the width, and for a positive lower edge also its own size."""

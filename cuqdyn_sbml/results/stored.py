@@ -1,5 +1,6 @@
 """What a result and a calibration share: labelled arrays and a summary, their files, and reading them back."""
 
+import contextlib
 import io
 import json
 import math
@@ -97,7 +98,9 @@ class Stored(ABC):
             for name, a in data.data_vars.items()
             if a.size > 10_000 and a.dtype.kind in "fi"
         }
-        data.to_netcdf(stream, engine="h5netcdf", encoding=packed)
+        # `to_netcdf` would ask a user's Dask client for a lock on the stream, and fail.
+        with contextlib.closing(xr.backends.H5NetCDFStore.open(stream, mode="w", lock=False)) as store:
+            data.dump_to_store(store, encoding=packed)
         folder.publish(files | {"result.nc": sealed(stream.getvalue()), "summary.json": text})
 
 

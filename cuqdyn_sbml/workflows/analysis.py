@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics.trust import Trust, assess
+from ..estimation.budgets import REGION_WORK
 from ..estimation.folds import Folds
 from ..estimation.grid import DRAWING
 from ..estimation.linear import LinearFit, linearise
@@ -18,12 +19,15 @@ from ..methods.delta import normal_multiplier
 from ..methods.population import cut_to, lower_tiers
 from ..methods.registry import wanted
 from ..methods.stretch import add_backtests
+from ..parallel.clock import OutOfTime, clock
 from ..problem.problem import Floats
 from ..region.exploration import Exploration, explore
 from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
 from ..region.region import Region
 
 _SAME_FIT_DISTANCE = 0.05  # both in standard deviations and on the search scale
+_EXPLORING, _REFITTING = 0.75, 0.7  # of what is left of a time limit. Each leaves the next step its turn.
+_FROM_FOLDS = ("conformal", "hybridcov")
 _MOST_MOVES = 30  # to better fits; each gains at least WORTH_MOVING
 
 
@@ -44,6 +48,13 @@ class Earlier(NamedTuple):
         d = fit.point.x - self.x
         same = np.abs(d).max() < _SAME_FIT_DISTANCE and d @ fit.point.hessian @ d < _SAME_FIT_DISTANCE**2
         return self.folds if same else None
+
+
+def _allowance(settings: Settings) -> Allowance:
+    """The user's cap on solves or on time takes the place of the default one on work."""
+    if settings.profile_solves is not None:
+        return Allowance(solves=settings.profile_solves)
+    return Allowance(work=REGION_WORK) if settings.time_limit is None else Allowance()
 
 
 def _multiplier(analysis: Analysis) -> float:
@@ -96,12 +107,18 @@ def _explore_and_refit(
     """The steps that can meet a better fit. They raise BetterFit if it is so much better that all must begin again."""
     best = analysis.fit.point.cost
     request = _request(analysis, allowance, may_move=may_move)
-    analysis.exploration = _explored(analysis, request, region)
+    with clock.share(_EXPLORING):
+        analysis.exploration = _explored(analysis, request, region)
     if analysis.exploration.better is not None:  # the region, around a fit so nearly as good, is a little too large
         analysis.fit = _moved(analysis, analysis.exploration.better)
-    if wanted(analysis.settings).keys() & {"conformal", "hybridcov"}:
+    if wanted(analysis.settings).keys() & set(_FROM_FOLDS):
         analysis.earlier_folds = earlier.folds_for(analysis.fit) if earlier else None
-        folds = analysis.folds()
+        try:
+            with clock.share(_REFITTING):
+                folds = analysis.folds()
+        except OutOfTime:
+            analysis.left_out += [name for name in _FROM_FOLDS if name in wanted(analysis.settings)]
+            return
         if may_move and folds.full_costs.min() < best - WORTH_MOVING:
             raise BetterFit(folds.x[np.argmin(folds.full_costs)], analysis.exploration.region)
 
@@ -128,7 +145,12 @@ def _widen_derived(analysis: Analysis, allowance: Allowance) -> None:
 
 def _add_bands(analysis: Analysis) -> None:
     for name, method in wanted(analysis.settings).items():
-        if (band := method.compute(analysis)) is not None:
+        try:
+            band = None if name in analysis.left_out else method.compute(analysis)
+        except OutOfTime:
+            analysis.left_out.append(name)
+            continue
+        if band is not None:
             # A band for a measurement is unbounded by design where there are too few residuals.
             analysis.bands[name] = band if method.target == "measurement" else band.without_overflow()
 
@@ -157,16 +179,19 @@ def analyse(
 ) -> tuple[Analysis, Trust]:
     """The analysis is of the best fit that it met, which may be better than `fit`."""
     region = (earlier and earlier.region_for(fit)) or Region.empty(fit.objective.space.size)
-    allowance = Allowance.of(settings.profile_solves)
+    allowance = _allowance(settings)
     for move in range(_MOST_MOVES + 1):
         analysis = Analysis(mapper, fit, settings, seed, sampler)
         try:
-            _explore_and_refit(analysis, region, allowance, earlier, may_move=move < _MOST_MOVES)
+            _explore_and_refit(analysis, region, allowance, earlier, may_move=move < _MOST_MOVES and not clock.is_late)
             break
         except BetterFit as found:
             fit, region = _moved(analysis, found.x), found.region
     if settings.backtest:
-        add_backtests(analysis)
+        try:
+            add_backtests(analysis)
+        except OutOfTime:
+            analysis.left_out.append("the backtest")
     _widen_derived(analysis, allowance)
     _add_bands(analysis)
     _add_inner_levels(analysis, allowance)

@@ -91,11 +91,17 @@ def calibrate(
         raise InputError(
             "calibrate cannot use --methods abc or --starts 0: each replicate needs a quick search of its own."
         )
+    if settings.time_limit is not None:
+        raise InputError(
+            "calibrate takes no --time-limit, as replicates that are cut short would bias the coverage. Ask for fewer "
+            "--replicates; or stop it, and run the same command later to go on."
+        )
     if truth == "nominal" and (missing := [p.id for p in problem.parameters if np.isnan(p.nominal)]):
         raise InputError(f"--truth nominal: there is no nominal value for {listing(missing)}. Use --truth fit.")
     if truth == "nominal" and (outside := [p.id for p in problem.parameters if not p.lower <= p.nominal <= p.upper]):
         raise InputError(f"--truth nominal: the nominal value of {listing(outside)} is out of bounds. Widen them.")
-    with set_up(problem, settings, execution, "calibrate", Calibration.FILES, (starts, truth, disturbance)) as job:
+    identity = starts, truth, disturbance
+    with set_up(problem, settings, execution, "calibrate", Calibration.FILES, identity, replicates) as job:
         runner = job.runner
         if truth == "fit" or np.isnan(problem.nominal).any():
             optima = settle(runner, find_optima(runner, settings, starts))

@@ -183,7 +183,8 @@ def _region(analysis: Analysis) -> Variables:
     fit, found = analysis.fit, analysis.exploration
     region = found.region
     kept = region.within(fit.point.cost, found.request.threshold + WORTH_MOVING)
-    return along("vector", "region_", cost=region.costs[kept] - fit.point.cost, branch=region.branches[kept]) | {
+    labels = {"branch": region.branches[kept], "finder": region.finders[kept]}
+    return along("vector", "region_", cost=region.costs[kept] - fit.point.cost, **labels) | {
         "region_estimate": (("vector", "parameter"), fit.objective.space.natural(region.x[kept])),
         "threshold": ((), found.request.threshold),
         "parameter_threshold": ((), found.request.parameter_threshold),

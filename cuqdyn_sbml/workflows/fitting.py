@@ -12,6 +12,7 @@ from ..estimation.objective import Objective
 from ..estimation.pooling import pooled
 from ..estimation.search import Optima, Plan, moved_to, refined, search
 from ..estimation.settings import Settings
+from ..parallel.clock import clock
 from ..parallel.runner import Runner
 from ..problem.problem import Floats, Problem
 from ..results.fit import Fit
@@ -113,7 +114,7 @@ def _suit_tolerances(runner: Runner[Objective], optima: Optima) -> Optima:
 
 def fit(problem: Problem, settings: Settings, execution: Execution, starts: Starts) -> Fit:
     require_fittable(problem)
-    with set_up(problem, settings, execution, "fit", (), None) as job:
+    with clock.within(settings.time_limit), set_up(problem, settings, execution, "fit", (), None) as job:
         optima = settle(job.runner, find_optima(job.runner, settings, starts))
         objective = job.runner.context
         point = objective.at(optima.x[0], objective.data, Accuracy.FINAL, False)

@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from ..arithmetic import unreported
 from ..errors import InputError
+from ..estimation.budgets import tasks_at_once
 from ..estimation.likelihood import estimated_noise
 from ..estimation.objective import Objective
 from ..estimation.settings import Settings
 from ..files import OutputFolder, claim
-from ..parallel.executors import PROCESSES, open_executor
+from ..parallel.executors import PROCESSES, open_executor, worker_count
 from ..parallel.journal import Journal
 from ..parallel.runner import Progress, Runner
 from ..problem.problem import Problem
@@ -63,9 +64,18 @@ def require_fittable(problem: Problem) -> None:
 
 @contextlib.contextmanager
 def set_up(
-    problem: Problem, settings: Settings, execution: Execution, kind: str, files: Sequence[str], identity: object
+    problem: Problem,
+    settings: Settings,
+    execution: Execution,
+    kind: str,
+    files: Sequence[str],
+    identity: object,
+    replicates: int = 0,
 ) -> Iterator[Job]:
-    """Import, compile, lock the output folder and connect. `identity` is what else the result depends on."""
+    """Import, compile, lock the output folder and connect. `identity` is what else the result depends on.
+
+    No more workers are started than two explorers keep busy, or than there are `replicates` or bootstrap refits.
+    """
     if problem.pooled and (unfit := {"bootstrap", "abc"} & set(settings.methods)):
         raise InputError(f"--methods {min(unfit)} knows nothing of the subjects' spread. Leave it out, or --vary.")
     with importing():
@@ -81,8 +91,12 @@ def set_up(
     usage.import_seconds = 0.0
     if execution.progress:
         execution.progress("compile", 1, 1)
+    refits = settings.bootstrap if "bootstrap" in settings.methods else 0
+    most_tasks = max(2 * tasks_at_once(objective), replicates, refits)
     with contextlib.ExitStack() as stack:
-        executor = stack.enter_context(open_executor(execution.executor, execution.workers, objective))
+        executor = stack.enter_context(
+            open_executor(execution.executor, min(worker_count(execution.workers), most_tasks), objective)
+        )
         folder = None if execution.out is None else stack.enter_context(claim(execution.out, kind, files))
         name = hashlib.sha256(
             repr((__version__, problem.digest, problem.limits, settings, identity)).encode()

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..estimation.folds import Folds
 from ..estimation.objective import Objective
@@ -14,7 +16,7 @@ from ..formats.packed import unpack
 from ..methods.registry import FOR_MEASUREMENTS, METHODS
 from ..parallel.runner import Runner
 from ..problem.problem import Problem
-from ..region.region import Region
+from ..region.region import FIRST, Region
 from ..results.result import Result
 from .analysis import Earlier
 
@@ -37,7 +39,9 @@ def restored(
         optima = moved_to(runner, objective.data, optima, x[0])
     region = folds = None
     if not {"auto", "profile"}.isdisjoint(then["methods"]):  # otherwise its branches were never told apart
-        region = Region(scaled(data["region_estimate"]), data["region_cost"], data["region_branch"].copy())
+        branches = data["region_branch"].astype(np.int64)
+        finders = data.get("region_finder", np.full_like(branches, FIRST))  # earlier formats had one explorer
+        region = Region(scaled(data["region_estimate"]), data["region_cost"], branches, finders)
     if "loo_estimate" in data and then["loo"] == settings.loo:
         folds = Folds(scaled(data["loo_estimate"]), data["fold_cost"], data["fold_method"].tolist())
     return optima, Earlier(x[0], region, folds)
@@ -65,6 +69,7 @@ def stored_settings(result: Result, given: Mapping[str, Any]) -> Settings:
         "level": [then["level"], *then["inner_levels"]],
         "starts": None,
         "max_time": None,
+        "time_limit": None,
         "profile_solves": None,
     }
     methods = [method for method in then["methods"] if method != "abc"]

@@ -12,6 +12,7 @@ from ..estimation.linear import linearise
 from ..estimation.settings import Settings
 from ..formats.loading import with_predictions
 from ..methods.analysis import Sampler
+from ..parallel.clock import clock
 from ..problem.problem import Problem
 from ..region.explorer import WORTH_MOVING
 from ..results.fit import Fit
@@ -22,6 +23,9 @@ from .fitting import Starts, find_optima, settle, start_notes
 from .job import Execution, require_fittable, set_up
 from .resuming import restored
 from .summary import goodness, job_summary
+
+_SEARCHING = 0.3  # of what is left of a time limit: bands around a fair fit say more than a better fit without any
+_ANALYSING = 0.9  # likewise; the rest is for the checks and the output
 
 
 def check_states(problem: Problem, settings: Settings) -> None:
@@ -47,16 +51,20 @@ def run(
             "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
         )
     identity = (starts, earlier and dict(earlier.data.sizes)) if fit is None else fit.search.x.tobytes()
-    with set_up(
-        problem, settings, execution, "run", Result.files(any(d.is_number for d in problem.derived)), identity
-    ) as job:
+    files = Result.files(any(d.is_number for d in problem.derived))
+    with clock.within(settings.time_limit), set_up(problem, settings, execution, "run", files, identity) as job:
         runner = job.runner
         searched, stored = restored(runner, settings, earlier)
         if searched is None or settings.starts or settings.max_time:
-            searched = find_optima(runner, settings, starts) if fit is None else fit.search
-        searched, objective = settle(runner, searched), runner.context
+            with clock.share(_SEARCHING):
+                searched = find_optima(runner, settings, starts) if fit is None else fit.search
+        runner.announce("sensitivities")
+        with clock.share(_SEARCHING):
+            searched, objective = settle(runner, searched), runner.context
         linear = linearise(objective, objective.data, searched, settings, DRAWING)
-        analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
+        with clock.share(_ANALYSING):
+            analysis, trust = analyse(runner, linear, settings, (settings.seed,), sampler, stored)
+        runner.announce("checks")
         linear, optima = analysis.fit, analysis.fit.optima
         evidence = Evidence.of_run(analysis, trust)
         assert evidence.adequacy is not None
@@ -91,6 +99,7 @@ def run(
             "optima": len(optima.costs),
             "near_bound": np.array(problem.parameter_ids)[linear.at_bound].tolist(),
         }
+        runner.announce("output")
         result = Result(run_dataset(analysis, trust), summary)
         if job.folder is not None:
             result.publish(job.folder, page=execution.page)

@@ -1,0 +1,99 @@
+"""Whether a loose region has been explored to its end is measured, as R-hat measures it for Markov chains.
+
+1. A second explorer makes a search of its own. Of the first one's vectors it knows only those that follow from the best
+   fit with no chance involved, and which it would therefore repeat to the digit.
+2. Both send a round of scouts, some of them after the targets in which they lag, and follow up what those find, at the
+   coarsest resolution.
+3. That is done at least twice, and until each holds nearly all of the union, and a round has added less than half of
+   what they may lack; or until the rounds of the budget, the allowance or the time are spent.
+4. Their union is explored to the full resolution. A quantity on which they still differ is not finished.
+
+Agreement is evidence, and no proof: both can miss a corner that is rarely found.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..estimation import budgets
+from ..estimation.search import Plan, search
+from ..estimation.tasks import Seed, Stream
+from ..parallel.clock import clock
+from ..problem.problem import Flags, Floats, Ints
+from .explorer import WORTH_MOVING, BetterFit, Explorer, follow_promises
+from .region import SECOND, Region
+from .scouts import SCOUTS
+
+
+def _own_optima(first: Explorer, seed: Seed) -> tuple[Floats, Floats]:
+    """And their costs, from half as many starts as the first search had, within a cap on work."""
+    fit = first.fit
+    plan = Plan(starts=1 + len(fit.optima.start_costs) // 2, work=budgets.SECOND_SEARCH_WORK)
+    with clock.share(0.5):
+        found = search(first.mapper, fit.data, fit.point.x[None], (*seed, Stream.SECOND_SEARCH), plan)
+    if first.request.may_move and found.costs[0] < fit.point.cost - WORTH_MOVING:
+        raise BetterFit(found.x[0], first.region)
+    x = found.x[found.costs < first.search.limit]
+    return x, np.array([fit.objective.cost(vector, fit.data) for vector in x])
+
+
+def _second_explorer(first: Explorer, twin: Explorer | None, earlier: Region, seed: Seed) -> Explorer:
+    """It makes no search if it has one behind it, or if the user asked for none."""
+    fit, parameters = first.fit, range(first.targets.parameters)
+    second = twin or Explorer(first.mapper, fit, first.targets, first.search.threshold, earlier, first.request)
+    second.search, second.finder = first.search, SECOND
+    waiting = {} if twin else second.earlier_vectors()
+    has_searched = any((second.region.finders[rows] == SECOND).any() for rows in waiting.values())
+    if twin is None:
+        second.begin_at(fit.point.x, fit.point.cost, parameters, waiting)
+    x, costs = fit.optima.x[:0], fit.optima.costs[:0]
+    if len(fit.optima.start_costs) > 1 and not has_searched:
+        x, costs = _own_optima(first, seed)
+    second.add_optima(x, costs, parameters, waiting)
+    return second
+
+
+@dataclass(frozen=True)
+class Agreement:
+    share: float = 0.9  # of the union, that each must hold
+
+    def _lagging(self, explorer: Explorer, union: Floats, wanted: Flags) -> Ints:
+        """[place, side or target]: where it lacks more than its share; or else all that is wanted."""
+        own = np.repeat(wanted, explorer.targets.counts) & (union.sum(axis=0) > explorer.targets.noise)
+        lags = own & (union - explorer.edges > (1 - self.share) * union.sum(axis=0))
+        return np.argwhere(lags if lags.any() else np.array([own, own]))
+
+    def seek(
+        self,
+        first: Explorer,
+        twin: Explorer | None,
+        earlier: Region,
+        wanted: Flags,
+        seed: Seed,
+        random: np.random.Generator,
+    ) -> tuple[Flags, Floats]:
+        """By quantity: whether both came to their end, and the share of the union that the poorer one holds.
+
+        The second explorer is the `twin`, or else goes on from its `earlier` vectors. The first ends with the union.
+        """
+        targets, fine = first.targets, first.search
+        first.search = fine._replace(precision=0.5 / budgets.RESOLUTION.least, waypoints=())
+        second = _second_explorer(first, twin, earlier, seed)
+        for turn in range(budgets.SCOUTING_ROUNDS.of(first.fit.objective)):
+            before = np.maximum(first.edges, second.edges)
+            for explorer in (first, second):
+                SCOUTS.send(explorer, random, self._lagging(explorer, before, wanted))
+            follow_promises([first, second], wanted)
+            union = np.maximum(first.edges, second.edges)
+            shares = np.minimum(*(targets.share_held(explorer.edges, union) for explorer in (first, second)))
+            is_quiet = targets.share_held(before, union)[wanted].min() > (1 + self.share) / 2
+            if first.spent or (turn > 0 and is_quiet and shares[wanted].min() >= self.share):
+                break
+        ended = second.finished() & (not first.spent)
+        first.unite(second)
+        first.search = fine
+        follow_promises([first], wanted)
+        return ended & first.finished(), np.asarray(shares)
+
+
+AGREEMENT = Agreement()
