@@ -166,6 +166,17 @@ def test_a_loose_region_is_explored_twice_and_gets_its_exact_range(tmp_path):
     assert "unfinished_band" not in codes(result)
 
 
+def test_a_sharp_pulse_may_be_anywhere_between_two_samples(tmp_path):
+    """A step of 5 between the times 4 and 6.5. At the steepness 50, its rate peaks at 5 * 50 / 4."""
+    rules = {"y": "a / (1 + exp(-r * (time - T)))", "rate": "a * r / (2 + exp(r * (time - T)) + exp(r * (T - time)))"}
+    model = sbml(tmp_path / "step.xml", species={}, parameters=dict.fromkeys([*"arT", *rules], 5.0), rules=rules)
+    data = pd.DataFrame({"time": [0, 2, 3, 4, 6.5, 7, 8, 10], "y": [0.1, -0.1, 0.2, -0.2, 5.1, 4.9, 5.2, 4.8]})
+    problem = cq.load(model, data=data, sigma=0.3, estimate={"a": (0.1, 100), "T": (0.1, 10), "r": (0.01, 50)})
+    between = band(cq.run(problem), "rate").query("4.25 < time < 6.25")
+    highest = (5 + Z * 0.3 / 2) * 50 / 4
+    assert between["upper"].between(0.9 * highest, 1.01 * highest).all()
+
+
 def test_a_tight_region_is_explored_once():
     assert 2 not in cq.run(cq.load("sir")).data["region_finder"].values
 

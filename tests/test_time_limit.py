@@ -1,13 +1,14 @@
 """An answer at any time: the time limit, and the lines that a long run prints."""
 
 import itertools
+import shlex
 import threading
 import time
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import band, codes
+from support import band, codes, cuqdyn
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.cli import progress
@@ -40,6 +41,17 @@ def test_a_run_ends_with_a_band_for_every_variable_and_can_go_on(ticking, whole,
     assert "--start DIR" in next(w.message for w in short.warnings if w.code == "not_converged")
     ours, right = (band(r, "predator", "profile") for r in (cq.run(problem, start=short), whole))
     assert ((ours["upper"] - right["upper"]).abs() / (right["upper"] - right["lower"])).mean() < 0.01
+
+
+def test_the_command_to_go_on_gets_more_time_and_searches_on(tmp_path):
+    short = cuqdyn("run", "lotka_volterra", "--time-limit=0.001", "--no-page", "--out", tmp_path)
+    words = shlex.split(short.output.partition("To go on: cuqdyn ")[2])
+    assert words[:3] == ["run", "lotka_volterra", "--no-page"]
+    options = dict(zip(words[3::2], words[4::2], strict=True))
+    assert options == {"--start": str(tmp_path), "--out": str(tmp_path), "--time-limit": "0.002", "--max-time": "0.001"}
+    done = cuqdyn(*({"0.002": 2000, "0.001": 1000}.get(word, word) for word in words))
+    assert "To go on" not in done.output
+    assert cq.read(tmp_path).summary["verdict"] == "quote"
 
 
 def test_a_limit_that_is_not_met_changes_no_number(whole):

@@ -98,15 +98,22 @@ def _folder(out: Path | None, problem: Any, suffix: str) -> Path:
     return out or unused_folder(f"{problem.name}_{suffix}")
 
 
-def _going_on(out: Path) -> str:
-    """This command, to go on from its own result."""
+def _going_on(result: Any, out: Path) -> str:
+    """This command, to go on from its own result. Its limits are doubled, as they may have left no room for a step."""
+    settings, changed = result.summary["settings"], {"--start": str(out), "--out": str(out)}
+    if settings["profile_solves"] is not None:
+        changed["--profile-solves"] = str(2 * settings["profile_solves"])
+    if settings["time_limit"] is not None:
+        changed["--time-limit"] = f"{2 * settings['time_limit']:g}"
+        if result.summary["search"]["cut_short"]:  # a start alone would end the search
+            changed["--max-time"] = f"{settings['time_limit']:g}"
     words, given = [], iter(sys.argv[1:])
     for word in given:
-        if word in ("--start", "--out"):
+        if word in changed:
             next(given, None)
-        elif not word.startswith(("--start=", "--out=")):
+        elif word.partition("=")[0] not in changed:
             words.append(word)
-    return shlex.join(["cuqdyn", *words, "--start", str(out), "--out", str(out)])
+    return shlex.join(["cuqdyn", *words, *(word for pair in changed.items() for word in pair)])
 
 
 @app.command()
@@ -117,7 +124,7 @@ def run(source: Source, out: Out = None, page: Page = True, **options: Any) -> N
         api, problem = _load(source, options, quiet=True)
         out = _folder(out, problem, "bands")
         result = api.run(problem, out=out, page=page, executor=_executor(options), progress=progress, **options)
-    terminal.bands(result, out, _going_on(out))
+    terminal.bands(result, out, _going_on(result, out))
 
 
 def _beside(out: Path | None, folder: Path, suffix: str) -> Path:

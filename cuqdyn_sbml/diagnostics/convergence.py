@@ -47,19 +47,14 @@ def _unfinished(analysis: Analysis, trust: Trust) -> Iterator[str]:
     short = [v for v, finished in found.finished.items() if not finished]
     if found.intervals is not None:
         short += np.array(analysis.fit.objective.problem.parameter_ids)[~found.intervals.finished].tolist()
+    cause = "The cap on work" if analysis.settings.time_limit is None else "The time limit"
     if short:
-        higher = "" if analysis.settings.profile_solves is None else ", and a higher --profile-solves"
-        cause = "The cap on work" if analysis.settings.time_limit is None else "The time limit"
-        yield (
-            f"{cause} ended the profiles of {listing(short, 20)}, so those are inner bounds and may be too "
-            "narrow. To go on from here, run the same command with --start DIR added, for this result's folder"
-            f"{higher}."
-        )
+        yield f"{cause} ended the profiles of {listing(short, 20)}, so those may be off, and are most often too narrow."
     if analysis.left_out:
-        yield (
-            f"The time limit left no room for {listing(analysis.left_out)}. To go on from here, run the same command "
-            "with --start DIR added, for this result's folder."
-        )
+        yield f"The time limit left no room for {listing(analysis.left_out)}."
+    if short or analysis.left_out:
+        higher = "" if analysis.settings.profile_solves is None else ", and a higher --profile-solves"
+        yield f"To go on from here, run the same command with --start DIR added, for this result's folder{higher}."
     if lost := [v for v in found.request.variables if v not in found.finished]:
         yield (
             f"The solver fails near the best fit, so there is no profile band for {listing(lost, 20)}. Narrow the "

@@ -9,7 +9,10 @@ if TYPE_CHECKING:
 
 
 class Budget(NamedTuple):
-    """A count that is `work` over the size of one solve, within limits: many on a small problem, few on a large one."""
+    """A count that is `work` over the size of one solve, within limits: many on a small problem, few on a large one.
+
+    That size is `Simulator.work`: about the number of sensitivity equations in all experiments.
+    """
 
     work: float
     least: int

@@ -1,7 +1,8 @@
 """The one local fit: Gauss-Newton steps in a trust region, within the bounds.
 
-It has converged when a step promises less than the tolerance, or the last few steps together have gained next to
-nothing. It is given up when it cannot reach a rival's cost at that pace, or when its steps or its time run out.
+It has converged when a step promises less than the tolerance, or the last few steps together have gained less than
+twice that. It is given up when it cannot reach a rival's cost at that pace, or when its steps or its time run out. One
+that has a goal ends as soon as its cost is under that.
 """
 
 from collections.abc import Callable
@@ -36,7 +37,7 @@ class Effort(NamedTuple):
 
     accuracy: Accuracy
     tolerance: float  # on the decrease of the cost that a step promises
-    steps: int
+    steps: int  # at most
     rival: float = np.inf  # give up once this cost is plainly out of reach
     goal: float = -np.inf  # a cost that is low enough
 

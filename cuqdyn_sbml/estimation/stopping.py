@@ -9,6 +9,9 @@ It stops once all of these hold:
 4. If starts end at different costs, and the best is flat or fits badly, a better one may be hard to find. Then the
    search has been thorough, more so for a bad fit, and has gone on for as long again as it took to find the best.
 
+A fit is *flat* if the data confine some direction no better than the bounds do; misfit.py says when it is *bad*. The
+costs that count as the same, as the best, and as a rival's are in optima.py.
+
 It also stops at the most starts, at the cap on work and at the time limit. It is *cut short* if 2 does not hold then.
 """
 

@@ -55,7 +55,7 @@ def _second_explorer(first: Explorer, twin: Explorer | None, earlier: Region, se
 
 @dataclass(frozen=True)
 class Agreement:
-    share: float = 0.9  # of the union, that each must hold
+    share: float = 0.9  # of the union's width, that each must hold, as a mean over times
 
     def _lagging(self, explorer: Explorer, union: Floats, wanted: Flags) -> Ints:
         """[place, side or target]: where it lacks more than its share; or else all that is wanted."""

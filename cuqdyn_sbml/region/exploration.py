@@ -12,6 +12,7 @@ from ..estimation.tasks import Mapper, Seed, Stream, generator
 from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
 from .agreement import AGREEMENT
+from .bridges import fill_notches
 from .closure import UNTRIED, closing_bounds
 from .explorer import SHORT_PUSH, Allowance, Explorer, Request, follow_promises
 from .ranges import Intervals, curve_ranges, intervals
@@ -91,12 +92,16 @@ def _finish(explorer: Explorer, region: Region, wanted: Flags, seed: Seed) -> tu
         follow_promises([explorer], is_parameter)
         is_loose = SCOUTS.are_needed(explorer)
         if is_loose and explorer.request.drawn and explorer.finished()[is_parameter].all():
-            return AGREEMENT.seek(explorer, twin, region.found_by(SECOND), wanted, seed, random)
-        if not explorer.request.drawn:
-            SCOUTS.send(explorer, random)
-        follow_promises([explorer], wanted)
-        ended = explorer.finished() & (not is_loose or not explorer.request.drawn)
-        explorer.take_over(region.found_by(SECOND, alone=True))
+            ended, shares = AGREEMENT.seek(explorer, twin, region.found_by(SECOND), wanted, seed, random)
+        else:
+            if not explorer.request.drawn:
+                SCOUTS.send(explorer, random)
+            follow_promises([explorer], wanted)
+            ended = explorer.finished() & (not is_loose or not explorer.request.drawn)
+            explorer.take_over(region.found_by(SECOND, alone=True))
+        if explorer.request.drawn:
+            fill_notches(explorer, wanted)
+            ended &= is_parameter | (not explorer.spent)
     return ended, shares
 
 

@@ -7,7 +7,7 @@
    As the oldest is booked, the next is chosen.
 
 It stops when no wanted quantity promises to grow by more than its tolerance (envelope.py), or when its allowance of
-solves, work or time is spent. That finds the nearest extremes; scouts.py and agreement.py look for others.
+solves, work or time is spent. That finds the nearest extremes; scouts.py, agreement.py and bridges.py look for others.
 """
 
 import contextlib
@@ -31,7 +31,7 @@ from .region import FIRST, NEAR, WAYPOINTS, Region
 from .survey import Search, Survey
 from .targets import SIGNS, Targets
 
-MOST_BRANCHES = 4  # each costs a push of every parameter
+MOST_BRANCHES = 4  # each costs a push of every parameter; a further optimum joins the nearest
 WORTH_MOVING = 0.3  # a fit that is better by this ends the exploration, as its threshold is then far too high
 SHORT_PUSH = 16  # solves: enough to move, if not to get to the end
 _VISIT = {"solves": 0}  # the errand of a push that only surveys its start

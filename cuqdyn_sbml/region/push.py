@@ -10,8 +10,13 @@ The damping stands for all that the model leaves out. If the cost at the end of 
 then 2 error / |d|^2 would have foreseen it. So the damping rises to that, and falls while the steps come true. A
 step may end somewhat outside the region, as the next one returns to it; only vectors inside are kept.
 
-A push has converged when a step promises less than its precision, even with the damping released. It also stops when
-its steps, its solves or its time run out, and its target then stays open.
+On a narrow ridge of f itself, that damping would stall the push. So where ridges are expected, a step that gains much
+less than promised adds a multiple of y y^T to H instead, for the change y of the slope. That holds later steps back
+only across the ridge.
+
+A push has converged when a step promises less than its precision, which is half of the explorer's tolerance, even with
+the damping released. It also stops when its steps, its solves or its time run out. The survey of its end then promises
+more, so that another push goes on from there.
 """
 
 from collections.abc import Callable
@@ -31,7 +36,7 @@ from ..simulators.usage import usage
 from .region import OVERSHOOT
 from .survey import Search, Survey, survey
 
-BETTER = 0.05  # a cost that is this much below the best is a better fit, and no noise of the solver
+BETTER = 0.05  # a cost that is this much below the best is no noise of the solver, and becomes the reported fit
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ class Push(NamedTuple):
     from_optimum: bool = False  # as a parameter is pushed first
     leap: float | None = None  # a scout first refits with its parameter held beyond this value
     overshoot: float = 1.0  # or first pushes to this many thresholds, and refits from there
+    bridge: Floats | None = None  # a start in the place of `x`, which is refitted if it lies outside the region
 
     @property
     def is_visit(self) -> bool:
@@ -69,7 +75,7 @@ class Push(NamedTuple):
 
     @property
     def is_detour(self) -> bool:
-        return self.leap is not None or self.overshoot > 1
+        return self.leap is not None or self.overshoot > 1 or self.bridge is not None
 
 
 class Pushed(NamedTuple):
@@ -95,6 +101,7 @@ class _Pusher:
         self.solve_noise = push.target not in objective.factors.noise
         self.damping = self.needed = max(push.search.threshold, push.damping)
         self.blocked = False
+        self.expects_ridges, self.across = push.bridge is not None or push.search.beyond_bounds, np.zeros(1)
         self.lowest: Evaluation | None = None
 
     def evaluate(self, x: Floats, derivatives: bool) -> Evaluation | None:
@@ -115,7 +122,7 @@ class _Pusher:
         slope = self.sign * (
             np.eye(1, size, self.push.target)[0] if self.query is None else point.prediction.dvalue[-1]
         )
-        hessian = point.hessian + (self.damping + 1e-14 * point.hessian.max()) * np.eye(size)
+        hessian = point.hessian + self.across + (self.damping + 1e-14 * point.hessian.max()) * np.eye(size)
         aim, low, high = slope / max(np.abs(slope).max(), 1e-300), space.lower - point.x, space.upper - point.x
         step = reaching_step(aim, point.gradient, hessian, low, high, limit - point.cost)
         return step, self.value(point) + float(slope @ step.d)
@@ -148,6 +155,18 @@ class _Pusher:
             self.damping = max(self.damping * CLIMB.factor, needed, along)
         self.needed = self.damping
 
+    def meets_ridge(self, point: Evaluation, trial: Evaluation | None, promise: float) -> bool:
+        """If so, later steps across it are shorter."""
+        if not self.expects_ridges or self.query is None or trial is None or not len(trial.gradient):
+            return False
+        gain, promised = self.value(trial) - self.value(point), promise - self.value(point)
+        turn = self.sign * (point.prediction.dvalue[-1] - trial.prediction.dvalue[-1])
+        loss = float(turn @ (trial.x - point.x))
+        if not (0 < CLIMB.rough * promised < loss and gain < promised / 2):
+            return False
+        self.across = self.across + CLIMB.release * self.search.threshold * np.outer(turn / loss, turn / loss)
+        return True
+
     def climb(self, point: Evaluation, share: float, precision: float) -> tuple[Evaluation | None, bool]:
         """The furthest vector within this share of the threshold, and whether no further one is promised."""
         threshold = share * self.search.threshold
@@ -167,7 +186,7 @@ class _Pusher:
             self.blocked = trial is None or not np.isfinite(self.value(trial))
             if trial and self.improves(point, trial, limit, passes(point)):
                 accepted = self.with_derivatives(trial)
-            has_failed = accepted is None
+            has_failed = not self.meets_ridge(point, trial, promise) and accepted is None
             self.adapt(point, step, trial.cost if trial else np.inf, threshold, accepted=not has_failed)
             if accepted is not None:
                 point = accepted
@@ -214,7 +233,9 @@ class _Pusher:
 def _after_detour(objective: Objective, task: Push) -> Floats | None:
     """Where a scout gets back into the region, if it does. A push cannot cross even a low ridge of the cost."""
     search, x = task.search, task.x
-    if task.leap is not None:
+    if task.bridge is not None:
+        x = objective.space.clip(task.bridge)
+    elif task.leap is not None:
         objective = objective.within(objective.space.beyond(task.target, task.side, task.leap))
         x = objective.space.clip(x)
     else:

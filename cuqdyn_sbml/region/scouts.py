@@ -9,7 +9,7 @@ not at a bound, each in one of three ways, and pushes on from where that gets ba
 - *overshoot*: push it to several times the threshold, and refit.
 
 Each way alone finds corners that the others miss, on one or another of the problems of tests/benchmarks/core.py.
-Further scouts push given targets from random vectors.
+Further scouts push the targets in which the explorer lags behind the other, from random vectors.
 """
 
 from dataclasses import dataclass

@@ -1,0 +1,73 @@
+"""Bridges: pushes that fill the notches in the edge of a band.
+
+A sharp pulse at an uncertain time has a band that is high wherever the pulse may be. But where no known vector has its
+pulse, the target has no slope, or one along a ridge too narrow to follow. That leaves a *notch*: times at which both
+the edge and the width are well below what they reach before and after. A bridge begins between the two vectors that
+hold the edge on either side, in proportion to the times, and pushes the deepest target from there.
+
+Rounds of bridges go on until one has gained nothing, as happens at once where the curve itself has a trough.
+"""
+
+import numpy as np
+
+from ..estimation import budgets
+from ..problem.problem import Flags, Floats, Ints
+from .envelope import HOLDER, Candidate, Envelope
+from .explorer import SHORT_PUSH, Explorer, Order, follow_promises
+
+_NOTCH = 0.05  # of the width: a shallower one is left alone, and a smaller gain is none
+
+
+def _dips(values: Floats) -> Floats:
+    """How far each lies below the lower of the highest before it and the highest after it."""
+    return np.asarray(np.minimum(np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]) - values)
+
+
+def _curves(explorer: Explorer, wanted: Flags) -> list[Ints]:
+    """The targets of each wanted variable in each experiment, at finite times."""
+    targets, quantity = explorer.targets, explorer.envelopes[0].quantity
+    points = explorer.fit.objective.grid(targets.density)[0].points[targets.points]
+    own = np.flatnonzero(wanted[quantity[targets.parameters :]] & np.isfinite(points.time))
+    ends = (np.diff(points.experiment[own]) != 0) | (np.diff(quantity[targets.parameters + own]) != 0)
+    return np.split(targets.parameters + own, 1 + np.flatnonzero(ends))
+
+
+def _bridges(explorer: Explorer, envelope: Envelope, curve: Ints, tried: Flags) -> list[Order]:
+    """One for each notch of a curve, with the notch's depth as its worth. `tried` is by side and target."""
+    targets, found = explorer.targets, []
+    widths = envelope.edges[:, curve].sum(axis=0)
+    if not np.isfinite(widths).all():
+        return []
+    times = explorer.fit.objective.grid(targets.density)[0].points.time[targets.points[curve - targets.parameters]]
+    for side, edge in enumerate(envelope.edges[:, curve]):
+        dips = np.minimum(_dips(edge), _dips(widths))
+        depths = dips / (widths + dips + targets.noise[curve] / _NOTCH)
+        inside = np.flatnonzero(depths > _NOTCH)
+        for notch in np.split(inside, 1 + np.flatnonzero(np.diff(inside) > 1)):
+            if not len(untried := notch[~tried[side, curve[notch]]]):
+                continue
+            i = untried[np.argmax(depths[untried])]
+            high = np.flatnonzero(edge >= edge[i] + dips[i] / 2)
+            before, after = high[high < i][-1], high[high > i][0]
+            first, second = envelope.vectors[HOLDER, side, curve[[before, after]]]
+            if first != second:
+                share = (times[i] - times[before]) / (times[after] - times[before])
+                start = (1 - share) * explorer.region.x[first] + share * explorer.region.x[second]
+                candidate = Candidate.at(first, side, curve[i])._replace(worth=float(depths[i]))
+                found.append(Order(envelope, candidate, {"bridge": start, "solves": 2 * SHORT_PUSH}))
+    return found
+
+
+def fill_notches(explorer: Explorer, wanted: Flags) -> None:
+    curves, tried = _curves(explorer, wanted), np.zeros((2, explorer.targets.size), dtype=bool)
+    while not explorer.spent:
+        orders = [o for e in explorer.envelopes for curve in curves for o in _bridges(explorer, e, curve, tried)]
+        orders = sorted(orders, key=lambda order: -order.candidate.worth)[: budgets.SCOUTS.of(explorer.fit.objective)]
+        sides, places = [o.candidate.side for o in orders], [o.candidate.target for o in orders]
+        before, tried[sides, places] = explorer.edges, True
+        explorer.carry_out(orders)
+        gained = explorer.edges - before > _NOTCH * explorer.edges.sum(axis=0) + explorer.targets.noise
+        if not gained.any():
+            return
+        tried &= ~gained
+        follow_promises([explorer], wanted)
