@@ -174,7 +174,7 @@ def test_a_sharp_pulse_may_be_anywhere_between_two_samples(tmp_path):
     problem = cq.load(model, data=data, sigma=0.3, estimate={"a": (0.1, 100), "T": (0.1, 10), "r": (0.01, 50)})
     between = band(cq.run(problem), "rate").query("4.25 < time < 6.25")
     highest = (5 + Z * 0.3 / 2) * 50 / 4
-    assert between["upper"].between(0.9 * highest, 1.01 * highest).all()
+    assert between["upper"].between(0.97 * highest, 1.01 * highest).all()
 
 
 def test_a_tight_region_is_explored_once():

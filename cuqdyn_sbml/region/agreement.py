@@ -2,11 +2,10 @@
 
 1. A second explorer makes a search of its own. Of the first one's vectors it knows only those that follow from the best
    fit with no chance involved, and which it would therefore repeat to the digit.
-2. Both send a round of scouts, some of them after the targets in which they lag, and follow up what those find, at the
-   coarsest resolution.
+2. Both send a round of scouts, some of them after the targets in which they lag, and follow up what those find.
 3. That is done at least twice, and until each holds nearly all of the union, and a round has added less than half of
    what they may lack; or until the rounds of the budget, the allowance or the time are spent.
-4. Their union is explored to the full resolution. A quantity on which they still differ is not finished.
+4. The result is their union. A quantity on which they still differ is not finished.
 
 Agreement is evidence, and no proof: both can miss a corner that is rarely found.
 """
@@ -41,7 +40,7 @@ def _second_explorer(first: Explorer, twin: Explorer | None, earlier: Region, se
     """It makes no search if it has one behind it, or if the user asked for none."""
     fit, parameters = first.fit, range(first.targets.parameters)
     second = twin or Explorer(first.mapper, fit, first.targets, first.search.threshold, earlier, first.request)
-    second.search, second.finder = first.search, SECOND
+    second.search, second.finder = first.search._replace(waypoints=()), SECOND
     waiting = {} if twin else second.earlier_vectors()
     has_searched = any((second.region.finders[rows] == SECOND).any() for rows in waiting.values())
     if twin is None:
@@ -76,9 +75,7 @@ class Agreement:
 
         The second explorer is the `twin`, or else goes on from its `earlier` vectors. The first ends with the union.
         """
-        targets, fine = first.targets, first.search
-        first.search = fine._replace(precision=0.5 / budgets.RESOLUTION.least, waypoints=())
-        second = _second_explorer(first, twin, earlier, seed)
+        targets, second = first.targets, _second_explorer(first, twin, earlier, seed)
         for turn in range(budgets.SCOUTING_ROUNDS.of(first.fit.objective)):
             before = np.maximum(first.edges, second.edges)
             for explorer in (first, second):
@@ -91,7 +88,6 @@ class Agreement:
                 break
         ended = second.finished() & (not first.spent)
         first.unite(second)
-        first.search = fine
         follow_promises([first], wanted)
         return ended & first.finished(), np.asarray(shares)
 

@@ -10,9 +10,8 @@ The damping stands for all that the model leaves out. If the cost at the end of 
 then 2 error / |d|^2 would have foreseen it. So the damping rises to that, and falls while the steps come true. A
 step may end somewhat outside the region, as the next one returns to it; only vectors inside are kept.
 
-On a narrow ridge of f itself, that damping would stall the push. So where ridges are expected, a step that gains much
-less than promised adds a multiple of y y^T to H instead, for the change y of the slope. That holds later steps back
-only across the ridge.
+On a narrow ridge of f itself, that damping would stall the push. So a step that loses, by crossing one, adds a
+multiple of y y^T to H instead, for the change y of the slope. That holds later steps back only across the ridge.
 
 A push has converged when a step promises less than its precision, which is half of the explorer's tolerance, even with
 the damping released. It also stops when its steps, its solves or its time run out. The survey of its end then promises
@@ -101,7 +100,7 @@ class _Pusher:
         self.solve_noise = push.target not in objective.factors.noise
         self.damping = self.needed = max(push.search.threshold, push.damping)
         self.blocked = False
-        self.expects_ridges, self.across = push.bridge is not None or push.search.beyond_bounds, np.zeros(1)
+        self.across = np.zeros(1)  # the damping across ridges
         self.lowest: Evaluation | None = None
 
     def evaluate(self, x: Floats, derivatives: bool) -> Evaluation | None:
@@ -157,12 +156,12 @@ class _Pusher:
 
     def meets_ridge(self, point: Evaluation, trial: Evaluation | None, promise: float) -> bool:
         """If so, later steps across it are shorter."""
-        if not self.expects_ridges or self.query is None or trial is None or not len(trial.gradient):
+        if self.query is None or trial is None or not len(trial.gradient):
             return False
         gain, promised = self.value(trial) - self.value(point), promise - self.value(point)
         turn = self.sign * (point.prediction.dvalue[-1] - trial.prediction.dvalue[-1])
         loss = float(turn @ (trial.x - point.x))
-        if not (0 < CLIMB.rough * promised < loss and gain < promised / 2):
+        if not (0 < promised < loss and gain < 0):
             return False
         self.across = self.across + CLIMB.release * self.search.threshold * np.outer(turn / loss, turn / loss)
         return True

@@ -58,7 +58,7 @@ class Scouts:
             ways = [(holder, leap), (other, leap), (other, {"overshoot": self.overshoot})]
             start, errand = ways[random.integers(len(ways))]
             found.append(Order(envelope, Candidate.at(start, side, parameter), errand))
-        for side, target in random.permutation(after)[: budgets.SCOUTS.least // 2]:
+        for side, target in random.permutation(after)[: count // 2]:
             found.append(Order(envelope, Candidate.at(random.choice(own), side, target)))
         return found
 

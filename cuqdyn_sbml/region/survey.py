@@ -67,7 +67,8 @@ def promises(objective: Objective, point: Evaluation, slopes: Floats, search: Se
         resistance = price * (point.gradient[held] - g @ inverse @ coupling) * inward[held]
         for side, sign in enumerate(SIGNS[:, 0]):
             net = np.maximum(sign * pull - resistance, 0.0)
-            reach = np.minimum(net / (2 * price * curvature + 1e-300), np.sqrt(2 * search.threshold / curvature))
+            furthest = np.sqrt(2 * search.threshold / curvature)
+            reach = net / (np.maximum(2 * price * curvature, net / furthest) + 1e-300)
             gains[side] += np.linalg.norm(net * reach, axis=1)
     count = len(x)
     gains[:, :count] = np.minimum(gains[:, :count], [x - space.lower, space.upper - x])
