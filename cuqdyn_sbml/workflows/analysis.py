@@ -26,7 +26,7 @@ from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
 from ..region.region import Region
 
 _SAME_FIT_DISTANCE = 0.05  # both in standard deviations and on the search scale
-_EXPLORING, _REFITTING = 0.75, 0.7  # of what is left of a time limit. Each leaves the next step its turn.
+_EXPLORING, _REFITTING, _MOVING = 0.75, 0.7, 0.2  # of what is left of a time limit. Each leaves the next step its turn.
 _FROM_FOLDS = ("conformal", "hybridcov")
 _MOST_MOVES = 30  # to better fits; each gains at least WORTH_MOVING
 
@@ -97,7 +97,8 @@ def _explored(analysis: Analysis, request: Request, region: Region) -> Explorati
 
 def _moved(analysis: Analysis, x: Floats) -> LinearFit:
     fit = analysis.fit
-    optima = moved_to(analysis.mapper, fit.data, fit.optima, x)
+    with clock.share(_MOVING):
+        optima = moved_to(analysis.mapper, fit.data, fit.optima, x)
     return linearise(fit.objective, fit.data, optima, analysis.settings, fit.density)
 
 
