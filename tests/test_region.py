@@ -177,6 +177,27 @@ def test_a_sharp_pulse_may_be_anywhere_between_two_samples(tmp_path):
     assert between["upper"].between(0.97 * highest, 1.01 * highest).all()
 
 
+def test_a_bump_in_the_middle_of_a_flat_interval_is_found(tmp_path):
+    """The data see only the plateau, so any a fits. At a = 0.2, the hidden curve is four times the measured one."""
+    rules = {"y": "A * (1 - exp(-(a + b) * time))", "hidden": "y * (1 + 3 * exp(-2 * ln(a / 0.2)^2))"}
+    model = sbml(
+        tmp_path / "bump.xml", species={}, parameters={"A": 1, "a": 30, "b": 30, "y": 0, "hidden": 0}, rules=rules
+    )
+    data = pd.DataFrame({"time": TIMES, "y": 1 + 0.03 * (-1) ** TIMES})
+    problem = cq.load(model, data=data, sigma=0.05, estimate={"a": (0.01, 1e3), "b": (1e-3, 1e3), "A": (0.1, 10)})
+    result = cq.run(problem, methods="profile", residuals="independent")
+    assert band(result, "hidden")["upper"].iloc[-1] == pytest.approx(4 * (1 + Z * 0.05 / 10**0.5), rel=0.01)
+
+
+def test_more_branches_than_a_search_finds_are_not_called_finished(tmp_path):
+    """A phase within wide bounds has a hundred equal optima."""
+    rules = {"y": "sin(time + phase)", "turns": "(time + phase) / 6.283"}
+    model = sbml(tmp_path / "phase.xml", species={}, parameters={"phase": 1, "y": 0, "turns": 0}, rules=rules)
+    data = pd.DataFrame({"time": TIMES, "y": np.sin(TIMES + 1) + 0.1 * (-1) ** TIMES})
+    result = cq.run(cq.load(model, data=data, sigma=0.2, estimate={"phase": (-314, 314)}))
+    assert np.ptp(result.parameters[["lower", "upper"]].values) > 0.9 * 628 or "unfinished_band" in codes(result)
+
+
 def test_a_tight_region_is_explored_once():
     assert 2 not in cq.run(cq.load("sir")).data["region_finder"].values
 

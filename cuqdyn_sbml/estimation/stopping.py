@@ -5,7 +5,7 @@ It stops once all of these hold:
 1. It has made the fewest starts.
 2. The best fit is *confirmed*: two fresh starts have ended there, or three populations that owe nothing to each other.
 3. Another rival optimum is unlikely. With w different costs near the best, that takes 2 w^2 + 3 w + 2 starts (Boender
-   and Rinnooy Kan 1987), though never more than a thorough search.
+   and Rinnooy Kan 1987), though never more than a thorough search of a model of some size.
 4. If starts end at different costs, and the best is flat or fits badly, a better one may be hard to find. Then the
    search has been thorough, more so for a bad fit, and has gone on for as long again as it took to find the best.
 
@@ -101,7 +101,8 @@ class Tally:
         best, thorough = self.ends[np.argmin(costs)], STOPPING.thorough * size
         rivals = [end.cost for end in self.ends if end.cost < best.cost + CONTENDS and (end.converged or end is best)]
         levels = 1 + int(np.sum(np.diff(np.sort(rivals)) > SAME_COST))
-        needed = max(self.fewest, min((2 * levels + 1) * (levels + 1) + 1, thorough))
+        by_rule = min((2 * levels + 1) * (levels + 1) + 1, STOPPING.thorough * max(size, STOPPING.fewest))
+        needed = max(self.fewest, by_rule)
         if costs[np.isfinite(costs)].max() > best.cost + SAME_COST and (difficulty := self._difficulty(best)):
             needed = max(needed, difficulty * thorough, 2 * self.hits[0])
         return min(needed, STOPPING.most * size)

@@ -12,7 +12,7 @@ from ..estimation.tasks import Mapper, Seed, Stream, generator
 from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
 from .agreement import AGREEMENT
-from .bridges import fill_notches
+from .bridges import fill_gaps, fill_notches
 from .closure import UNTRIED, closing_bounds
 from .explorer import SHORT_PUSH, Allowance, Explorer, Request, follow_promises
 from .ranges import Intervals, curve_ranges, intervals
@@ -90,7 +90,7 @@ def _finish(explorer: Explorer, region: Region, wanted: Flags, seed: Seed) -> tu
         twin = _twin(explorer, wanted) if is_new and explorer.request.drawn else None
         _add_rivals(explorer, parameters, earlier)
         follow_promises([explorer], is_parameter)
-        is_loose = SCOUTS.are_needed(explorer)
+        is_loose = SCOUTS.are_needed(explorer) or len(explorer.envelopes) > 2  # a pair is a swap; more may be many
         if is_loose and explorer.request.drawn and explorer.finished()[is_parameter].all():
             ended, shares = AGREEMENT.seek(explorer, twin, region.found_by(SECOND), wanted, seed, random)
         else:
@@ -100,6 +100,7 @@ def _finish(explorer: Explorer, region: Region, wanted: Flags, seed: Seed) -> tu
             ended = explorer.finished() & (not is_loose or not explorer.request.drawn)
             explorer.take_over(region.found_by(SECOND, alone=True))
         if explorer.request.drawn:
+            fill_gaps(explorer, wanted)
             fill_notches(explorer, wanted)
             ended &= is_parameter | (not explorer.spent)
     return ended, shares

@@ -245,6 +245,11 @@ class Explorer:
         else:
             self.push_from_optimum(envelope, parameters)
 
+    def members(self, envelope: Envelope) -> Ints:
+        """The vectors of a branch that are within the threshold."""
+        inside = self.region.within(self.search.best, self.search.threshold)
+        return inside[self.region.branches[inside] == self.region.branches[envelope.optimum]]
+
     def earlier_vectors(self) -> dict[int, Ints]:
         """By branch: those that are within the threshold."""
         inside = self.region.within(self.search.best, self.search.threshold)

@@ -47,9 +47,7 @@ class Scouts:
         return any(self.loose(explorer, envelope).any() for envelope in explorer.envelopes)
 
     def _orders(self, explorer: Explorer, envelope: Envelope, after: Ints, random: np.random.Generator) -> list[Order]:
-        region, box, count = explorer.region, envelope.box(), budgets.SCOUTS.of(explorer.fit.objective)
-        inside = region.within(explorer.search.best, explorer.search.threshold)
-        own = inside[region.branches[inside] == region.branches[envelope.optimum]]
+        own, box, count = explorer.members(envelope), envelope.box(), budgets.SCOUTS.of(explorer.fit.objective)
         edges = np.argwhere(self._open_edges(explorer, envelope) & ~explorer.fit.point.prediction.noise_only)
         found = []
         for side, parameter in random.permutation(edges)[:count]:
