@@ -147,7 +147,7 @@ def test_one_band_is_recommended_for_each_variable_and_target(cascade3_result):
 def test_states_and_budget_limit_the_profile():
     result = cq.run(cq.load("lotka_volterra"), methods="fim,profile", states="predator", profile_solves=8)
     assert set(result.bands.query("method == 'profile'")["variable"]) == {"predator"}
-    assert any("inner bounds" in w.message for w in result.warnings if w.code == "not_converged")
+    assert any("too narrow" in w.message for w in result.warnings if w.code == "not_converged")
 
 
 def test_weak_direction_names_parameters_and_states(cascade_model, cascade_data):

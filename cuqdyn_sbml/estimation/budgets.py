@@ -25,7 +25,7 @@ class Budget(NamedTuple):
 # The caps on work are in the units of `usage.work`, of which one core does about a million in a second.
 SEARCH_WORK = 4e7
 SECOND_SEARCH_WORK = SEARCH_WORK / 4  # it knows the best fit, and looks only for others as good
-REGION_WORK = 3e9  # of the pushes of one run, unless it has a time limit
+REGION_WORK = 4e9  # of the pushes of one run, unless it has a time limit
 
 POLISHED_OPTIMA = Budget(2e3, 2, 8)  # that are refitted at the tighter tolerance
 POLISH_STEPS = Budget(2e5, 30, 200)  # for each of those

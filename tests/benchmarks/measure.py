@@ -28,7 +28,7 @@ class Process(NamedTuple):
 
 def reference(*parts):
     if "CUQDYN_REFERENCE_DATA" not in os.environ:
-        sys.exit("Set CUQDYN_REFERENCE_DATA to the folder of outside data (see docs/architecture.md).")
+        sys.exit("Set CUQDYN_REFERENCE_DATA to the folder of outside data (see CONTRIBUTING.md).")
     return Path(os.environ["CUQDYN_REFERENCE_DATA"], *parts)
 
 

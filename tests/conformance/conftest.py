@@ -10,5 +10,5 @@ import pytest
 def reference():
     folder = os.environ.get("CUQDYN_REFERENCE_DATA")
     if not folder:
-        pytest.skip("set CUQDYN_REFERENCE_DATA to the folder of outside data (see docs/architecture.md)")
+        pytest.skip("set CUQDYN_REFERENCE_DATA to the folder of outside data (see CONTRIBUTING.md)")
     return Path(folder)
