@@ -43,6 +43,8 @@ def fill_gaps(explorer: Explorer, wanted: Flags) -> None:
     tried: set[tuple[int, int]] = set()
     for _ in range(budgets.SCOUTING_ROUNDS.of(explorer.fit.objective)):
         orders = _best(explorer, [o for e in explorer.envelopes for o in _across_gaps(explorer, e, tried)])
+        if not orders:
+            break
         count = len(explorer.region.x)
         explorer.carry_out(orders)
         for order in orders:

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, listing
 from ..noise.points import PointNoise
 from ..problem.formulas import names_in
-from ..problem.problem import Floats, Points, Problem
+from ..problem.problem import Flags, Floats, Points, Problem
 from .integrator import Accuracy, BackendUnable, SolveFailed
 from .queries import Prediction
 from .simulator import Simulator
@@ -79,13 +79,19 @@ def _differing_measurements(problem: Problem, ours: Prediction, theirs: Floats, 
     return [problem.output_ids[i] for i in np.unique(output[wrong])]
 
 
+def _compared(problem: Problem, claim: Claim) -> Flags:
+    """By point. What is derived follows from the curves, and the time of a flat peak need not agree."""
+    return np.asarray(
+        np.isfinite(claim.values) & (claim.points.output < len(problem.output_ids) - len(problem.derived))
+    )
+
+
 def _differences(
     problem: Problem, claim: Claim, theirs: Prediction, noise: float, magnification: float = 1.0
 ) -> tuple[list[str], str]:
     """The variables whose values differ; and in words, the sensitivities that do."""
     values, slopes, parameters = [], [], np.zeros(len(problem.parameters), dtype=bool)
-    # What is derived follows from the curves, and the time of a flat peak need not agree.
-    defined = np.isfinite(claim.values) & (claim.points.output < len(problem.output_ids) - len(problem.derived))
+    defined = _compared(problem, claim)
     for output in np.unique(claim.points.output[defined]):
         rows = (claim.points.output == output) & defined
         size = np.abs(claim.values[rows]).max()
@@ -112,7 +118,7 @@ def _mixed_slopes(second: Simulator, theta: Floats, claim: Claim, noise: float) 
     problem, query = second.problem, second.prepare(claim.points)
     direction = np.random.default_rng(0).choice([-1.0, 1.0], len(theta)) * (theta != 0)
     ours, size = claim.slopes @ direction, np.linalg.norm(claim.slopes, axis=1)
-    defined = np.isfinite(claim.values) & (claim.points.output < len(problem.output_ids) - len(problem.derived))
+    defined = _compared(problem, claim)
     doubted = np.unique(claim.points.output[defined]).tolist()
     for step in _MIXED_STEPS:
         up, down = (
