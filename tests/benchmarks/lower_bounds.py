@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 EXTRAS = ("dask",)  # the other extras bring bounds of their own for NumPy and the like
 TOOLS = ("pytest", "hypothesis")
-QUICK = ("tests/test_dependencies.py", "tests/test_stepper.py", "tests/test_dask.py")
+QUICK = ("tests/test_dependencies.py", "tests/simulators/test_stepper.py", "tests/parallel/test_dask.py")
 
 
 def at_lower_bound(requirement):

@@ -12,7 +12,7 @@ from support import cuqdyn
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.results import integrity
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 DAMAGED = r"result\.nc: not a cuqdyn result, or a damaged one"
 
 

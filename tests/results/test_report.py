@@ -15,7 +15,7 @@ from support import cuqdyn
 
 import cuqdyn_sbml as cq
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 NAMES = {"x1": "<b>$x_{", "x2": "=1+1"}
 
 
