@@ -92,7 +92,7 @@ def _other_tests(residuals: Residuals) -> Iterator[Outcome]:
         yield Outcome(REPLICATES, output, residuals.replicates(rows))
         if output is not None:
             logarithmic = residuals.problem.observables[output].scale != "lin"
-            yield Outcome(MEAN, output, residuals.shift(1.0 * rows))
+            yield Outcome(MEAN, output, residuals.shift(rows.astype(float)))
             if (rows & residuals.counted & ~residuals.exact & ~residuals.known).any():
                 yield Outcome(SCALE, output, residuals.factor_by_likelihood(rows))
             elif not logarithmic:  # where a factor is a shift of the mean
@@ -108,7 +108,7 @@ def _failing(residuals: Residuals, tests: list[Outcome]) -> list[Outcome]:
     total, failing = sum(sign.weight for sign in {outcome.sign for outcome in tests}), []
     for sign, output, test in tests:
         same_kind = [o.output for o in tests if o.sign is sign]
-        single = len(same_kind) - (None in same_kind)
+        single = len([own for own in same_kind if own is not None])
         share = 1.0 if output is None else 1 / single
         if single and None in same_kind:
             share /= 2

@@ -48,7 +48,9 @@ def _against_region(analysis: Analysis, variable: str, half_width: Floats) -> li
         return ["nonlinear"]
     if not confirmed:
         return ["unprobed"]
-    return ["narrow"] * (measures.share_held(reached, values, half_width) < _HOLDS)
+    if measures.share_held(reached, values, half_width) < _HOLDS:
+        return ["narrow"]
+    return []
 
 
 def _recommend(analysis: Analysis, variable: str, reasons: list[str]) -> str | None:

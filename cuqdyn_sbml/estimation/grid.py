@@ -15,7 +15,8 @@ THINNED = -1  # the drawing grid, thinned to what a profile can afford,
 PLANNING = -2  # or the thinned grid's points, followed by early ones at which a design may also measure
 _THINNED_POINTS = 10_000
 _SCORED_STEPS = 20  # of a forecast, in a calibration
-_LEAST_BETWEEN = 6  # times that it keeps beside the measured ones
+_LEAST_BETWEEN = 6  # times that the thinned grid keeps beside the measured ones,
+_LEAST_IF_FORECAST = 18  # and if it goes on beyond them
 _DELAYS = (1, 1.5, 2, 3, 5, 7)  # after a dose, in each decade: round numbers, some 1.5 times apart
 _EARLIEST, _LATEST = 1e-6, 0.2  # shares of an experiment's span: 30 seconds of a year; and where even steps suffice
 _EARLY_POINTS = 20_000  # of all curves together, so that a solve with sensitivities stays small
@@ -56,7 +57,7 @@ def _times(problem: Problem, known: Points, experiment: int, density: int) -> Fl
     if density in (THINNED, PLANNING):
         most = int(np.clip(_THINNED_POINTS // (len(problem.experiments) * (len(problem.model.variables) + 1)), 12, 250))
         kept = np.union1d(_spread(stated, most), times[:2])
-        between = _LEAST_BETWEEN * (1 + 2 * (end > last))
+        between = _LEAST_IF_FORECAST if end > last else _LEAST_BETWEEN
         times = np.union1d(kept, _spread(np.setdiff1d(times, kept), max(most - len(kept), between)))
     return times
 
@@ -136,7 +137,8 @@ class Grid:
             found = [(output, ids[output], own[:0]) for output in range(count, len(ids))]
             for output in np.unique(known.output[own]).tolist():
                 series = _series(problem, known, own[known.output[own] == output])
-                found += [(output, ids[output] + f"#{k + 1}" * bool(k), group) for k, group in enumerate(series)]
+                for k, group in enumerate(series):
+                    found.append((output, f"{ids[output]}#{k + 1}" if k else ids[output], group))
             found += [(output, ids[output], own[:0]) for output in unnamed]
             for output, name, group in found:
                 times = np.array([problem.end(e)]) if kinds[output] == "number" else span

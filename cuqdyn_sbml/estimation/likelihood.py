@@ -114,14 +114,11 @@ class Noise(PointNoise):
         sigma = prediction.sigma[n:].copy()
         for i, o in enumerate(problem.observables):
             own = problem.rows.output == i
-            if (
-                o.noise_placeholders
-                and own.any()
-                and not self.estimated[own].any()
-                and len(set(prediction.sigma[:n][own])) > 1
-            ):
-                values = prediction.value * (o.scale == "lin")
-                sigma[outputs == i] = trend(values[:n][own], prediction.sigma[:n][own])(values[n:][outputs == i])
+            levels = prediction.sigma[:n][own]
+            if o.noise_placeholders and not self.estimated[own].any() and len(set(levels)) > 1:
+                # On a log scale, the trend does not depend on the value.
+                values = prediction.value if o.scale == "lin" else 0.0 * prediction.value
+                sigma[outputs == i] = trend(values[:n][own], levels)(values[n:][outputs == i])
         return sigma
 
     def chance_to_see(self, means: Floats, deviations: Floats, outputs: Ints) -> Floats:

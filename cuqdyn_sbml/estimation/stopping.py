@@ -87,7 +87,10 @@ class Tally:
             point = self.objective.at(best.x, self.data, Accuracy.SEARCH, False)
             is_flat = (values < self.objective.space.information(vectors.T)).any()
             is_poor = point is None or misfit(self.objective, point)
-            self._difficulties[best.cost] = STOPPING.poor if is_poor else int(is_flat)
+            if is_poor:
+                self._difficulties[best.cost] = STOPPING.poor
+            else:
+                self._difficulties[best.cost] = 1 if is_flat else 0
         return self._difficulties[best.cost]
 
     @property

@@ -29,7 +29,7 @@ class Edges(NamedTuple):
 def confined(set_by: Floats) -> Floats:
     """The sides on which the data close an interval."""
     below, above = set_by == DATA
-    words = np.array(["neither", "below", "above", "both"])[1 * below + 2 * above]
+    words = np.select([below & above, below, above], ["both", "below", "above"], "neither")
     return np.where((set_by == UNTESTED).all(axis=0), UNTESTED, words)
 
 

@@ -23,5 +23,7 @@ FOR_MEASUREMENTS = [name for name, method in METHODS.items() if method.target ==
 
 def wanted(settings: Settings) -> dict[str, Method]:
     """The predictive band carries the conformal one on beyond the data."""
-    named = {*settings.methods, *["predictive"] * ("conformal" in settings.methods)}
+    named = set(settings.methods)
+    if "conformal" in named:
+        named.add("predictive")
     return {name: m for name, m in METHODS.items() if name in named or (settings.auto and m.automatic)}

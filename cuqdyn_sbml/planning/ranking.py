@@ -102,7 +102,7 @@ def _expected(futures: list[list[_Future]], today: Floats, means: Floats) -> tup
     total, survival, weights = np.zeros(1), np.zeros(1), 0.0
     for b, own in enumerate(futures):
         others = [other for other in range(len(futures)) if other != b]
-        extra = np.maximum(today - spans[b], 0.0) / (sum(spans[other] for other in others) + 1e-300) * bool(others)
+        extra = np.maximum(today - spans[b], 0.0) / (sum(spans[other] for other in others) + 1e-300)
         alone = [(shrunk[other] * (extra * spans[other])) @ means for other in others]
         for future, weight in zip(own, own[0].branch.weights, strict=True):
             stays = [future.survival(i, futures[other][0]) for i, other in enumerate(others)]

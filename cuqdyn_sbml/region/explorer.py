@@ -153,7 +153,8 @@ class Explorer:
         self.left.work -= done.work
         vector = self._keep(done.x, done.costs, envelope) if len(done.x) else tried.vector
         envelope.add(vector, found)
-        self.unsolved += found.failed
+        if found.failed:
+            self.unsolved += 1
         if task.is_visit or (task.is_detour and not len(done.x)):
             return
         self.dampings[vector] = done.damping

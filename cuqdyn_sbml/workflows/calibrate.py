@@ -35,9 +35,8 @@ def _arrays(starts: list[int], size: int, covered: Floats, widths: Floats) -> di
     scored = ~np.isnan(covered[..., :size])
 
     def by_curve(values: Floats) -> Floats:
-        sums, counts = (
-            np.add.reduceat(a, starts, axis=-1) for a in (np.where(scored, values[..., :size], 0), 1 * scored)
-        )
+        sums = np.add.reduceat(np.where(scored, values[..., :size], 0), starts, axis=-1)
+        counts = np.add.reduceat(scored.astype(int), starts, axis=-1)
         return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
     return {

@@ -34,7 +34,7 @@ def start_points(problem: Problem, starts: Starts) -> Floats:
     """Natural vectors to start from: the user's, or else the nominal values if there are any."""
     typical = typical_parameters(problem)
     if not starts:
-        return typical[None][: int(not np.isnan(problem.nominal).all())]
+        return np.empty((0, len(typical))) if np.isnan(problem.nominal).all() else typical[None]
     ids = problem.parameter_ids
     if not starts[0].keys() & ids:
         raise InputError(

@@ -104,7 +104,8 @@ def set_up(
         journal = None if folder is None else Journal(folder.private / f"{name}.tasks")
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(unreported())
-        brief = objective.simulator.work < _TINY_SOLVE and execution.executor in (None, PROCESSES)
-        yield Job(Runner(objective, executor, journal, execution.progress, _WARM_UP * brief), folder, seconds)
+        may_be_brief = objective.simulator.work < _TINY_SOLVE and execution.executor in (None, PROCESSES)
+        seconds_alone = _WARM_UP if may_be_brief else 0.0
+        yield Job(Runner(objective, executor, journal, execution.progress, seconds_alone), folder, seconds)
         if journal is not None:
             journal.discard()

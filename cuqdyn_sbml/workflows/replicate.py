@@ -60,7 +60,11 @@ class Score(NamedTuple):
 
 def scored_methods(objective: Objective, settings: Settings) -> list[str]:
     methods = [m for m in wanted(settings) if m != "predictive" or objective.grid(MEASURED)[0].beyond.any()]
-    return methods + ["loo_only"] * ("hybridcov" in methods) + ["auto"] * settings.auto
+    if "hybridcov" in methods:
+        methods.append("loo_only")
+    if settings.auto:
+        methods.append("auto")
+    return methods
 
 
 def _truth(objective: Objective, replicate: Replicate, random: np.random.Generator) -> tuple[Floats, Prediction]:

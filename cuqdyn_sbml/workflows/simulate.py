@@ -70,9 +70,9 @@ def _solve(problem: Problem, backend: str, curves: Points) -> tuple[Simulator, P
     except SolveFailed as error:
         with contextlib.suppress(SolveFailed, BackendUnable):
             second = first.second_opinion()
-            second.notes = [*first.notes, f"AMICI failed ({error}), so RoadRunner simulates the model."] * (
-                first.backend == "amici"
-            )
+            second.notes = []
+            if first.backend == "amici":
+                second.notes = [*first.notes, f"AMICI failed ({error}), so RoadRunner simulates the model."]
             return solve(second)
         raise ComputationError(
             f"{problem.name}: cannot be simulated at the nominal values: {error}. Check those values and the equations."

@@ -24,7 +24,7 @@ def design(name, noise, folder):
         bounds = {p.id: (0.2 * p.nominal, 2 * p.nominal) for p in problem.parameters[:5]}
         cq.export(cq.load(name, sigma=dict(0.1 * means), estimate=bounds), folder / "alpha_pinene_design")
         source = folder / "alpha_pinene_design" / "problem.yaml"
-    return [source, *["--sigma", "estimate"] * (noise == "estimated")]
+    return [source, "--sigma", "estimate"] if noise == "estimated" else [source]
 
 
 def study(name, noise, scope, folder, replicates):

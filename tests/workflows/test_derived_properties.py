@@ -108,7 +108,7 @@ def legs(case, theta):
     passes.terminal, passes.direction = True, 1
     for stop in sorted([*case.doses, when, 2 * when, 2 * when + 0.05, END]):
         while time < stop:
-            inflow = 1 + 30 * (2 * when <= time < 2 * when + 0.05)
+            inflow = 31 if 2 * when <= time < 2 * when + 0.05 else 1
             leg = integrate.solve_ivp(
                 lambda _, y, inflow=inflow: [-ka * y[0], ka * y[0] + inflow - 2 * k * case.k_factor * y[1]],
                 (time, stop),
@@ -122,7 +122,8 @@ def legs(case, theta):
             )
             found.append(leg)
             time, state = leg.t[-1], leg.y[:, -1] * [1, 0.5 if leg.status == 1 else 1]
-        state = state + np.array([5 * (stop in case.doses) + 12 * (stop == when), 0])
+        dose = (5 if stop in case.doses else 0) + (12 if stop == when else 0)
+        state = state + np.array([dose, 0])
     return found
 
 
