@@ -53,6 +53,6 @@ def test_a_swap_of_the_best_fit_does_not_confirm_it(monkeypatch):
 
 
 def test_a_stored_formula_that_is_now_refused_does_not_stop_a_prediction():
-    stored = cq.read(Path(__file__).parent / "stored" / "run_v2.nc")
+    stored = cq.read(Path(__file__).parents[1] / "stored" / "run_v2.nc")
     stored.summary["settings"]["derive"].append("top=max(plasma)")
     assert any("left out" in note and "peak(x)" in note for note in cq.predict(stored, workers=1).summary["notes"])

@@ -162,7 +162,7 @@ def test_a_slip_gets_one_message_and_nothing_is_written(stored, tmp_path, words,
 
 def test_format_version_1_says_what_to_run():
     with pytest.raises(cq.InputError, match="cuqdyn run INPUT --start"):
-        cq.predict(Path(__file__).parent / "stored" / "run_v1.nc", until=50)
+        cq.predict(Path(__file__).parents[1] / "stored" / "run_v1.nc", until=50)
 
 
 @pytest.fixture(scope="module")
