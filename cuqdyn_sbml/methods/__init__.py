@@ -1,1 +1,1 @@
-"""A file per band method, which holds its name, label, caveats and computation."""
+"""A file per band method, which holds its name, label, colour and computation."""

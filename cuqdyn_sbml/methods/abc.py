@@ -17,4 +17,4 @@ def _band(analysis: Analysis) -> Band | None:
     return percentile_band(analysis.posterior.curves, analysis.settings.level, analysis.whole_curves)
 
 
-METHOD = Method("abc", "ABC-SMC", colours.RED, _band, ("too_few_points", "not_converged"), preference=4)
+METHOD = Method("abc", "ABC-SMC", colours.RED, _band, preference=4)

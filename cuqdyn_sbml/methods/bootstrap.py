@@ -16,6 +16,4 @@ def _band(analysis: Analysis) -> Band | None:
     return percentile_band(found.curves, settings.level, analysis.whole_curves) if len(found.x) > 1 else None
 
 
-METHOD = Method(
-    "bootstrap", "bootstrap", colours.PINK, _band, ("too_few_points", "failed_refits", "not_converged"), preference=3
-)
+METHOD = Method("bootstrap", "bootstrap", colours.PINK, _band, preference=3)

@@ -101,12 +101,4 @@ def _band(analysis: Analysis) -> Band:
     return Band.single(*edges)
 
 
-METHOD = Method(
-    "conformal",
-    "conformal",
-    colours.SKY,
-    _band,
-    ("simulator_mismatch", "too_few_points", "failed_refits"),
-    target="measurement",
-    automatic=True,
-)
+METHOD = Method("conformal", "conformal", colours.SKY, _band, target="measurement", automatic=True)

@@ -12,4 +12,4 @@ def _band(analysis: Analysis) -> Band:
     return delta_band(fit.values, fit.deviation, analysis.multipliers(fit.information.root))
 
 
-METHOD = Method("fim", "FIM", colours.BLUE, _band, ("too_few_points", "not_converged"), automatic=True, preference=1)
+METHOD = Method("fim", "FIM", colours.BLUE, _band, automatic=True, preference=1)

@@ -35,12 +35,4 @@ def _band(analysis: Analysis) -> Band:
     return analysis.delta(hybrid_root(analysis.fit.information.root, analysis.loo_estimates()))
 
 
-METHOD = Method(
-    "hybridcov",
-    "HybridCov",
-    colours.GREEN,
-    _band,
-    ("too_few_points", "failed_refits", "not_converged"),
-    automatic=True,
-    preference=2,
-)
+METHOD = Method("hybridcov", "HybridCov", colours.GREEN, _band, automatic=True, preference=2)

@@ -13,7 +13,6 @@ class Method:
     label: str  # in sentences
     colour: str
     compute: Callable[[Analysis], Band | None]
-    caveats: tuple[str, ...]  # the warnings that qualify the advice to quote it
     target: str = "trajectory"  # or "measurement"
     automatic: bool = False  # whether `--methods auto` gives it
     preference: int = 0  # among trajectory bands, the lowest is recommended

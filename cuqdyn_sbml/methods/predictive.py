@@ -58,4 +58,4 @@ def _band(analysis: Analysis) -> Band | None:
     return Band.single(*np.where(grid.beyond, found, np.nan)).without_overflow()
 
 
-METHOD = Method("predictive", "predictive", colours.SKY, _band, (), target="measurement", automatic=True)
+METHOD = Method("predictive", "predictive", colours.SKY, _band, target="measurement", automatic=True)

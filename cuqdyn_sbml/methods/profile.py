@@ -57,11 +57,4 @@ def profile_parts(analysis: Analysis, *, stretched: bool = True) -> tuple[Band, 
     return separate_parts(lower, upper, centres)
 
 
-METHOD = Method(
-    "profile",
-    "profile",
-    colours.ORANGE,
-    lambda analysis: profile_parts(analysis)[0],
-    ("too_few_points", "not_converged"),
-    automatic=True,
-)
+METHOD = Method("profile", "profile", colours.ORANGE, lambda analysis: profile_parts(analysis)[0], automatic=True)
