@@ -35,8 +35,8 @@ CONDITION = Sign("condition", 6, 0.25, 0.4)  # streaks along a condition
 MEAN = Sign("mean", 2, 0.3, 0.5, of_shape=False)
 SCALE = Sign("scale", 2, 0.3, 0.5, of_shape=False)
 SCATTER = Sign("scatter", 1, 1.2**0.5, 1.4)
-REPLICATES = Sign("replicates", 3, 1.5**0.5, 2.0)
-SIGNS = (STREAKS, CONDITION, MEAN, SCALE, SCATTER, REPLICATES)
+LACK_OF_FIT = Sign("replicates", 3, 1.5**0.5, 2.0)
+_ALL_SIGNS = (STREAKS, CONDITION, MEAN, SCALE, SCATTER, LACK_OF_FIT)
 
 
 class Outcome(NamedTuple):
@@ -62,7 +62,7 @@ class Adequacy(NamedTuple):
     @property
     def summary(self) -> dict[str, Any]:
         """Each p allows for the number of tests of its kind."""
-        by_sign = {sign.name: [o.test.p for o in self.tests if o.sign is sign] for sign in SIGNS}
+        by_sign = {sign.name: [o.test.p for o in self.tests if o.sign is sign] for sign in _ALL_SIGNS}
         return {
             "outcome": "poor" if self.misfits or self.mixed else "good" if self.tested else "unknown",
             "freedom": self.residuals.freedom(),
@@ -89,7 +89,7 @@ def _other_tests(residuals: Residuals) -> Iterator[Outcome]:
     for output, outputs in _groups(residuals):
         rows = np.isin(residuals.problem.rows.output, outputs)
         yield Outcome(SCATTER, output, residuals.scatter(rows))
-        yield Outcome(REPLICATES, output, residuals.replicates(rows))
+        yield Outcome(LACK_OF_FIT, output, residuals.replicates(rows))
         if output is not None:
             logarithmic = residuals.problem.observables[output].scale != "lin"
             yield Outcome(MEAN, output, residuals.shift(rows.astype(float)))

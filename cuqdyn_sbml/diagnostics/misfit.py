@@ -11,7 +11,7 @@ from ..formats.options import held_initial_values, held_values
 from ..formats.subjects import FEWEST_POOLED
 from ..problem.problem import Flags, Problem
 from ..simulators.integrator import Accuracy
-from .adequacy import CONDITION, REPLICATES, SCATTER, STREAKS, Adequacy, Outcome
+from .adequacy import CONDITION, LACK_OF_FIT, SCATTER, STREAKS, Adequacy, Outcome
 from .diagnostic import Finding
 from .freed import freed
 from .search import too_few_starts
@@ -46,7 +46,7 @@ def _sign(adequacy: Adequacy, outcome: Outcome) -> str:
         return f"run in streaks above and below the curve along {listing(conditions, 3)}"
     if outcome.sign is SCATTER:
         return f"scatter {test.size:.3g} times as much as the stated noise"
-    if outcome.sign is REPLICATES:
+    if outcome.sign is LACK_OF_FIT:
         return f"lie {test.size:.3g} times as far from the curve as the replicates' scatter explains"
     r = residuals.r[_rows(residuals.problem, outcome.output)]
     side, count = ("above", np.sum(r > 0)) if r.sum() > 0 else ("below", np.sum(r < 0))

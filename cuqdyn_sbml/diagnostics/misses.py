@@ -9,7 +9,7 @@ from ..methods.analysis import Analysis
 from ..problem.problem import Floats, Ints
 from ..region.explorer import WORTH_MOVING
 from ..region.push import Push, push, survey_of_end
-from ..region.survey import Search
+from ..region.survey import Criteria
 from ..region.targets import SIGNS, Targets
 from ..simulators.integrator import Accuracy
 
@@ -40,13 +40,13 @@ def causes(analysis: Analysis, truth: Floats, missed: Sequence[tuple[int, float]
     for place, value in missed:
         target = place if place < count else count + int(np.argmax(targets.points == place - count))
         threshold = found.request.parameter_threshold if place < count else found.request.threshold
-        search = Search(fit.data, targets, fit.point.cost, threshold, _PRECISION)
-        reached = objective.cost(truth, fit.data) <= search.limit
-        if not reached and nearest.cost <= search.limit:
+        criteria = Criteria(fit.data, targets, fit.point.cost, threshold, _PRECISION)
+        reached = objective.cost(truth, fit.data) <= criteria.limit
+        if not reached and nearest.cost <= criteria.limit:
             own = nearest.x[place] if place < count else objective.curves(nearest.x, fit.density)[place - count]
             side, nothing = int(value > own), np.full((2, targets.size), -np.inf)
             task = Push(
-                search,
+                criteria,
                 nearest.x,
                 side,
                 target,

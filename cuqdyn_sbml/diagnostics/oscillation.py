@@ -36,7 +36,7 @@ def _turns(values: Floats, least: float) -> int:
     return max(count, 0)
 
 
-class _Counter:
+class _TurnCounter:
     """Counts the turns of the measured curves, per gap between their samples. More than one cannot be resolved."""
 
     def __init__(self, fit: LinearFit) -> None:
@@ -65,7 +65,7 @@ class _Counter:
         return np.array([_turns(c, noise) for c, noise in zip(curves, self._noise, strict=True)]) / self._gaps
 
 
-def _remedy(fit: LinearFit, counter: _Counter, fast: Floats) -> str:
+def _remedy(fit: LinearFit, counter: _TurnCounter, fast: Floats) -> str:
     problem, space = fit.objective.problem, fit.objective.space
     for slow in (x for x in fit.optima.x[:_MOST_RIVALS] if counter.turns(x).max() <= 1):
         bounds = {
@@ -78,7 +78,7 @@ def _remedy(fit: LinearFit, counter: _Counter, fast: Floats) -> str:
     return "Lower the upper bounds of the rates with --estimate ID=LOW:HIGH, to leave out such fast cycles."
 
 
-def _is_alias(fit: LinearFit, counter: _Counter, x: Floats, turns: Floats) -> bool:
+def _is_alias(fit: LinearFit, counter: _TurnCounter, x: Floats, turns: Floats) -> bool:
     space = fit.objective.space
     nudged = (space.clip(x + sign * _NUDGE * d) for d in np.eye(space.size) for sign in (-1, 1))
     fast = turns > 1
@@ -87,7 +87,7 @@ def _is_alias(fit: LinearFit, counter: _Counter, x: Floats, turns: Floats) -> bo
 
 def fast_oscillation(fit: LinearFit) -> Iterator[Finding]:
     """Of the best fit, or else of the slowest among those that are about as good: aliases come in endless rows."""
-    counter = _Counter(fit)
+    counter = _TurnCounter(fit)
     good = [fit.point.x, *fit.optima.rivals(_MOST_RIVALS - 1)]
     counted = [(x, counter.turns(x)) for x in good]
     aliases = sorted((pair for pair in counted if (pair[1] > 1).any()), key=lambda pair: np.nanmax(pair[1]))

@@ -30,7 +30,7 @@ from .studies import Study
 from .trust import Trust
 
 _Subject = TypeVar("_Subject")
-_Test: TypeAlias = Callable[[_Subject], Iterable[Finding]] | None
+_WarningTest: TypeAlias = Callable[[_Subject], Iterable[Finding]] | None
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,12 @@ class WarningKind:
 
     code: str
     severities: tuple[Severity, ...]
-    second_solve: _Test[SecondSolve] = None
-    optima: _Test[Optima] = None
-    fit: _Test[LinearFit] = None
-    adequacy: _Test[Adequacy] = None
+    second_solve: _WarningTest[SecondSolve] = None
+    optima: _WarningTest[Optima] = None
+    fit: _WarningTest[LinearFit] = None
+    adequacy: _WarningTest[Adequacy] = None
     bands: Callable[[Analysis, Trust], Iterable[Finding]] | None = None
-    study: _Test[Study] = None
+    study: _WarningTest[Study] = None
     asks_for_data: bool = False  # it says that the data leave something open, which is what a design is to mend
 
     def findings(self, evidence: Evidence) -> Iterator[Finding]:
@@ -85,7 +85,7 @@ class WarningKind:
         if self.bands and evidence.bands:
             yield from self.bands(*evidence.bands)
         for name in ("second_solve", "optima", "fit", "adequacy", "study"):
-            test: _Test[Any] = getattr(self, name)
+            test: _WarningTest[Any] = getattr(self, name)
             if test and (subject := getattr(evidence, name)) is not None:
                 yield from test(subject)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..methods.analysis import Analysis
 from ..methods.band import Band
-from ..methods.edges import Edges, edges_set_by
+from ..methods.edges import EdgeCauses, edges_set_by
 from ..methods.registry import METHODS
 from ..problem.problem import Floats
 from . import measures
@@ -28,7 +28,7 @@ class Trust(NamedTuple):
     rivals: int  # optima that fit about as well as the best, which is one of them
     recommended: dict[str, str]  # the trajectory method
     finished: dict[str, bool]  # whether the recommended band needs no more computing
-    edges: Edges | None  # None in a replicate, whose edges nobody reads
+    edges: EdgeCauses | None  # None in a replicate, whose edges nobody reads
 
     def flagged(self, reason: str) -> list[str]:
         return [variable for variable, found in self.reasons.items() if reason in found]

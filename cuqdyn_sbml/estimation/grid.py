@@ -30,7 +30,7 @@ class Early(NamedTuple):
     rest: Ints
 
 
-class Curve(NamedTuple):
+class GridCurve(NamedTuple):
     """One variable in one experiment. Its points are `span` of the grid; `rows` are its measurements."""
 
     experiment: int
@@ -124,7 +124,7 @@ class Grid:
     """An observable takes, at each time, the parameters of its nearest measurement."""
 
     def __init__(self, problem: Problem, density: int) -> None:
-        self.curves: list[Curve] = []
+        self.curves: list[GridCurve] = []
         parts: list[Points] = []
         known, count, size = Points.join([problem.rows, problem.asked]), len(problem.observables), 0
         ids = problem.output_ids
@@ -157,7 +157,7 @@ class Grid:
                 repeats = output < count and name in problem.direct and name in problem.model.variables
                 place = slice(size, size + len(times))
                 rows = rows if experiment.like is None else rows[:0]
-                self.curves.append(Curve(e, output, name, kinds[output], place, rows, not repeats))
+                self.curves.append(GridCurve(e, output, name, kinds[output], place, rows, not repeats))
                 size += len(times)
         self.points = Points.join(parts)
         self.early: list[Early] = []

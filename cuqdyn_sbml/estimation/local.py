@@ -16,7 +16,7 @@ from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from ..simulators.queries import Query
 from .objective import Evaluation, Measurements, Objective
-from .steps import Step, descent_step
+from .steps import ParameterStep, descent_step
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Descent(NamedTuple):
     converged: bool
 
 
-def newton_step(objective: Objective, point: Evaluation, radius: float) -> tuple[Step, float]:
+def newton_step(objective: Objective, point: Evaluation, radius: float) -> tuple[ParameterStep, float]:
     """The step, and the decrease that it promises."""
     space, g, hessian = objective.space, point.gradient, point.hessian
     step = descent_step(g, hessian, space.lower - point.x, space.upper - point.x, radius)
@@ -69,7 +69,7 @@ def moved(objective: Objective, point: Evaluation, d: Floats) -> Floats:
 def corrected_step(
     objective: Objective,
     point: Evaluation,
-    step: Step,
+    step: ParameterStep,
     data: Measurements,
     evaluate: Callable[[Floats], Evaluation | None],
     good: Callable[[Evaluation], bool],
@@ -95,7 +95,7 @@ def corrected_step(
 
 
 def _try(
-    objective: Objective, point: Evaluation, step: Step, promise: float, data: Measurements, effort: Effort
+    objective: Objective, point: Evaluation, step: ParameterStep, promise: float, data: Measurements, effort: Effort
 ) -> Evaluation | None:
     if not objective.split or effort.accuracy is Accuracy.FINAL:
         return objective.at(moved(objective, point, step.d), data, effort.accuracy)

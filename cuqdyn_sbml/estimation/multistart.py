@@ -21,8 +21,8 @@ from . import budgets
 from .draws import fresh_draws
 from .local import Effort
 from .objective import Measurements, Objective
-from .optima import NEARLY_BEST, End, Start, run_start
-from .stopping import STOPPING, Limits, Tally, against
+from .optima import NEARLY_BEST, End, FitStart, run_start
+from .stopping import STOPPING, SearchCaps, Tally, against
 from .tasks import Mapper, Seed, Stream, generator
 
 _MOVES = ("fresh", "hop", "jitter", "fresh", "hop")
@@ -73,10 +73,10 @@ class Multistart:
         return np.where(redrawn, drawn, leader.x), False
 
     def search(
-        self, mapper: Mapper, data: Measurements, given: Floats, seed: Seed, limits: Limits, effort: Effort
+        self, mapper: Mapper, data: Measurements, given: Floats, seed: Seed, caps: SearchCaps, effort: Effort
     ) -> Tally:
         objective, width = mapper.context, budgets.tasks_at_once(mapper.context)
-        tally = Tally(objective, data, limits, STOPPING.fewest + len(swaps(objective)))
+        tally = Tally(objective, data, caps, STOPPING.fewest + len(swaps(objective)))
         population, members, needed = 0, list[End](), 1
         with Window[tuple[bool, int]]() as window:
             while not tally.is_spent:
@@ -85,7 +85,7 @@ class Multistart:
                     if index >= len(given):
                         random = generator(seed, Stream.START, index)
                         candidates, fresh = self._candidates(objective, random, index, members, given)
-                    start = Start(candidates, data, against(effort, members))
+                    start = FitStart(candidates, data, against(effort, members))
                     window.add((fresh, population), mapper.submit("search", run_start, start))
                 if not window:
                     break

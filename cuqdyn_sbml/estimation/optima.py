@@ -18,7 +18,7 @@ CONTENDS = 15.0  # an optimum within this of the best is a rival, which is worth
 SAME_PLACE = 0.5  # squared distance, in standard deviations
 
 
-class Start(NamedTuple):
+class FitStart(NamedTuple):
     """A local fit from the best of some candidates."""
 
     candidates: Floats
@@ -34,7 +34,7 @@ class End(NamedTuple):
     work: int
 
 
-def run_start(objective: Objective, start: Start) -> End:
+def run_start(objective: Objective, start: FitStart) -> End:
     x, before = start.candidates[0], usage.work
     if clock.is_late and len(start.candidates) > 1:
         return End(x, np.nan, np.empty((0, 0)), False, 0)

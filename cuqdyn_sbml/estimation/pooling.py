@@ -8,7 +8,7 @@ from ..simulators.integrator import Accuracy
 from .hat import Hat
 from .local import Effort, descend, first_point
 from .objective import Evaluation, Measurements, Objective
-from .optima import Start, distinct, run_start
+from .optima import FitStart, distinct, run_start
 from .population import Pooling, Population, Spread
 from .search import Optima
 
@@ -66,7 +66,7 @@ def pooled(objective: Objective, data: Measurements, optima: Optima) -> tuple[Ob
     vectors = list(optima.x[: 1 + _RIVALS])
     for _ in range(_MOST_CHANGES):
         objective, vectors[0], still = _settled(objective, data, vectors[0], refit=True)
-        ends = [run_start(objective, Start(x[None], data, _EFFORT)) for x in vectors]
+        ends = [run_start(objective, FitStart(x[None], data, _EFFORT)) for x in vectors]
         found = distinct(ends)
         vectors = [end.x for end in found]
         if found[0].cost > ends[0].cost - _STILL:

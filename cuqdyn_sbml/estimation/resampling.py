@@ -11,7 +11,7 @@ from .objective import Evaluation, Measurements, Objective
 from .tasks import Mapper, Seed, Stream, generator
 
 
-class _Replicate(NamedTuple):
+class _BootstrapTask(NamedTuple):
     centre: Floats
     spread: Floats
     estimate: Floats
@@ -27,15 +27,15 @@ class Resampled(NamedTuple):
     curves: Floats
 
 
-def _refit(objective: Objective, replicate: _Replicate) -> Resampled:
+def _refit(objective: Objective, task: _BootstrapTask) -> Resampled:
     clock.check()
-    random = generator(replicate.seed, Stream.BOOTSTRAP, replicate.number)
-    data = objective.noise.as_measured(objective.noise.draw(random, replicate.centre, replicate.spread))
-    descent = descend(objective, replicate.estimate, data, POLISHING)
+    random = generator(task.seed, Stream.BOOTSTRAP, task.number)
+    data = objective.noise.as_measured(objective.noise.draw(random, task.centre, task.spread))
+    descent = descend(objective, task.estimate, data, POLISHING)
     clock.check()
     if descent is None:
         return Resampled(np.empty(0), np.array([np.nan]))
-    return Resampled(descent.point.x, objective.curves(descent.point.x, replicate.density))
+    return Resampled(descent.point.x, objective.curves(descent.point.x, task.density))
 
 
 def bootstrap(
@@ -52,6 +52,6 @@ def bootstrap(
     residuals = noise.gaps(data, value, level) / noise.deviations(centre, level)
     rms = np.sqrt(np.bincount(output, residuals**2)[output] / np.bincount(output)[output])
     spread = np.where(noise.trait("is_count"), level, level * rms)
-    tasks = [_Replicate(centre, spread, fit.x, seed, k, density) for k in range(replicates)]
+    tasks = [_BootstrapTask(centre, spread, fit.x, seed, k, density) for k in range(replicates)]
     refits = [r for r in mapper.map("bootstrap", _refit, tasks) if not np.isnan(r.curves).all()]
     return Resampled(np.array([r.x for r in refits]), np.array([r.curves for r in refits]))

@@ -113,11 +113,11 @@ class Samples:
         for name, values in conditions.items():
             others = np.array([v for other, v in conditions.items() if other != name]).reshape(-1, len(values)).T
             same_others = np.unique(np.nan_to_num(others, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
-            for setting in (same_others, np.zeros(len(values), dtype=int)):
+            for group in (same_others, np.zeros(len(values), dtype=int)):
                 chains: dict[Hashable, list[int]] = {}
                 for i in np.argsort(values[self.experiment], kind="stable").tolist():
                     if np.isfinite(values[self.experiment[i]]):
-                        chains.setdefault((self.output[i], place[i], setting[self.experiment[i]]), []).append(i)
+                        chains.setdefault((self.output[i], place[i], group[self.experiment[i]]), []).append(i)
                 found[name] = _pairs(list(chains.values()))
                 if len(found[name]):
                     break

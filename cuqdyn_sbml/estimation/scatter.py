@@ -18,8 +18,8 @@ from ..simulators.usage import usage
 from .draws import between, fresh_draws
 from .local import Effort
 from .objective import Measurements, Objective
-from .optima import SAME_COST, Start, run_start
-from .stopping import Limits, Tally, against
+from .optima import SAME_COST, FitStart, run_start
+from .stopping import SearchCaps, Tally, against
 from .tasks import Mapper, Seed, Stream, generator
 
 _MEMBERS = 8  # of the reference set; half as many local fits are made in each generation
@@ -60,11 +60,11 @@ def _best_child(objective: Objective, brood: _Brood) -> _Child:
 
 
 def scatter_search(
-    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, limits: Limits, effort: Effort
+    mapper: Mapper, data: Measurements, given: Floats, seed: Seed, caps: SearchCaps, effort: Effort
 ) -> Tally:
     objective, random = mapper.context, generator(seed, Stream.SCATTER)
-    space, tally = objective.space, Tally(objective, data, limits)
-    for end in mapper.map("search", run_start, [Start(x[None], data, effort) for x in given]):
+    space, tally = objective.space, Tally(objective, data, caps)
+    for end in mapper.map("search", run_start, [FitStart(x[None], data, effort) for x in given]):
         tally.add(end, fresh=False)
     ends = tally.ends
     members = [_Child(end.x, end.cost) for end in ends[: _MEMBERS // 2]]
@@ -83,7 +83,7 @@ def scatter_search(
         away = [min((float(np.linalg.norm((c.x - e.x) / space.span)) for e in ends), default=0.0) for c in children]
         rank = np.argsort(np.argsort([c.cost for c in children])) + np.argsort(np.argsort(away)[::-1])
         chosen = np.argsort(rank, kind="stable")[: min(_MEMBERS // 2, wanted)]
-        starts = [Start(children[i].x[None], data, against(effort, ends)) for i in chosen]
+        starts = [FitStart(children[i].x[None], data, against(effort, ends)) for i in chosen]
         for i, end in zip(chosen, mapper.map("search", run_start, starts), strict=True):
             children[i] = _Child(end.x, end.cost)
             tally.add(end, fresh=True)

@@ -12,10 +12,10 @@ from . import budgets
 from .local import POLISHING, SEARCHING, Effort, descend
 from .multistart import multistart
 from .objective import Measurements, Objective
-from .optima import CONTENDS, NEARLY_BEST, SAME_PLACE, Start, distinct, run_start
+from .optima import CONTENDS, NEARLY_BEST, SAME_PLACE, FitStart, distinct, run_start
 from .scatter import scatter_search
 from .settings import Settings
-from .stopping import Limits
+from .stopping import SearchCaps
 from .tasks import Mapper, Seed
 
 SEARCHES = {"multistart": multistart, "scatter": scatter_search}
@@ -55,9 +55,9 @@ def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: 
     objective = mapper.context
     rough = SEARCHING._replace(steps=SEARCHING.steps + _STEPS_PER_PARAMETER * objective.space.size)
     is_default = plan.starts is None and plan.max_time is None
-    limits = Limits(plan.starts, budgets.SEARCH_WORK if is_default else plan.work)
+    caps = SearchCaps(plan.starts, budgets.SEARCH_WORK if is_default else plan.work)
     with clock.share(_BEFORE_POLISH), clock.within(plan.max_time):
-        tally = SEARCHES[plan.method](mapper, data, given, seed, limits, rough)
+        tally = SEARCHES[plan.method](mapper, data, given, seed, caps, rough)
     ends, optima = tally.ends, distinct(tally.ends)
     if not optima:
         raise ComputationError(
@@ -69,7 +69,9 @@ def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: 
     close = [o for o in optima if o.cost < near][: budgets.POLISHED_OPTIMA.of(objective)]
     own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < near]
     fine = POLISHING._replace(steps=budgets.POLISH_STEPS.of(objective), rival=optima[0].cost)
-    tasks = [Start(o.x[None], data, fine) for o in close] + [Start(x[None], data, fine._replace(steps=0)) for x in own]
+    tasks = [FitStart(o.x[None], data, fine) for o in close] + [
+        FitStart(x[None], data, fine._replace(steps=0)) for x in own
+    ]
     polished = mapper.map("polish", run_start, tasks)
     kept = [new if np.isfinite(new.cost) else old for new, old in zip(polished, close, strict=False)]
     beaten = min(kept, key=lambda o: o.cost)
@@ -97,7 +99,7 @@ def moved_to(mapper: Mapper, data: Measurements, optima: Optima, x: Floats) -> O
     """The optima, headed by the local fit from a vector that is better than all of them."""
     objective = mapper.context
     effort = POLISHING._replace(steps=budgets.POLISH_STEPS.of(objective))
-    (end,) = mapper.map("better fit", run_start, [Start(x[None], data, effort)])
+    (end,) = mapper.map("better fit", run_start, [FitStart(x[None], data, effort)])
     if not end.cost < optima.costs[0]:
         return optima
     apart = [i for i, d in enumerate(optima.x - end.x) if d @ end.hessian @ d > SAME_PLACE]

@@ -11,7 +11,7 @@ LEAST_CURVATURE = 1e-4  # keeps the solver's noise from driving steps along dire
 _ROUGHLY = 0.1  # of the radius: how closely a step must keep to it
 
 
-class Step(NamedTuple):
+class ParameterStep(NamedTuple):
     d: Floats
     free: Flags  # the coordinates that no bound holds
     inverse: Floats  # of the damped curvature, on those
@@ -46,7 +46,7 @@ def _damped_inverse(g: Floats, hessian: Floats, radius: float) -> Floats:
     return (vectors / (values + damping)) @ vectors.T
 
 
-def descent_step(g: Floats, hessian: Floats, low: Floats, high: Floats, radius: float) -> Step:
+def descent_step(g: Floats, hessian: Floats, low: Floats, high: Floats, radius: float) -> ParameterStep:
     """Lower q as far as a step of this length can."""
     free = ~(((low >= 0) & (g > 0)) | ((high <= 0) & (g < 0)))
     d = np.zeros(len(g))
@@ -58,16 +58,16 @@ def descent_step(g: Floats, hessian: Floats, low: Floats, high: Floats, radius: 
         held[free] = -inverse @ slope
         d, hit = _first_hit(d, held, low, high)
         if hit is None:
-            return Step(d, free, inverse)
+            return ParameterStep(d, free, inverse)
         free[hit] = False
-    return Step(d, free, np.empty((0, 0)))
+    return ParameterStep(d, free, np.empty((0, 0)))
 
 
-def reaching_step(aim: Floats, g: Floats, hessian: Floats, low: Floats, high: Floats, slack: float) -> Step:
+def reaching_step(aim: Floats, g: Floats, hessian: Floats, low: Floats, high: Floats, slack: float) -> ParameterStep:
     """Raise aim.d as far as q(d) <= slack allows; if nothing allows it, lower q. H must be definite."""
     free = (low < 0) & (high > 0)
     d = np.zeros(len(g))
-    step = Step(d, np.zeros(len(g), dtype=bool), np.empty((0, 0)))
+    step = ParameterStep(d, np.zeros(len(g), dtype=bool), np.empty((0, 0)))
     for _ in range(4 * len(g) + 4):
         goal = np.where(free, 0.0, d)
         push = hessian @ goal
@@ -81,7 +81,7 @@ def reaching_step(aim: Floats, g: Floats, hessian: Floats, low: Floats, high: Fl
         if hit is not None:
             free[hit] = False
             continue
-        step = Step(d, free.copy(), inverse)
+        step = ParameterStep(d, free.copy(), inverse)
         if free.all():
             break
         inward = (weight * aim - g - hessian @ d) * np.where(d - low < high - d, 1, -1) * ~free

@@ -41,7 +41,7 @@ class Stopping:
 STOPPING = Stopping()
 
 
-class Limits(NamedTuple):
+class SearchCaps(NamedTuple):
     starts: int | None  # None leaves their number to the landscape
     work: float
 
@@ -52,7 +52,7 @@ class Tally:
 
     objective: Objective
     data: Measurements
-    limits: Limits
+    caps: SearchCaps
     fewest: int = STOPPING.fewest
     ends: list[End] = field(default_factory=list)
     fresh: list[bool] = field(default_factory=list)  # by start: drawn at random, and not given or made from another
@@ -97,8 +97,8 @@ class Tally:
     def needed(self) -> int:
         """How many starts in all, by what is known so far."""
         size, count, costs = self.objective.space.size, len(self.ends), self.costs
-        if self.limits.starts is not None:
-            return self.limits.starts
+        if self.caps.starts is not None:
+            return self.caps.starts
         if not self.is_confirmed:
             return min(count + self.fewest, STOPPING.most * size)
         best, thorough = self.ends[np.argmin(costs)], STOPPING.thorough * size
@@ -112,12 +112,12 @@ class Tally:
 
     @property
     def is_spent(self) -> bool:
-        return bool(self.ends) and (clock.is_late or self.work > self.limits.work)
+        return bool(self.ends) and (clock.is_late or self.work > self.caps.work)
 
     @property
     def is_cut_short(self) -> bool:
         """A number of starts that the user chose is not, once they have all been made."""
-        return (self.limits.starts is None or len(self.ends) < self.limits.starts) and not self.is_confirmed
+        return (self.caps.starts is None or len(self.ends) < self.caps.starts) and not self.is_confirmed
 
 
 def against(effort: Effort, ends: list[End]) -> Effort:

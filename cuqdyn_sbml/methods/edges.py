@@ -18,7 +18,7 @@ _CHANGED, _DIGITS = 0.08, 1e-4  # of its standard deviation, which is 2% of a wi
 UNTESTED = ""  # a band that is not a profile band does not know of the bounds
 
 
-class Edges(NamedTuple):
+class EdgeCauses(NamedTuple):
     """Each is [lower or upper, ...], and holds DATA, SPAN, UNTESTED, or BOUND_OF and a parameter's id."""
 
     parameters: Floats
@@ -65,7 +65,7 @@ def _changed_by_more_time(fit: LinearFit, points: Ints) -> Flags:
     return np.asarray(looked_at & np.array([change < -least, change > least]))
 
 
-def edges_set_by(analysis: Analysis) -> Edges:
+def edges_set_by(analysis: Analysis) -> EdgeCauses:
     fit, closers = analysis.fit, analysis.exploration.closers
     ids, curves = fit.objective.problem.parameter_ids, fit.grid.curves
     by_curve = np.array([_in_words(side, ids) for side in closers], dtype=object)
@@ -79,4 +79,4 @@ def edges_set_by(analysis: Analysis) -> Edges:
         cut |= _cut_by_span(fit, points, analysis.exploration.extremes) & (waits | ~by_bound)
         by_curve[:, numbers] = np.where(cut, SPAN, by_curve[:, numbers])
     by_parameter = [_in_words(side, ids) for side in recommended_intervals(analysis).closers]
-    return Edges(np.array(by_parameter), by_curve.astype(str), unreached)
+    return EdgeCauses(np.array(by_parameter), by_curve.astype(str), unreached)

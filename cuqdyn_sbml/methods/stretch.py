@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimation.backtest import EXPERIMENT, FORECAST, backtest
-from ..estimation.grid import Curve
+from ..estimation.grid import GridCurve
 from ..estimation.linear import LinearFit
 from ..problem.problem import NEW_SUBJECT, TYPICAL, Flags, Floats
 from ..simulators.integrator import SolveFailed
@@ -37,7 +37,7 @@ def _within_data(fit: LinearFit) -> Floats:
     return found
 
 
-def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
+def _is_later(fit: LinearFit, curve: GridCurve, within_data: Floats) -> Flags:
     problem = fit.objective.problem
     base = problem.builds_on(curve.experiment)
     measured, times = problem.rows.time[problem.rows.experiment == base], fit.grid.points.time[curve.span]
@@ -59,7 +59,7 @@ def _is_later(fit: LinearFit, curve: Curve, within_data: Floats) -> Flags:
     return np.asarray(reads_later | ((times > last) & ~np.isin(times, measured)))
 
 
-def _is_new(fit: LinearFit, curve: Curve, spans: dict[tuple[int, int], slice]) -> Flags:
+def _is_new(fit: LinearFit, curve: GridCurve, spans: dict[tuple[int, int], slice]) -> Flags:
     """Whether the conditions are others than were measured: in a scenario, from its first change on.
 
     The typical subject is no prediction, so a scenario on it is compared with it. A new subject is one from the start.

@@ -11,7 +11,7 @@ class OutOfTime(Exception):
     """A step that is of no use in part has met its deadline."""
 
 
-class _Clock(threading.local):
+class _DeadlineClock(threading.local):
     deadline = math.inf  # as time.time()
 
     @property
@@ -39,4 +39,4 @@ class _Clock(threading.local):
         return self.within(share * (self.deadline - time.time()))
 
 
-clock = _Clock()
+clock = _DeadlineClock()

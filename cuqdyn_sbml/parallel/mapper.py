@@ -8,10 +8,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
-Context = TypeVar("Context")  # what every task is given; another process makes its own, once
-Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")  # a NamedTuple of numbers, text and arrays, so that it can be stored
-Note = TypeVar("Note")
+ContextT = TypeVar("ContextT")  # what every task is given; another process makes its own, once
+TaskT = TypeVar("TaskT")
+OutcomeT = TypeVar("OutcomeT")  # a NamedTuple of numbers, text and arrays, so that it can be stored
+NoteT = TypeVar("NoteT")
 
 # Takes the context, the task and its outcome. What it gives is bulky and cheap, so no checkpoint holds it.
 Sequel: TypeAlias = Callable[[Any, Any, Any], Any]
@@ -25,16 +25,18 @@ class Pending(Protocol):
         """Its outcome is no longer wanted."""
 
 
-class Mapper(ABC, Generic[Context]):
-    context: Context
+class Mapper(ABC, Generic[ContextT]):
+    context: ContextT
 
     @abstractmethod
     def submit(
-        self, stage: str, function: Callable[[Context, Task], Outcome], task: Task, sequel: Sequel | None = None
+        self, stage: str, function: Callable[[ContextT, TaskT], OutcomeT], task: TaskT, sequel: Sequel | None = None
     ) -> Pending:
         """Set a task off. Without workers, it runs when its result is asked for."""
 
-    def map(self, stage: str, function: Callable[[Context, Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+    def map(
+        self, stage: str, function: Callable[[ContextT, TaskT], OutcomeT], tasks: Sequence[TaskT]
+    ) -> list[OutcomeT]:
         """The outcomes in the order of the tasks."""
         with Window[None]() as window:
             for task in tasks:
@@ -42,32 +44,32 @@ class Mapper(ABC, Generic[Context]):
             return [window.take()[1] for _ in tasks]
 
 
-class Window(Generic[Note]):
+class Window(Generic[NoteT]):
     """Tasks under way, each with a note. Whoever takes the oldest may add another, so no round waits for its slowest.
 
     Those that are left at the end of a `with` block are cancelled.
     """
 
     def __init__(self) -> None:
-        self._entries: deque[tuple[Note, Pending]] = deque()
+        self._entries: deque[tuple[NoteT, Pending]] = deque()
 
     def __len__(self) -> int:
         return len(self._entries)
 
     @property
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[NoteT]:
         return [note for note, _ in self._entries]
 
-    def add(self, note: Note, pending: Pending) -> None:
+    def add(self, note: NoteT, pending: Pending) -> None:
         self._entries.append((note, pending))
 
-    def take(self) -> tuple[Note, Any]:
+    def take(self) -> tuple[NoteT, Any]:
         note, pending = self._entries[0]
         result = pending.result()
         self._entries.popleft()
         return note, result
 
-    def __enter__(self) -> "Window[Note]":
+    def __enter__(self) -> "Window[NoteT]":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -83,14 +85,14 @@ class _Later:
         """It has not begun."""
 
 
-class InTurn(Mapper[Context]):
+class InTurn(Mapper[ContextT]):
     """Runs tasks one after the other, as a task that has tasks of its own does."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ContextT) -> None:
         self.context = context
 
     def submit(
-        self, stage: str, function: Callable[[Context, Task], Outcome], task: Task, sequel: Sequel | None = None
+        self, stage: str, function: Callable[[ContextT, TaskT], OutcomeT], task: TaskT, sequel: Sequel | None = None
     ) -> Pending:
         def compute() -> Any:
             outcome = function(self.context, task)

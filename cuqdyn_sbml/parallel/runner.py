@@ -17,12 +17,12 @@ from ..simulators.usage import usage
 from .clock import clock
 from .executors import SharedContext, lost_workers
 from .journal import Journal
-from .mapper import Context, Mapper, Outcome, Pending, Sequel, Task
+from .mapper import ContextT, Mapper, OutcomeT, Pending, Sequel, TaskT
 
 Progress: TypeAlias = Callable[[str, int, int], None]  # stage, tasks done, tasks known
 
 
-class _Record(NamedTuple):
+class _Receipt(NamedTuple):
     outcome: Any
     solves: int  # of the task itself
     after: Any  # what the sequel gave
@@ -48,7 +48,7 @@ class _Call:
     deadline: float
     stored: list[Any] | None  # from a checkpoint: its solves, and then its outcome's fields
 
-    def __call__(self) -> _Record:
+    def __call__(self) -> _Receipt:
         context = self.shared.open()
         solves, seconds, began = usage.solves, usage.seconds, time.perf_counter()
         with unreported(), clock.until(self.deadline):
@@ -61,7 +61,7 @@ class _Call:
             after = self.sequel and self.sequel(context, self.task, outcome)
         later, in_solver = usage.solves - solves - own, usage.seconds - seconds
         usage.solves, usage.seconds = solves, seconds  # the runner counts them, whichever thread this is
-        return _Record(outcome, own, after, later, in_solver, time.perf_counter() - began, _notes(context))
+        return _Receipt(outcome, own, after, later, in_solver, time.perf_counter() - began, _notes(context))
 
 
 def _notes(context: object) -> list[str]:
@@ -70,7 +70,7 @@ def _notes(context: object) -> list[str]:
     return [] if simulator is None else simulator.notes
 
 
-def _work(call: _Call) -> _Record:
+def _work(call: _Call) -> _Receipt:
     return call()
 
 
@@ -93,23 +93,23 @@ class _Submitted:
     stage: str
     key: str
     call: _Call
-    future: "Future[_Record] | None" = None
-    record: _Record | None = None
+    future: "Future[_Receipt] | None" = None
+    receipt: _Receipt | None = None
 
     def result(self) -> Any:
-        record = self.runner.collect(self)
-        return record.outcome if self.call.sequel is None else (record.outcome, record.after)
+        receipt = self.runner.collect(self)
+        return receipt.outcome if self.call.sequel is None else (receipt.outcome, receipt.after)
 
     def cancel(self) -> None:
         self.runner.withdraw(self)
 
 
-class Runner(Mapper[Context]):
+class Runner(Mapper[ContextT]):
     """The Mapper of a whole run. A task is known by its stage and its number within that stage."""
 
     def __init__(
         self,
-        context: Context,
+        context: ContextT,
         executor: Executor | None,
         journal: Journal | None,
         progress: Progress | None,
@@ -129,7 +129,7 @@ class Runner(Mapper[Context]):
         self._clock_has_decided = False  # the tasks from then on would be others in another run, so none is stored
         self.resumed = 0  # tasks that were taken from the journal
 
-    def use(self, context: Context) -> None:
+    def use(self, context: ContextT) -> None:
         """For all later tasks."""
         self.context, self._shared = context, SharedContext(context)
 
@@ -153,7 +153,7 @@ class Runner(Mapper[Context]):
                 own.append(said)
 
     def submit(
-        self, stage: str, function: Callable[[Context, Task], Outcome], task: Task, sequel: Sequel | None = None
+        self, stage: str, function: Callable[[ContextT, TaskT], OutcomeT], task: TaskT, sequel: Sequel | None = None
     ) -> Pending:
         key = f"{stage} {self._submitted[stage]}"
         self._submitted[stage] += 1
@@ -173,21 +173,21 @@ class Runner(Mapper[Context]):
                 entry.future = self._executor.submit(_work, entry.call)
             entry.future.add_done_callback(lambda _: self._ended.put(entry))
 
-    def _receive(self, entry: _Submitted, record: _Record) -> None:
+    def _receive(self, entry: _Submitted, receipt: _Receipt) -> None:
         del self._open[entry]
-        entry.record, entry.future = record, None
-        self._adopt(record.notes)
+        entry.receipt, entry.future = receipt, None
+        self._adopt(receipt.notes)
         self._clock_has_decided |= time.time() > entry.call.deadline
         if entry.call.stored is not None:
             self.resumed += 1
         elif not self._clock_has_decided:
-            self._store(entry.key, [record.solves, *record.outcome])
-        self._solver_seconds += record.solver_seconds
-        self._extra_seconds += record.seconds
+            self._store(entry.key, [receipt.solves, *receipt.outcome])
+        self._solver_seconds += receipt.solver_seconds
+        self._extra_seconds += receipt.seconds
         self._done[entry.stage] += 1
         self._progress(entry.stage, self._done[entry.stage], self._wanted[entry.stage])
 
-    def collect(self, entry: _Submitted) -> _Record:
+    def collect(self, entry: _Submitted) -> _Receipt:
         """Wait for this task. Others that end meanwhile are stored."""
         if self._is_alone and self._executor is not None and self.seconds >= self._seconds_alone:
             self._is_alone = False
@@ -195,15 +195,15 @@ class Runner(Mapper[Context]):
                 self._send(waiting)
         self._progress(entry.stage, self._done[entry.stage], self._wanted[entry.stage])
         self._extra_seconds += time.perf_counter()
-        while entry.record is None:
+        while entry.receipt is None:
             if entry.future is None:
                 self._receive(entry, entry.call())
             elif (ended := self._ended.get()) in self._open and ended.future is not None:
                 with _naming_lost_workers():
                     self._receive(ended, ended.future.result())
         self._extra_seconds -= time.perf_counter()
-        self._solves += entry.record.solves + entry.record.later_solves
-        return entry.record
+        self._solves += entry.receipt.solves + entry.receipt.later_solves
+        return entry.receipt
 
     def withdraw(self, entry: _Submitted) -> None:
         if entry in self._open:
@@ -216,7 +216,7 @@ class Runner(Mapper[Context]):
         """A step that has no tasks."""
         self._progress(stage, 0, 0)
 
-    def once(self, key: str, kind: Callable[..., Outcome], compute: Callable[[], Outcome]) -> Outcome:
+    def once(self, key: str, kind: Callable[..., OutcomeT], compute: Callable[[], OutcomeT]) -> OutcomeT:
         """Store the first step as a whole. One that stops by the clock would otherwise end differently when resumed."""
         if found := self._take(key):
             self._solves += found[0]
@@ -233,6 +233,6 @@ class Runner(Mapper[Context]):
     def _take(self, key: str) -> list[Any] | None:
         return None if self._journal is None else self._journal.take(key)
 
-    def _store(self, key: str, record: list[Any]) -> None:
+    def _store(self, key: str, values: list[Any]) -> None:
         if self._journal is not None:
-            self._journal.store(key, record)
+            self._journal.store(key, values)

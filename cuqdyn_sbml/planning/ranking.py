@@ -29,7 +29,7 @@ class Ranking(NamedTuple):
     widths: Floats  # today's, by target
 
 
-class _Future:
+class _Outlook:
     """One truth, given the measurements that have been chosen."""
 
     def __init__(self, branch: Branch, truth: Tangent, others: list[Branch], threshold: float) -> None:
@@ -70,11 +70,11 @@ class _Future:
     def innovation(self) -> Floats:
         return np.asarray(1 + (self.slopes**2).sum(axis=1))
 
-    def survival(self, i: int, rival: "_Future") -> Floats:
+    def survival(self, i: int, rival: "_Outlook") -> Floats:
         gap = self.gaps[i] + self.misfits[i] ** 2 / rival.innovation() / 2 + 1e-300
         return np.asarray(ndtr((self.threshold - rival.branch.cost + self.branch.cost - gap) / np.sqrt(2 * gap)))
 
-    def weigh_rivals(self, c: int, rivals: list["_Future"]) -> None:
+    def weigh_rivals(self, c: int, rivals: list["_Outlook"]) -> None:
         for i, rival in enumerate(rivals):
             misfit, innovation = self.misfits[i], rival.innovation()[c]
             self.gaps[i] += misfit[c] ** 2 / innovation / 2
@@ -95,18 +95,18 @@ def _union(branches: list[Branch]) -> Floats:
     return np.asarray(np.nansum(np.maximum(upper - np.maximum(lower, covered), 0.0), axis=0))
 
 
-def _expected(futures: list[list[_Future]], today: Floats, means: Floats) -> tuple[Floats, Floats]:
+def _expected(outlooks: list[list[_Outlook]], today: Floats, means: Floats) -> tuple[Floats, Floats]:
     """With each candidate added: the mean widths [candidate, target], and the chance that a wrong branch stays."""
-    spans = [np.nan_to_num(np.ptp(own[0].branch.edges, axis=0)) for own in futures]
-    shrunk = [np.nan_to_num(own[0].own_width() / span) for own, span in zip(futures, spans, strict=True)]
+    spans = [np.nan_to_num(np.ptp(own[0].branch.edges, axis=0)) for own in outlooks]
+    shrunk = [np.nan_to_num(own[0].own_width() / span) for own, span in zip(outlooks, spans, strict=True)]
     total, survival, weights = np.zeros(1), np.zeros(1), 0.0
-    for b, own in enumerate(futures):
-        others = [other for other in range(len(futures)) if other != b]
+    for b, own in enumerate(outlooks):
+        others = [other for other in range(len(outlooks)) if other != b]
         extra = np.maximum(today - spans[b], 0.0) / (sum(spans[other] for other in others) + 1e-300)
         alone = [(shrunk[other] * (extra * spans[other])) @ means for other in others]
-        for future, weight in zip(own, own[0].branch.weights, strict=True):
-            stays = [future.survival(i, futures[other][0]) for i, other in enumerate(others)]
-            width = np.nan_to_num(future.own_width()) @ means + sum(
+        for outlook, weight in zip(own, own[0].branch.weights, strict=True):
+            stays = [outlook.survival(i, outlooks[other][0]) for i, other in enumerate(others)]
+            width = np.nan_to_num(outlook.own_width()) @ means + sum(
                 p[:, None] * w for p, w in zip(stays, alone, strict=True)
             )
             total, weights = total + weight * width, weights + weight
@@ -118,24 +118,24 @@ def _expected(futures: list[list[_Future]], today: Floats, means: Floats) -> tup
 def rank(branches: list[Branch], sizes: list[int], threshold: float, count: int, crowding: Crowding) -> Ranking:
     """`sizes` are the numbers of points of each target. A candidate may be chosen again, as a replicate."""
     means = np.repeat(np.diag(1 / np.maximum(sizes, 1)), sizes, axis=0)
-    futures = [
-        [_Future(b, truth, [o for o in branches if o is not b], threshold) for truth in b.truths] for b in branches
+    outlooks = [
+        [_Outlook(b, truth, [o for o in branches if o is not b], threshold) for truth in b.truths] for b in branches
     ]
     today = _union(branches)
     widths, steps, factors = today @ means, [], np.ones(1)
     for _ in range(count):
-        for future in (future for own in futures for future in own):
-            future.scale_noise(crowding.factors / factors)
+        for outlook in (outlook for own in outlooks for outlook in own):
+            outlook.scale_noise(crowding.factors / factors)
         factors = crowding.factors
-        expected, survival = _expected(futures, today, means)
+        expected, survival = _expected(outlooks, today, means)
         ratios = np.minimum(np.where(widths > 0, expected / widths, 1.0), 1.0)
         c = int(np.argmin(ratios.mean(axis=1)))
         steps.append((c, ratios[c], ratios.mean(axis=1), survival[c]))
-        for own in futures:
-            for future in own:
-                future.weigh_rivals(c, [other[0] for other in futures if other is not own])
-        for future in (future for own in futures for future in own):
-            future.measure(c)
+        for own in outlooks:
+            for outlook in own:
+                outlook.weigh_rivals(c, [other[0] for other in outlooks if other is not own])
+        for outlook in (outlook for own in outlooks for outlook in own):
+            outlook.measure(c)
         crowding.take(c)
     chosen, by_rank, by_candidate, survivals = map(np.array, zip(*steps, strict=True))
     return Ranking(chosen, by_rank, by_candidate[0], survivals, widths)

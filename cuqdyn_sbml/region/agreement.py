@@ -32,15 +32,15 @@ def _own_optima(first: Explorer, seed: Seed) -> tuple[Floats, Floats]:
         found = search(first.mapper, fit.data, fit.point.x[None], (*seed, Stream.SECOND_SEARCH), plan)
     if first.request.may_move and found.costs[0] < fit.point.cost - WORTH_MOVING:
         raise BetterFit(found.x[0], first.region)
-    x = found.x[found.costs < first.search.limit]
+    x = found.x[found.costs < first.criteria.limit]
     return x, np.array([fit.objective.cost(vector, fit.data) for vector in x])
 
 
 def _second_explorer(first: Explorer, twin: Explorer | None, earlier: Region, seed: Seed) -> Explorer:
     """It makes no search if it has one behind it, or if the user asked for none."""
     fit, parameters = first.fit, range(first.targets.parameters)
-    second = twin or Explorer(first.mapper, fit, first.targets, first.search.threshold, earlier, first.request)
-    second.search, second.finder = first.search._replace(waypoints=()), SECOND
+    second = twin or Explorer(first.mapper, fit, first.targets, first.criteria.threshold, earlier, first.request)
+    second.criteria, second.finder = first.criteria._replace(waypoints=()), SECOND
     waiting = {} if twin else second.earlier_vectors()
     has_searched = any((second.region.finders[rows] == SECOND).any() for rows in waiting.values())
     if twin is None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..estimation import budgets
 from ..problem.problem import Flags, Floats, Ints
-from .envelope import HOLDER, Candidate, Envelope
+from .envelope import HOLDER, Envelope, PushCandidate
 from .explorer import SHORT_PUSH, Explorer, Order, follow_promises
 
 _GAP = 1.0  # on the search scale: a factor of e, within which a curve is taken to show its slope
@@ -30,13 +30,15 @@ def _across_gaps(explorer: Explorer, envelope: Envelope, tried: set[tuple[int, i
         gaps = np.diff(x[rising, parameter])
         for i in np.flatnonzero(gaps > _GAP):
             if (parameter, rising[i]) not in tried:
-                candidate = Candidate.at(rising[i], 1, parameter)._replace(worth=float(gaps[i]))
+                candidate = PushCandidate.at(rising[i], 1, parameter)._replace(worth=float(gaps[i]))
                 found.append(Order(envelope, candidate, {"bridge": x[rising[i : i + 2]].mean(axis=0), "solves": 1}))
     return found
 
 
 def _best(explorer: Explorer, orders: list[Order]) -> list[Order]:
-    return sorted(orders, key=lambda order: -order.candidate.worth)[: budgets.SCOUTS.of(explorer.fit.objective)]
+    return sorted(orders, key=lambda order: -order.candidate.worth)[
+        : budgets.SCOUTS_PER_ROUND.of(explorer.fit.objective)
+    ]
 
 
 def fill_gaps(explorer: Explorer, wanted: Flags) -> None:
@@ -90,7 +92,7 @@ def _into_notches(explorer: Explorer, envelope: Envelope, curve: Ints, tried: Fl
             if first != second:
                 share = (times[i] - times[before]) / (times[after] - times[before])
                 start = (1 - share) * explorer.region.x[first] + share * explorer.region.x[second]
-                candidate = Candidate.at(first, side, curve[i])._replace(worth=float(depths[i]))
+                candidate = PushCandidate.at(first, side, curve[i])._replace(worth=float(depths[i]))
                 found.append(Order(envelope, candidate, {"bridge": start, "solves": 2 * SHORT_PUSH}))
     return found
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
-from .envelope import HOLDER, Candidate, Envelope, by_quantity
+from .envelope import HOLDER, Envelope, PushCandidate, by_quantity
 from .explorer import SHORT_PUSH, Allowance, Explorer, Order
 from .outside import fits_outside
 from .region import NEAR
@@ -34,7 +34,7 @@ def _union(explorer: Explorer, targets: Targets) -> Envelope:
     return union
 
 
-def _best_pushes(envelope: Envelope, scales: Floats, open_to_doubt: Flags) -> list[Candidate]:
+def _best_pushes(envelope: Envelope, scales: Floats, open_to_doubt: Flags) -> list[PushCandidate]:
     """For each side of these quantities, the push that promises most, if all its promises would amount to a move."""
     shares = np.nan_to_num(np.maximum(envelope.reach - envelope.edges, 0.0) / scales, posinf=0.0)
     kind, best, pushes = shares.argmax(axis=0), shares.max(axis=0), []
@@ -43,7 +43,7 @@ def _best_pushes(envelope: Envelope, scales: Floats, open_to_doubt: Flags) -> li
         target = int(own[np.argmax(best[side, own])])
         place = int(kind[side, target]), side, target
         promise = float(envelope.reach[place] - envelope.edges[side, target])
-        pushes.append(Candidate(0.0, place[0], int(envelope.vectors[place]), side, target, promise))
+        pushes.append(PushCandidate(0.0, place[0], int(envelope.vectors[place]), side, target, promise))
     return pushes
 
 
@@ -73,7 +73,10 @@ def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
     closers[:, : space.size] = np.where(at_bound, np.arange(space.size), BY_DATA)
     if not explorer.request.drawn or clock.is_late:
         return closers
-    movable, shut_out = at_bound & (wider > bounds), fits_outside(explorer.mapper, explorer.fit, explorer.search.limit)
+    movable, shut_out = (
+        at_bound & (wider > bounds),
+        fits_outside(explorer.mapper, explorer.fit, explorer.criteria.limit),
+    )
     if not movable.any() and not shut_out:
         return closers
 
@@ -83,7 +86,7 @@ def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
         return np.asarray(np.where(wider > bounds, gaps, -np.inf).max(axis=-2))
 
     wide = explorer.fork()
-    wide.search = explorer.search._replace(beyond_bounds=True, waypoints=(), precision=_MOVED / 4)
+    wide.criteria = explorer.criteria._replace(beyond_bounds=True, waypoints=(), precision=_MOVED / 4)
     wide.envelopes, wide.left = [envelope], Allowance(each=SHORT_PUSH)
     wide.pushed = np.zeros(closers.shape, dtype=bool)
     before, scales, holders = envelope.edges.copy(), targets.scales(envelope.edges), envelope.vectors[HOLDER].copy()
@@ -94,8 +97,8 @@ def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
     touching = beyond(holders).max(axis=-1) > -NEAR
     widest = _leading(envelope, touching * np.nan_to_num(before.sum(axis=0) + targets.noise, neginf=0.0))
 
-    def from_holders(places: list[list[int]]) -> list[Candidate]:
-        return [Candidate.at(holders[side, target], side, target) for side, target in places]
+    def from_holders(places: list[list[int]]) -> list[PushCandidate]:
+        return [PushCandidate.at(holders[side, target], side, target) for side, target in places]
 
     for turn in _TURNS:
         doubted = wanted & (closers == BY_DATA)

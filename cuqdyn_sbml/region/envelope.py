@@ -30,7 +30,7 @@ def by_quantity(targets: Targets, shares: Floats) -> Floats:
     return np.asarray(np.maximum(mean, np.maximum.reduceat(shares, targets.starts, axis=-1) / _LARGEST))
 
 
-class Candidate(NamedTuple):
+class PushCandidate(NamedTuple):
     worth: float  # the expected gain in its quantity's mean width, from all targets that share its start
     kind: int
     vector: int
@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
     promise: float
 
     @classmethod
-    def at(cls, vector: int, side: int, target: int) -> "Candidate":
+    def at(cls, vector: int, side: int, target: int) -> "PushCandidate":
         """A push that no promise asks for."""
         return cls(0.0, HOLDER, int(vector), int(side), int(target), 0.0)
 
@@ -92,7 +92,7 @@ class Envelope:
     def close(self, side: int, target: int) -> None:
         self.reach[HOLDER, side, target] = -np.inf
 
-    def settle(self, tried: Candidate, gain: float) -> None:
+    def settle(self, tried: PushCandidate, gain: float) -> None:
         """Learn from a push how far promises come true, and drop its own."""
         kind, side, quantity = tried.kind, tried.side, self.quantity[tried.target]
         came_true = min(max(gain, 0.0) / tried.promise, 1.0)
@@ -121,7 +121,7 @@ class Envelope:
 
     def candidates(
         self, wanted: Flags, tolerance: float, covered: Floats, busy: Sequence[int], most: int
-    ) -> list[Candidate]:
+    ) -> list[PushCandidate]:
         """The best push from each of the most promising starts, for the `wanted` quantities that are not finished."""
         gains, shares = self._shares(covered)
         short = (self._shortfalls(shares) > tolerance) & wanted
@@ -139,7 +139,7 @@ class Envelope:
         ranked = np.argsort(-worth, kind="stable")
         ranked = ranked[np.sort(np.unique(vector[leaders[ranked]], return_index=True)[1])][:most]
         return [
-            Candidate(
+            PushCandidate(
                 float(w),
                 int(kind[i]),
                 int(vector[i]),

@@ -14,7 +14,7 @@ from ..problem.problem import Flags, Floats, Ints
 from .agreement import AGREEMENT
 from .bridges import fill_gaps, fill_notches
 from .closure import UNTRIED, closing_bounds
-from .explorer import SHORT_PUSH, Allowance, Explorer, Request, follow_promises
+from .explorer import SHORT_PUSH, Allowance, ExplorationRequest, Explorer, follow_promises
 from .ranges import Intervals, curve_ranges, intervals
 from .region import BOTH, FIRST, SECOND, Region
 from .scouts import SCOUTS
@@ -24,7 +24,7 @@ _PUSHING = 0.8  # of what is left of a time limit; the rest tries the bounds, an
 
 
 class Exploration(NamedTuple):
-    request: Request
+    request: ExplorationRequest
     region: Region
     edges: Floats  # [branch, lower or upper, point]: what the region's vectors reach, for every variable
     centres: Floats  # [branch, point]
@@ -106,7 +106,7 @@ def _finish(explorer: Explorer, region: Region, wanted: Flags, seed: Seed) -> tu
     return ended, shares
 
 
-def explore(mapper: Mapper, fit: LinearFit, request: Request, region: Region, seed: Seed) -> Exploration:
+def explore(mapper: Mapper, fit: LinearFit, request: ExplorationRequest, region: Region, seed: Seed) -> Exploration:
     """Raises BetterFit if it meets a much better fit."""
     targets = Targets.of(fit, THINNED if fit.density == DRAWING else fit.density)
     count, weak = targets.parameters, np.flatnonzero(fit.weak_parameters)

@@ -25,10 +25,10 @@ from ..estimation.tasks import Mapper
 from ..parallel.clock import clock
 from ..parallel.mapper import Window
 from ..problem.problem import Flags, Floats, Ints
-from .envelope import HOLDER, RIVAL, Candidate, Envelope
+from .envelope import HOLDER, RIVAL, Envelope, PushCandidate
 from .push import CLIMB, Push, Pushed, push, survey_of_end
 from .region import FIRST, NEAR, WAYPOINTS, Region
-from .survey import Search, Survey
+from .survey import Criteria, Survey
 from .targets import SIGNS, Targets
 
 MOST_BRANCHES = 4  # each costs a push of every parameter; a further optimum joins the nearest
@@ -53,7 +53,7 @@ class Allowance:
     each: float = np.inf  # solves of one push
 
 
-class Request(NamedTuple):
+class ExplorationRequest(NamedTuple):
     variables: Sequence[str]  # to finish
     profiled: bool  # whether to finish the parameters, which the variables need too
     threshold: float  # of the curves
@@ -67,7 +67,7 @@ class Order(NamedTuple):
     """A push that is to be made. A scout's `errand` holds the fields of its Push that differ from the usual."""
 
     envelope: Envelope
-    candidate: Candidate
+    candidate: PushCandidate
     errand: Mapping[str, Any] = {}
 
 
@@ -75,13 +75,19 @@ class Explorer:
     """Explores at one threshold. `region` holds vectors from before, to go on from; their costs must be current."""
 
     def __init__(
-        self, mapper: Mapper, fit: LinearFit, targets: Targets, threshold: float, region: Region, request: Request
+        self,
+        mapper: Mapper,
+        fit: LinearFit,
+        targets: Targets,
+        threshold: float,
+        region: Region,
+        request: ExplorationRequest,
     ) -> None:
         self.request, self.left, self.finder = request, request.allowance, FIRST
         self.mapper, self.fit, self.targets, self.region = mapper, fit, targets, region
         resolution = budgets.RESOLUTION.of(fit.objective) if request.drawn else budgets.RESOLUTION.least
-        waypoints = WAYPOINTS[: budgets.WAYPOINTS.of(fit.objective)] if request.drawn else ()
-        self.search = Search(fit.data, targets, fit.point.cost, threshold, 0.5 / resolution, waypoints)
+        waypoints = WAYPOINTS[: budgets.WAYPOINTS_PER_SIDE.of(fit.objective)] if request.drawn else ()
+        self.criteria = Criteria(fit.data, targets, fit.point.cost, threshold, 0.5 / resolution, waypoints)
         self.envelopes: list[Envelope] = []
         self.agenda: deque[Order] = deque()  # pushes that go before those which promises ask for
         self.window, self._width = Window[tuple[Order, Push]](), budgets.tasks_at_once(fit.objective)
@@ -102,7 +108,7 @@ class Explorer:
     @property
     def tolerance(self) -> float:
         """The share of its width that an edge may lack."""
-        return 2 * self.search.precision
+        return 2 * self.criteria.precision
 
     @property
     def spent(self) -> bool:
@@ -141,7 +147,7 @@ class Explorer:
         solves = min(self.left.each, self.left.solves, max(self.left.solves / self._width, SHORT_PUSH))
         records = envelope.edges.copy(), envelope.reach[RIVAL].copy()
         start, damping = self.region.x[tried.vector], self.dampings.get(tried.vector, 0.0)
-        task = Push(self.search, start, tried.side, tried.target, *records, solves, damping)._replace(**order.errand)
+        task = Push(self.criteria, start, tried.side, tried.target, *records, solves, damping)._replace(**order.errand)
         if self.left.solves < np.inf:
             self.left.solves -= task.solves  # until it is back
         self.window.add((order, task), self.mapper.submit("profile", push, task, survey_of_end))
@@ -193,13 +199,13 @@ class Explorer:
         follow_promises([self], None)
 
     def survey(self, envelope: Envelope, vectors: Sequence[int]) -> None:
-        self.carry_out([Order(envelope, Candidate.at(vector, 0, 0), _VISIT) for vector in vectors])
+        self.carry_out([Order(envelope, PushCandidate.at(vector, 0, 0), _VISIT) for vector in vectors])
 
     def _heed(self, x: Floats) -> None:
         fits = [x] if self.better is None else [x, self.better]
         costs = [self.fit.objective.cost(fit, self.fit.data) for fit in fits]
         self.better = fits[int(np.argmin(costs))]
-        if self.request.may_move and min(costs) < self.search.best - WORTH_MOVING:
+        if self.request.may_move and min(costs) < self.criteria.best - WORTH_MOVING:
             raise BetterFit(self.better, self.region)
 
     def heed_elsewhere(self) -> None:
@@ -221,7 +227,7 @@ class Explorer:
 
     def push_from_optimum(self, envelope: Envelope, targets: Sequence[int]) -> None:
         """Both ways."""
-        candidates = [Candidate.at(envelope.optimum, side, target) for target in targets for side in (0, 1)]
+        candidates = [PushCandidate.at(envelope.optimum, side, target) for target in targets for side in (0, 1)]
         self.carry_out([Order(envelope, c, {"from_optimum": c.target < self.targets.parameters}) for c in candidates])
 
     def begin_at(self, x: Floats, cost: float, parameters: Sequence[int], earlier: dict[int, Ints]) -> None:
@@ -240,7 +246,7 @@ class Explorer:
         own = [branch for branch, rows in earlier.items() if _surrounds(self.region.x[rows], x)]
         vectors = [v for branch in own for v in earlier.pop(branch).tolist()]
         self._adopt(envelope, [vector, *vectors])
-        at_threshold = self.region.costs[vectors] > self.search.best + (1 - CLIMB.rough) * self.search.threshold
+        at_threshold = self.region.costs[vectors] > self.criteria.best + (1 - CLIMB.rough) * self.criteria.threshold
         if at_threshold.sum() >= max(self.targets.parameters, 1):  # so the parameters have been pushed before
             self.pushed[:, : self.targets.parameters] = True
         else:
@@ -248,19 +254,19 @@ class Explorer:
 
     def members(self, envelope: Envelope) -> Ints:
         """The vectors of a branch that are within the threshold."""
-        inside = self.region.within(self.search.best, self.search.threshold)
+        inside = self.region.within(self.criteria.best, self.criteria.threshold)
         return inside[self.region.branches[inside] == self.region.branches[envelope.optimum]]
 
     def earlier_vectors(self) -> dict[int, Ints]:
         """By branch: those that are within the threshold."""
-        inside = self.region.within(self.search.best, self.search.threshold)
+        inside = self.region.within(self.criteria.best, self.criteria.threshold)
         branches = self.region.branches[inside]
         return {branch: inside[branches == branch] for branch in np.unique(branches).tolist()}
 
     def add_optima(self, x: Floats, costs: Floats, parameters: Sequence[int], earlier: dict[int, Ints]) -> None:
         """Every one within the threshold counts: on a plateau they lie in far corners that no push leads to."""
         for vector, cost in zip(x, costs, strict=True):
-            if cost <= self.search.limit:
+            if cost <= self.criteria.limit:
                 self.begin_at(vector, cost, parameters, earlier)
         for rows in earlier.values():
             self._adopt(self.envelopes[0], rows.tolist())
@@ -277,7 +283,7 @@ class Explorer:
     def take_over(self, earlier: Region) -> None:
         """Vectors that a second explorer found before, where none is at work now. They stay marked as its own."""
         count, self.region = len(self.region.x), self.region.joined(earlier)
-        vectors = (count + earlier.within(self.search.best, self.search.threshold)).tolist()
+        vectors = (count + earlier.within(self.criteria.best, self.criteria.threshold)).tolist()
         homes = [self._nearest(self.region.x[vector]) for vector in vectors]
         for home in dict.fromkeys(homes):
             self._adopt(home.heir, [vector for vector, own in zip(vectors, homes, strict=True) if own is home])

@@ -7,12 +7,12 @@ from ..estimation.linear import ON_BOUND, LinearFit
 from ..estimation.local import SCREENING
 from ..estimation.multistart import swaps
 from ..estimation.objective import Objective
-from ..estimation.optima import End, Start, run_start
+from ..estimation.optima import End, FitStart, run_start
 from ..estimation.tasks import Mapper
 from ..problem.problem import Floats
 
 
-def _fit_beyond(objective: Objective, start: Start) -> End:
+def _fit_beyond(objective: Objective, start: FitStart) -> End:
     return run_start(objective.beyond_bounds, start)
 
 
@@ -42,6 +42,6 @@ def fits_outside(mapper: Mapper, fit: LinearFit, limit: float) -> list[End]:
     poorer = fit.optima.x[fit.optima.costs - fit.optima.costs[0] > limit - fit.point.cost]
     starts = [x for x in poorer if gap(x) > -ON_BOUND][:most] + [x for x in swapped if gap(x) > 0][:most]
     ends = mapper.map(
-        "profile", _fit_beyond, [Start(x[None], fit.data, SCREENING._replace(rival=limit)) for x in starts]
+        "profile", _fit_beyond, [FitStart(x[None], fit.data, SCREENING._replace(rival=limit)) for x in starts]
     )
     return [end for end in ends if end.cost <= limit and gap(end.x) > 0]

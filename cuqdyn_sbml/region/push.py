@@ -27,13 +27,13 @@ import numpy as np
 from ..estimation.local import SCREENING, corrected_step, descend, moved, newton_step
 from ..estimation.objective import Evaluation, Objective
 from ..estimation.optima import SAME_COST
-from ..estimation.steps import LEAST_CURVATURE, Step, reaching_step
+from ..estimation.steps import LEAST_CURVATURE, ParameterStep, reaching_step
 from ..parallel.clock import clock
 from ..problem.problem import Floats
 from ..simulators.integrator import Accuracy
 from ..simulators.usage import usage
 from .region import OVERSHOOT
-from .survey import Search, Survey, survey
+from .survey import Criteria, Survey, survey
 
 BETTER = 0.05  # a cost that is this much below the best is no noise of the solver, and becomes the reported fit
 
@@ -55,7 +55,7 @@ CLIMB = Climb()
 
 
 class Push(NamedTuple):
-    search: Search
+    criteria: Criteria
     x: Floats  # a vector of the region to start from
     side: int
     target: int
@@ -90,32 +90,32 @@ class Pushed(NamedTuple):
 
 class _Pusher:
     def __init__(self, objective: Objective, push: Push) -> None:
-        self.objective, self.push, self.search = objective, push, push.search
-        targets, self.sign = push.search.targets, 2.0 * push.side - 1
+        self.objective, self.push, self.criteria = objective, push, push.criteria
+        targets, self.sign = push.criteria.targets, 2.0 * push.side - 1
         self.query, self.last_solve = None, usage.solves + push.solves
         if push.target >= targets.parameters:
             point = int(targets.points[push.target - targets.parameters])
             self.query = objective.query_with_point(targets.density, point)
         # A noise level that is being pushed must not be put back at its best value.
         self.solve_noise = push.target not in objective.factors.noise
-        self.damping = self.needed = max(push.search.threshold, push.damping)
+        self.damping = self.needed = max(push.criteria.threshold, push.damping)
         self.blocked = False
         self.across = np.zeros(1)  # the damping across ridges
         self.lowest: Evaluation | None = None
 
     def evaluate(self, x: Floats, derivatives: bool) -> Evaluation | None:
         prediction = self.objective.predict(x, Accuracy.REFIT, derivatives, self.query)
-        return prediction and self.objective.score(x, prediction, self.search.data, solve_noise=self.solve_noise)
+        return prediction and self.objective.score(x, prediction, self.criteria.data, solve_noise=self.solve_noise)
 
     def with_derivatives(self, point: Evaluation | None) -> Evaluation | None:
         if point is None or len(point.gradient):
             return point
-        return self.objective.with_derivatives(point, self.search.data, self.query, solve_noise=self.solve_noise)
+        return self.objective.with_derivatives(point, self.criteria.data, self.query, solve_noise=self.solve_noise)
 
     def value(self, point: Evaluation) -> float:
         return self.sign * float(point.x[self.push.target] if self.query is None else point.prediction.value[-1])
 
-    def step(self, point: Evaluation, limit: float) -> tuple[Step, float]:
+    def step(self, point: Evaluation, limit: float) -> tuple[ParameterStep, float]:
         """The step, and the value that it promises."""
         space, size = self.objective.space, len(point.x)
         slope = self.sign * (
@@ -130,9 +130,9 @@ class _Pusher:
         edges = self.push.edges[:, [self.push.target]]
         edges[self.push.side] = max(record, edges[self.push.side, 0])
         edges[1 - self.push.side] = max(-record, edges[1 - self.push.side, 0])
-        return precision * float(self.search.targets.scales(edges, np.array([self.push.target]))[self.push.side, 0])
+        return precision * float(self.criteria.targets.scales(edges, np.array([self.push.target]))[self.push.side, 0])
 
-    def released_step(self, point: Evaluation, limit: float, enough: float) -> tuple[Step, float]:
+    def released_step(self, point: Evaluation, limit: float, enough: float) -> tuple[ParameterStep, float]:
         """As `step`, with less damping if it does not promise enough."""
         step, promise = self.step(point, limit)
         for _ in range(2):
@@ -141,7 +141,7 @@ class _Pusher:
                 step, promise = self.step(point, limit)
         return step, promise
 
-    def adapt(self, point: Evaluation, step: Step, cost: float, threshold: float, *, accepted: bool) -> None:
+    def adapt(self, point: Evaluation, step: ParameterStep, cost: float, threshold: float, *, accepted: bool) -> None:
         """Set the damping from the cost at the end of a step."""
         curvature, square = float(step.d @ point.hessian @ step.d), max(float(step.d @ step.d), 1e-300)
         error = cost - point.cost - float(point.gradient @ step.d) - curvature / 2
@@ -163,13 +163,13 @@ class _Pusher:
         loss = float(turn @ (trial.x - point.x))
         if not (0 < promised < loss and gain < 0):
             return False
-        self.across = self.across + CLIMB.release * self.search.threshold * np.outer(turn / loss, turn / loss)
+        self.across = self.across + CLIMB.release * self.criteria.threshold * np.outer(turn / loss, turn / loss)
         return True
 
     def climb(self, point: Evaluation, share: float, precision: float) -> tuple[Evaluation | None, bool]:
         """The furthest vector within this share of the threshold, and whether no further one is promised."""
-        threshold = share * self.search.threshold
-        limit = self.search.best + threshold
+        threshold = share * self.criteria.threshold
+        limit = self.criteria.best + threshold
 
         def passes(trial: Evaluation) -> bool:
             return trial.cost <= limit + (OVERSHOOT if share == 1 else CLIMB.rough) * threshold
@@ -200,69 +200,71 @@ class _Pusher:
     def attempt(self, x: Floats) -> Evaluation | None:
         return self.evaluate(x, not self.objective.split)
 
-    def take(self, point: Evaluation, step: Step, passes: Callable[[Evaluation], bool]) -> Evaluation | None:
+    def take(self, point: Evaluation, step: ParameterStep, passes: Callable[[Evaluation], bool]) -> Evaluation | None:
         """Bending a step pays only where its solves need no derivatives. Elsewhere the next step does that better."""
         if self.objective.split:
-            return corrected_step(self.objective, point, step, self.search.data, self.attempt, passes)
+            return corrected_step(self.objective, point, step, self.criteria.data, self.attempt, passes)
         return self.attempt(moved(self.objective, point, step.d))
 
     def improves(self, point: Evaluation, trial: Evaluation, limit: float, inside: bool) -> bool:
         """From inside the region, a step must gain. From outside, it must not lead much further out."""
         if inside:
-            return self.value(trial) > self.value(point) and trial.cost < limit + CLIMB.stray * self.search.threshold
+            return self.value(trial) > self.value(point) and trial.cost < limit + CLIMB.stray * self.criteria.threshold
         return bool(np.isfinite(self.value(trial))) and trial.cost < point.cost
 
     def better_fit(self, ends: list[Evaluation]) -> Floats:
         """A local fit from any vector that is better than the best, or whose own model says that one is near."""
-        search, objective = self.search, self.objective
+        criteria, objective = self.criteria, self.objective
         hopeful = [
             p
             for p in ends
-            if self.push.from_optimum and p.cost - newton_step(objective, p, 1.0)[1] < search.best - SAME_COST
+            if self.push.from_optimum and p.cost - newton_step(objective, p, 1.0)[1] < criteria.best - SAME_COST
         ]
-        for start in [p for p in [self.lowest] if p and p.cost < search.best - BETTER] or hopeful[-1:]:
+        for start in [p for p in [self.lowest] if p and p.cost < criteria.best - BETTER] or hopeful[-1:]:
             descent = descend(
-                objective, start.x, search.data, SCREENING._replace(accuracy=Accuracy.REFIT, rival=search.best)
+                objective, start.x, criteria.data, SCREENING._replace(accuracy=Accuracy.REFIT, rival=criteria.best)
             )
-            if descent and descent.point.cost < search.best - BETTER:
+            if descent and descent.point.cost < criteria.best - BETTER:
                 return descent.point.x
         return np.empty(0)
 
 
 def _after_detour(objective: Objective, task: Push) -> Floats | None:
     """Where a scout gets back into the region, if it does. A push cannot cross even a low ridge of the cost."""
-    search, x = task.search, task.x
+    criteria, x = task.criteria, task.x
     if task.bridge is not None:
         x = objective.space.clip(task.bridge)
     elif task.leap is not None:
         objective = objective.within(objective.space.beyond(task.target, task.side, task.leap))
         x = objective.space.clip(x)
     else:
-        higher = _Pusher(objective, task._replace(search=search._replace(threshold=task.overshoot * search.threshold)))
+        higher = _Pusher(
+            objective, task._replace(criteria=criteria._replace(threshold=task.overshoot * criteria.threshold))
+        )
         point = higher.with_derivatives(higher.attempt(x))
         if point is None or (end := higher.climb(point, 1.0, CLIMB.rough)[0]) is None:
             return None
         x = end.x
-    descent = descend(objective, x, search.data, SCREENING._replace(rival=search.limit, goal=search.limit))
-    return descent.point.x if descent and descent.point.cost < search.limit else None
+    descent = descend(objective, x, criteria.data, SCREENING._replace(rival=criteria.limit, goal=criteria.limit))
+    return descent.point.x if descent and descent.point.cost < criteria.limit else None
 
 
 def push(objective: Objective, task: Push) -> Pushed:
-    objective = task.search.within(objective)
-    solves, work, pusher, search = usage.solves, usage.work, _Pusher(objective, task), task.search
+    objective = task.criteria.within(objective)
+    solves, work, pusher, criteria = usage.solves, usage.work, _Pusher(objective, task), task.criteria
     start: Floats | None = None
     if not (task.is_visit or clock.is_late):
         start = _after_detour(objective, task) if task.is_detour else task.x
     point, converged = None if start is None else pusher.with_derivatives(pusher.attempt(start)), start is not None
     pusher.blocked = point is None and start is not None
-    ends = [point] if point and task.is_detour and point.cost <= search.limit else []
-    for share in (*search.waypoints, 1.0) if task.from_optimum else (1.0,):
-        if point is not None and (share == 1 or point.cost < search.best + share * search.threshold):
-            end, converged = pusher.climb(point, share, search.precision if share == 1 else CLIMB.rough)
+    ends = [point] if point and task.is_detour and point.cost <= criteria.limit else []
+    for share in (*criteria.waypoints, 1.0) if task.from_optimum else (1.0,):
+        if point is not None and (share == 1 or point.cost < criteria.best + share * criteria.threshold):
+            end, converged = pusher.climb(point, share, criteria.precision if share == 1 else CLIMB.rough)
             if end is not None and end is not point:
                 ends.append(point := end)
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
-    better = np.empty(0) if search.beyond_bounds else pusher.better_fit(ends)
+    better = np.empty(0) if criteria.beyond_bounds else pusher.better_fit(ends)
     solves = usage.solves - solves + min(len(ends), 1)  # with the survey that follows
     return Pushed(x, costs, pusher.needed, converged, pusher.blocked, better, solves, usage.work - work)
 
@@ -270,7 +272,7 @@ def push(objective: Objective, task: Push) -> Pushed:
 def survey_of_end(objective: Objective, task: Push, done: Pushed) -> Survey:
     """When time is up, there is no visit but the first, without which there would be no band at all."""
     if len(done.x):
-        return survey(objective, task.search, done.x[-1], task.edges, task.rivals)
+        return survey(objective, task.criteria, done.x[-1], task.edges, task.rivals)
     if task.is_visit and not (clock.is_late and np.isfinite(task.edges).any()):
-        return survey(objective, task.search, task.x, task.edges, task.rivals)
+        return survey(objective, task.criteria, task.x, task.edges, task.rivals)
     return Survey.nothing()

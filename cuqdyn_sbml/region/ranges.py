@@ -28,7 +28,7 @@ class Intervals(NamedTuple):
         return np.asarray(self.closers == BY_DATA)
 
 
-class _Curves(NamedTuple):
+class _ExtremesTask(NamedTuple):
     x: Floats
     density: int
     experiment: int
@@ -38,7 +38,7 @@ class _Extremes(NamedTuple):
     edges: Floats
 
 
-def _extremes(objective: Objective, task: _Curves) -> _Extremes:
+def _extremes(objective: Objective, task: _ExtremesTask) -> _Extremes:
     grid = objective.grid(task.density)[0]
     query = objective.simulator.prepare(grid.points[grid.points.experiment == task.experiment])
     found = (objective.predict(x, Accuracy.REFIT, False, query) for x in task.x if not clock.is_late)
@@ -67,7 +67,7 @@ def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
                 x = explorer.holders(
                     envelope, targets.parameters + np.flatnonzero(explored.experiment[targets.points] == e)
                 )
-                tasks += [_Curves(x[i : i + _CHUNK], fit.density, e) for i in range(0, len(x), _CHUNK)]
+                tasks += [_ExtremesTask(x[i : i + _CHUNK], fit.density, e) for i in range(0, len(x), _CHUNK)]
                 branches += [branch] * (len(tasks) - len(branches))
         for branch, task, found in zip(branches, tasks, explorer.mapper.map("profile", _extremes, tasks), strict=True):
             own = points.experiment == task.experiment

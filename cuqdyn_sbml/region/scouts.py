@@ -18,7 +18,7 @@ import numpy as np
 
 from ..estimation import budgets
 from ..problem.problem import Flags, Ints
-from .envelope import HOLDER, Candidate, Envelope
+from .envelope import HOLDER, Envelope, PushCandidate
 from .explorer import Explorer, Order
 from .region import NEAR
 from .targets import SIGNS
@@ -38,7 +38,7 @@ class Scouts:
     def loose(self, explorer: Explorer, envelope: Envelope) -> Flags:
         """By parameter. A noise level never is: it bends nothing else."""
         fit, box = explorer.fit, envelope.box()
-        expected = np.sqrt(2 * explorer.search.threshold) * np.linalg.norm(fit.information.root, axis=1)
+        expected = np.sqrt(2 * explorer.criteria.threshold) * np.linalg.norm(fit.information.root, axis=1)
         reach = box - SIGNS * explorer.region.x[envelope.optimum]
         is_bent = (np.abs(reach - expected) > self.bent * expected) | ~self._open_edges(explorer, envelope)
         return np.asarray((box.sum(axis=0) > self.wide) & is_bent.any(axis=0) & ~fit.point.prediction.noise_only)
@@ -47,7 +47,11 @@ class Scouts:
         return any(self.loose(explorer, envelope).any() for envelope in explorer.envelopes)
 
     def _orders(self, explorer: Explorer, envelope: Envelope, after: Ints, random: np.random.Generator) -> list[Order]:
-        own, box, count = explorer.members(envelope), envelope.box(), budgets.SCOUTS.of(explorer.fit.objective)
+        own, box, count = (
+            explorer.members(envelope),
+            envelope.box(),
+            budgets.SCOUTS_PER_ROUND.of(explorer.fit.objective),
+        )
         edges = np.argwhere(self._open_edges(explorer, envelope) & ~explorer.fit.point.prediction.noise_only)
         found = []
         for side, parameter in random.permutation(edges)[:count]:
@@ -55,9 +59,9 @@ class Scouts:
             holder, other = envelope.vectors[HOLDER, side, parameter], random.choice(own)
             ways = [(holder, leap), (other, leap), (other, {"overshoot": self.overshoot})]
             start, errand = ways[random.integers(len(ways))]
-            found.append(Order(envelope, Candidate.at(start, side, parameter), errand))
+            found.append(Order(envelope, PushCandidate.at(start, side, parameter), errand))
         for side, target in random.permutation(after)[: count // 2]:
-            found.append(Order(envelope, Candidate.at(random.choice(own), side, target)))
+            found.append(Order(envelope, PushCandidate.at(random.choice(own), side, target)))
         return found
 
     def send(self, explorer: Explorer, random: np.random.Generator, after: Ints | None = None) -> None:

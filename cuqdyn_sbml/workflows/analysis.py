@@ -22,7 +22,7 @@ from ..methods.stretch import add_backtests
 from ..parallel.clock import OutOfTime, clock
 from ..problem.problem import Floats
 from ..region.exploration import Exploration, explore
-from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, Request
+from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, ExplorationRequest
 from ..region.region import Region
 
 _SAME_FIT_DISTANCE = 0.05  # both in standard deviations and on the search scale
@@ -63,11 +63,11 @@ def _multiplier(analysis: Analysis) -> float:
     return max(float(widest), normal_multiplier(analysis.settings.level))
 
 
-def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Request:
+def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> ExplorationRequest:
     fit, settings = analysis.fit, analysis.settings
     named = {*settings.states, *(d.id for d in fit.objective.problem.derived)}
     chosen = [v for v in fit.variables if v in named or not settings.states]
-    return Request(
+    return ExplorationRequest(
         chosen if "profile" in wanted(settings) else [],
         "profile" in wanted(settings),
         fit.threshold(_multiplier(analysis), analysis.inflation),
@@ -78,7 +78,7 @@ def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Req
     )
 
 
-def _explored(analysis: Analysis, request: Request, region: Region) -> Exploration:
+def _explored(analysis: Analysis, request: ExplorationRequest, region: Region) -> Exploration:
     fit, lower = analysis.fit, []
     for tier in lower_tiers(analysis) if request.profiled else []:
         of_parameters = fit.threshold(normal_multiplier(analysis.settings.level), tier.inflation)
@@ -133,7 +133,9 @@ def _widen_derived(analysis: Analysis, allowance: Allowance) -> None:
     analysis.widened = np.full((2, len(own)), np.nan)
     for factor in np.unique(analysis.stretch[own & (analysis.stretch > 1)]):
         threshold = fit.threshold(_multiplier(analysis), analysis.inflation * factor**2)
-        request = Request([d.id for d in derived], True, threshold, threshold, allowance, False, found.request.drawn)
+        request = ExplorationRequest(
+            [d.id for d in derived], True, threshold, threshold, allowance, False, found.request.drawn
+        )
         wider = explore(analysis.mapper, fit, request, found.region, analysis.seed)
         points = own & (analysis.stretch == factor)
         hull = np.array([np.fmin.reduce(wider.edges[:, 0]), np.fmax.reduce(wider.edges[:, 1])])

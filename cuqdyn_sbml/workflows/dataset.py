@@ -13,7 +13,7 @@ from ..formats.packed import pack
 from ..formats.petab.export import parameter_table
 from ..formats.sbml.document import with_values
 from ..methods.analysis import Analysis, Posterior
-from ..methods.edges import Edges, confined
+from ..methods.edges import EdgeCauses, confined
 from ..methods.hybridcov import correlation
 from ..methods.intervals import recommended_intervals
 from ..methods.percentile import percentile_band
@@ -116,7 +116,7 @@ def _bands(analysis: Analysis, trust: Trust) -> Variables:
     )
 
 
-def _edges(analysis: Analysis, edges: Edges) -> Variables:
+def _edges(analysis: Analysis, edges: EdgeCauses) -> Variables:
     """What set them; and for a derived number that is read off a whole curve, the span that it is taken over."""
     problem, curves = analysis.fit.objective.problem, analysis.fit.grid.curves
     windows = {d.id: [f.window for f in d.functionals if f.kind != "at"] for d in problem.derived}
@@ -131,7 +131,7 @@ def _edges(analysis: Analysis, edges: Edges) -> Variables:
     )
 
 
-def _parameters(analysis: Analysis, edges: Edges) -> Variables:
+def _parameters(analysis: Analysis, edges: EdgeCauses) -> Variables:
     fit, found = analysis.fit, analysis.fit.information
     problem, space = fit.objective.problem, fit.objective.space
     slope, deviation = space.slope(fit.theta), np.linalg.norm(found.root, axis=1)

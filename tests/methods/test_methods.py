@@ -15,7 +15,7 @@ from cuqdyn_sbml.estimation.objective import Objective
 from cuqdyn_sbml.estimation.optima import End
 from cuqdyn_sbml.estimation.priors import Priors
 from cuqdyn_sbml.estimation.steps import descent_step, reaching_step
-from cuqdyn_sbml.estimation.stopping import Limits, Tally
+from cuqdyn_sbml.estimation.stopping import SearchCaps, Tally
 from cuqdyn_sbml.methods.conformal import jackknife_plus
 from cuqdyn_sbml.methods.hybridcov import correlation
 from cuqdyn_sbml.problem.problem import Parameter, Prior
@@ -260,7 +260,7 @@ def test_it_takes_two_fresh_starts_or_three_populations_to_confirm_a_fit():
     ends = [End(np.zeros(2), cost, np.eye(2), True, 0) for cost in (50, 0, 50, 0, 50, 0)]
 
     def confirmed(count, fresh):
-        tally = Tally(objective, objective.data, Limits(None, np.inf))
+        tally = Tally(objective, objective.data, SearchCaps(None, np.inf))
         for i, end in enumerate(ends[:count]):
             tally.add(end, fresh=fresh, population=i // 2)
         return tally.is_confirmed
