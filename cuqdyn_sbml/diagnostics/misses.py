@@ -7,8 +7,8 @@ import numpy as np
 from ..estimation.local import Effort, descend
 from ..methods.analysis import Analysis
 from ..problem.problem import Floats, Ints
-from ..region.explorer import WORTH_MOVING
 from ..region.push import Push, push, survey_of_end
+from ..region.request import WORTH_MOVING
 from ..region.survey import Criteria
 from ..region.targets import SIGNS, Targets
 from ..simulators.integrator import Accuracy

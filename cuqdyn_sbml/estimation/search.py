@@ -29,7 +29,7 @@ class Plan(NamedTuple):
     method: str = "multistart"
     starts: int | None = None
     max_time: float | None = None
-    work: float = np.inf  # a cap beside those two. Without either, there is the default one.
+    work: float = np.inf  # a cap that applies with `starts` or `max_time`; with neither, SEARCH_WORK does
 
     @classmethod
     def of(cls, settings: Settings) -> "Plan":

@@ -1,18 +1,25 @@
 """When a global search has done enough.
 
-It stops once all of these hold:
+A *start* is one local fit. It is *fresh* if it began at a random draw, and was not given or made from an earlier end. A
+*population* is a series of starts that build on each other (multistart.py). The numbers here are those of `Stopping`
+and of optima.py.
 
-1. It has made the fewest starts.
-2. The best fit is *confirmed*: two fresh starts have ended there, or three populations that owe nothing to each other.
-3. Another rival optimum is unlikely. With w different costs near the best, that takes 2 w^2 + 3 w + 2 starts (Boender
-   and Rinnooy Kan 1987), though never more than a thorough search of a model of some size.
-4. If starts end at different costs, and the best is flat or fits badly, a better one may be hard to find. Then the
-   search has been thorough, more so for a bad fit, and has gone on for as long again as it took to find the best.
+The search stops once all of these hold:
 
-A fit is *flat* if the data confine some direction no better than the bounds do; misfit.py says when it is *bad*. The
-costs that count as the same, as the best, and as a rival's are in optima.py.
+1. It has made 14 starts, and in multistart its swaps as well.
+2. The best fit is *confirmed*: two fresh starts, or starts of three populations, have ended within 1 of its cost.
+3. Another rival optimum is unlikely. If starts have converged to w different costs within 15 of the best, that takes
+   2 w^2 + 3 w + 2 starts (Boender and Rinnooy Kan 1987). This rule never asks for more than 8 for each parameter, or
+   112 if that is more.
+4. A better fit is not likely to be hiding. It may be, if starts end at different costs and the best fit is flat or bad.
+   *Flat* means that the data confine some direction no better than the bounds do; misfit.py says what is *bad*. A flat
+   fit takes 8 starts for each parameter, and a bad one 24. Either also takes twice as many as it took to find the best.
 
-It also stops at the most starts, at the cap on work and at the time limit. It is *cut short* if 2 does not hold then.
+Whether or not they hold, it stops at 60 starts for each parameter, when its time is up, and at `budgets.SEARCH_WORK`.
+--max-time lifts that cap on work. --starts lifts it too, and takes the place of the four rules and of the 60.
+
+A search is *cut short*, which gives a warning, if it stops with the best fit unconfirmed, unless it has made all the
+starts that the user asked for. Stopping before 3 or 4 holds gives no warning.
 """
 
 from dataclasses import dataclass, field
@@ -72,7 +79,7 @@ class Tally:
 
     @property
     def hits(self) -> list[int]:
-        """The starts that ended at the best cost."""
+        """The starts that ended within NEARLY_BEST of the best cost."""
         return list(np.flatnonzero(self.costs < self.costs.min(initial=np.inf) + NEARLY_BEST))
 
     @property
@@ -95,7 +102,7 @@ class Tally:
 
     @property
     def needed(self) -> int:
-        """How many starts in all, by what is known so far."""
+        """How many starts in all, by what is known so far: the four rules at the top of this file."""
         size, count, costs = self.objective.space.size, len(self.ends), self.costs
         if self.caps.starts is not None:
             return self.caps.starts
@@ -104,9 +111,10 @@ class Tally:
         best, thorough = self.ends[np.argmin(costs)], STOPPING.thorough * size
         rivals = [end.cost for end in self.ends if end.cost < best.cost + CONTENDS and (end.converged or end is best)]
         levels = 1 + int(np.sum(np.diff(np.sort(rivals)) > SAME_COST))
-        by_rule = min((2 * levels + 1) * (levels + 1) + 1, STOPPING.thorough * max(size, STOPPING.fewest))
-        needed = max(self.fewest, by_rule)
-        if costs[np.isfinite(costs)].max() > best.cost + SAME_COST and (difficulty := self._difficulty(best)):
+        for_rivals = min(2 * levels**2 + 3 * levels + 2, STOPPING.thorough * max(size, STOPPING.fewest))
+        needed = max(self.fewest, for_rivals)
+        ends_differ = costs[np.isfinite(costs)].max() > best.cost + SAME_COST
+        if ends_differ and (difficulty := self._difficulty(best)):
             needed = max(needed, difficulty * thorough, 2 * self.hits[0])
         return min(needed, STOPPING.most * size)
 

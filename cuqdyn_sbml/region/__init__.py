@@ -1,1 +1,4 @@
-"""The parameter vectors that the data allow, and how far they reach."""
+"""The parameter vectors that the data allow, and how far they reach.
+
+Begin with exploration.py, which gives the order of the steps, and says when they stop.
+"""

@@ -3,9 +3,10 @@
 1. A second explorer makes a search of its own. Of the first one's vectors it knows only those that follow from the best
    fit with no chance involved, and which it would therefore repeat to the digit.
 2. Both send a round of scouts, some of them after the targets in which they lag, and follow up what those find.
-3. That is done at least twice, and until each holds nearly all of the union, and a round has added less than half of
-   what they may lack; or until the rounds of the budget, the allowance or the time are spent.
-4. The result is their union. A quantity on which they still differ is not finished.
+3. They stop, after two rounds at least, once each holds 90% of the union's width for every wanted quantity, and the
+   last round has added less than 5% of it. They also stop when `budgets.SCOUTING_ROUNDS`, the allowance or the time is
+   spent.
+4. The result is their union. A quantity of which one of them holds less than 90% is not finished.
 
 Agreement is evidence, and no proof: both can miss a corner that is rarely found.
 """
@@ -19,19 +20,21 @@ from ..estimation.search import Plan, search
 from ..estimation.tasks import Seed, Stream
 from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
-from .explorer import WORTH_MOVING, BetterFit, Explorer, follow_promises
+from .beginnings import add_optima, begin_at
+from .explorer import Explorer, follow_promises
 from .region import SECOND, Region
+from .request import WORTH_MOVING, BetterFit
 from .scouts import SCOUTS
 
 
 def _own_optima(first: Explorer, seed: Seed) -> tuple[Floats, Floats]:
-    """And their costs, from half as many starts as the first search had, within a cap on work."""
+    """The optima within the threshold, and their costs, from a search with half the starts and a cap on work."""
     fit = first.fit
     plan = Plan(starts=1 + len(fit.optima.start_costs) // 2, work=budgets.SECOND_SEARCH_WORK)
     with clock.share(0.5):
         found = search(first.mapper, fit.data, fit.point.x[None], (*seed, Stream.SECOND_SEARCH), plan)
     if first.request.may_move and found.costs[0] < fit.point.cost - WORTH_MOVING:
-        raise BetterFit(found.x[0], first.region)
+        raise BetterFit(found.x[0], first.branches.region)
     x = found.x[found.costs < first.criteria.limit]
     return x, np.array([fit.objective.cost(vector, fit.data) for vector in x])
 
@@ -41,14 +44,14 @@ def _second_explorer(first: Explorer, twin: Explorer | None, earlier: Region, se
     fit, parameters = first.fit, range(first.targets.parameters)
     second = twin or Explorer(first.mapper, fit, first.targets, first.criteria.threshold, earlier, first.request)
     second.criteria, second.finder = first.criteria._replace(waypoints=()), SECOND
-    waiting = {} if twin else second.earlier_vectors()
-    has_searched = any((second.region.finders[rows] == SECOND).any() for rows in waiting.values())
+    waiting = {} if twin else second.branches.members_by_branch()
+    has_searched = any((second.branches.region.finders[rows] == SECOND).any() for rows in waiting.values())
     if twin is None:
-        second.begin_at(fit.point.x, fit.point.cost, parameters, waiting)
+        begin_at(second, fit.point.x, fit.point.cost, parameters, waiting)
     x, costs = fit.optima.x[:0], fit.optima.costs[:0]
     if len(fit.optima.start_costs) > 1 and not has_searched:
         x, costs = _own_optima(first, seed)
-    second.add_optima(x, costs, parameters, waiting)
+    add_optima(second, x, costs, parameters, waiting)
     return second
 
 
@@ -59,7 +62,7 @@ class Agreement:
     def _lagging(self, explorer: Explorer, union: Floats, wanted: Flags) -> Ints:
         """[place, side or target]: where it lacks more than its share; or else all that is wanted."""
         own = np.repeat(wanted, explorer.targets.counts) & (union.sum(axis=0) > explorer.targets.noise)
-        lags = own & (union - explorer.edges > (1 - self.share) * union.sum(axis=0))
+        lags = own & (union - explorer.branches.edges > (1 - self.share) * union.sum(axis=0))
         return np.argwhere(lags if lags.any() else np.array([own, own]))
 
     def seek(
@@ -77,16 +80,16 @@ class Agreement:
         """
         targets, second = first.targets, _second_explorer(first, twin, earlier, seed)
         for turn in range(budgets.SCOUTING_ROUNDS.of(first.fit.objective)):
-            before = np.maximum(first.edges, second.edges)
+            before = np.maximum(first.branches.edges, second.branches.edges)
             for explorer in (first, second):
                 SCOUTS.send(explorer, random, self._lagging(explorer, before, wanted))
             follow_promises([first, second], wanted)
-            union = np.maximum(first.edges, second.edges)
-            shares = np.minimum(*(targets.share_held(explorer.edges, union) for explorer in (first, second)))
+            union = np.maximum(first.branches.edges, second.branches.edges)
+            shares = np.minimum(*(targets.share_held(explorer.branches.edges, union) for explorer in (first, second)))
             is_quiet = targets.share_held(before, union)[wanted].min() > (1 + self.share) / 2
             if first.spent or (turn > 0 and is_quiet and shares[wanted].min() >= self.share):
                 break
-        ended = second.finished() & (not first.spent)
+        ended = np.zeros(len(wanted), dtype=bool) if first.spent else second.finished()
         first.unite(second)
         follow_promises([first], wanted)
         return ended & first.finished(), np.asarray(shares)

@@ -24,7 +24,7 @@ _NOTCH = 0.05  # of the width: a shallower one is left alone, and a smaller gain
 
 def _across_gaps(explorer: Explorer, envelope: Envelope, tried: set[tuple[int, int]]) -> list[Order]:
     """With the gap as its worth. `tried` holds each parameter with the vector below a gap."""
-    own, x, found = explorer.members(envelope), explorer.region.x, []
+    own, x, found = explorer.branches.members(envelope), explorer.branches.region.x, []
     for parameter in np.flatnonzero(~explorer.fit.point.prediction.noise_only).tolist():
         rising = own[np.argsort(x[own, parameter], kind="stable")]
         gaps = np.diff(x[rising, parameter])
@@ -44,14 +44,14 @@ def _best(explorer: Explorer, orders: list[Order]) -> list[Order]:
 def fill_gaps(explorer: Explorer, wanted: Flags) -> None:
     tried: set[tuple[int, int]] = set()
     for _ in range(budgets.SCOUTING_ROUNDS.of(explorer.fit.objective)):
-        orders = _best(explorer, [o for e in explorer.envelopes for o in _across_gaps(explorer, e, tried)])
+        orders = _best(explorer, [o for e in explorer.branches.envelopes for o in _across_gaps(explorer, e, tried)])
         if not orders:
             break
-        count = len(explorer.region.x)
+        count = len(explorer.branches.region.x)
         explorer.carry_out(orders)
         for order in orders:
             parameter, below = order.candidate.target, order.candidate.vector
-            above = explorer.region.x[count:, parameter] - explorer.region.x[below, parameter]
+            above = explorer.branches.region.x[count:, parameter] - explorer.branches.region.x[below, parameter]
             if not (np.abs(above - order.candidate.worth / 2) < _GAP / 2).any():  # the region has a hole there
                 tried.add((parameter, below))
     follow_promises([explorer], wanted)
@@ -64,7 +64,7 @@ def _dips(values: Floats) -> Floats:
 
 def _curves(explorer: Explorer, wanted: Flags) -> list[Ints]:
     """The targets of each wanted variable in each experiment, at finite times."""
-    targets, quantity = explorer.targets, explorer.envelopes[0].quantity
+    targets, quantity = explorer.targets, explorer.branches.envelopes[0].quantity
     points = explorer.fit.objective.grid(targets.density)[0].points[targets.points]
     own = np.flatnonzero(wanted[quantity[targets.parameters :]] & np.isfinite(points.time))
     ends = (np.diff(points.experiment[own]) != 0) | (np.diff(quantity[targets.parameters + own]) != 0)
@@ -91,7 +91,7 @@ def _into_notches(explorer: Explorer, envelope: Envelope, curve: Ints, tried: Fl
             first, second = envelope.vectors[HOLDER, side, curve[[before, after]]]
             if first != second:
                 share = (times[i] - times[before]) / (times[after] - times[before])
-                start = (1 - share) * explorer.region.x[first] + share * explorer.region.x[second]
+                start = (1 - share) * explorer.branches.region.x[first] + share * explorer.branches.region.x[second]
                 candidate = PushCandidate.at(first, side, curve[i])._replace(worth=float(depths[i]))
                 found.append(Order(envelope, candidate, {"bridge": start, "solves": 2 * SHORT_PUSH}))
     return found
@@ -100,12 +100,16 @@ def _into_notches(explorer: Explorer, envelope: Envelope, curve: Ints, tried: Fl
 def fill_notches(explorer: Explorer, wanted: Flags) -> None:
     curves, tried = _curves(explorer, wanted), np.zeros((2, explorer.targets.size), dtype=bool)
     while not explorer.spent:
-        orders = [o for e in explorer.envelopes for curve in curves for o in _into_notches(explorer, e, curve, tried)]
+        orders = [
+            o for e in explorer.branches.envelopes for curve in curves for o in _into_notches(explorer, e, curve, tried)
+        ]
         orders = _best(explorer, orders)
         sides, places = [o.candidate.side for o in orders], [o.candidate.target for o in orders]
-        before, tried[sides, places] = explorer.edges, True
+        before, tried[sides, places] = explorer.branches.edges, True
         explorer.carry_out(orders)
-        gained = explorer.edges - before > _NOTCH * explorer.edges.sum(axis=0) + explorer.targets.noise
+        gained = (
+            explorer.branches.edges - before > _NOTCH * explorer.branches.edges.sum(axis=0) + explorer.targets.noise
+        )
         if not gained.any():
             return
         tried &= ~gained

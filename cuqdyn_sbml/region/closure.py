@@ -12,9 +12,10 @@ import numpy as np
 from ..parallel.clock import clock
 from ..problem.problem import Flags, Floats, Ints
 from .envelope import HOLDER, Envelope, PushCandidate, by_quantity
-from .explorer import SHORT_PUSH, Allowance, Explorer, Order
+from .explorer import SHORT_PUSH, Explorer, Order
 from .outside import fits_outside
 from .region import NEAR
+from .request import Allowance
 from .targets import SIGNS, Targets
 
 BY_DATA, UNTRIED = -1, -2  # in the place of the number of the parameter whose bound sets an edge
@@ -28,8 +29,8 @@ def _moves(envelope: Envelope, before: Floats, scales: Floats) -> Floats:
 
 
 def _union(explorer: Explorer, targets: Targets) -> Envelope:
-    union = Envelope(targets, explorer.envelopes[0].optimum)
-    for envelope in explorer.envelopes:
+    union = Envelope(targets, explorer.branches.envelopes[0].optimum)
+    for envelope in explorer.branches.envelopes:
         union.absorb(envelope)
     return union
 
@@ -82,18 +83,18 @@ def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
 
     def beyond(vectors: Ints) -> Floats:
         """[..., parameter]: how far outside its bounds; 0 on one that can be widened, and else less."""
-        gaps = SIGNS * wide.region.x[vectors][..., None, :] - bounds
+        gaps = SIGNS * wide.branches.region.x[vectors][..., None, :] - bounds
         return np.asarray(np.where(wider > bounds, gaps, -np.inf).max(axis=-2))
 
     wide = explorer.fork()
     wide.criteria = explorer.criteria._replace(beyond_bounds=True, waypoints=(), precision=_MOVED / 4)
-    wide.envelopes, wide.left = [envelope], Allowance(each=SHORT_PUSH)
+    wide.branches.envelopes, wide.left = [envelope], Allowance(each=SHORT_PUSH)
     wide.pushed = np.zeros(closers.shape, dtype=bool)
     before, scales, holders = envelope.edges.copy(), targets.scales(envelope.edges), envelope.vectors[HOLDER].copy()
     envelope.reach[:] = -np.inf  # what is promised within the bounds has been followed up
     for end in shut_out:
-        wide.region = wide.region.extended(end.x[None], np.array([end.cost]), 0)
-        wide.survey(envelope, [len(wide.region.x) - 1])
+        wide.branches.region = wide.branches.region.extended(end.x[None], np.array([end.cost]), 0)
+        wide.survey(envelope, [len(wide.branches.region.x) - 1])
     touching = beyond(holders).max(axis=-1) > -NEAR
     widest = _leading(envelope, touching * np.nan_to_num(before.sum(axis=0) + targets.noise, neginf=0.0))
 

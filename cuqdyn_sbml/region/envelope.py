@@ -1,13 +1,19 @@
-"""The records of one branch, and which pushes promise to widen them most.
+"""The records of one branch, which pushes promise to widen them most, and when no more are worth making.
 
-A target can be pushed on from the vector that *holds* its record, or from the best *rival*: another vector that
-promises to pass that record, and may lead to another local extreme. Promises come from a quadratic model, so each
-quantity and side keeps track of the share of them that came true, its *yield*. It is finished when
+A target's *record* is the furthest value that any vector has given it. It can be pushed on from the vector that *holds*
+the record, or from the best *rival*: another vector that promises to pass it, and may lead to another local extreme.
 
-    yield * max(mean promise, largest promise / 8) < tolerance
+Promises come from a quadratic model, which often promises too much. So each quantity and side keeps track of the share
+of its promises that came true, its *yield*. That begins as the mean of all pushes from that kind of start, and moves
+half way to what each push of its own brings.
 
-for both kinds of start, with each promise as a share of the band's width. A yield begins as the mean of all pushes of
-its kind, and moves half way to what each push of its own brings.
+An edge's *shortfall* estimates how much further it could go, as a share of the band's width:
+
+    shortfall = yield * max(mean promise, largest promise / 8),
+
+over the quantity's targets, which for a curve are its times. The second term keeps one short stretch of a long curve
+from being averaged away. An edge gets no more pushes once its shortfall is within the explorer's tolerance, from
+holders and from rivals.
 """
 
 import copy

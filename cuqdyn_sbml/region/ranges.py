@@ -54,17 +54,17 @@ def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
     fit, targets = explorer.fit, explorer.targets
     objective, points = fit.objective, fit.grid.points
     explored = objective.grid(targets.density)[0].points
-    optima = [explorer.region.x[e.optimum] for e in explorer.envelopes]
+    optima = [explorer.branches.region.x[e.optimum] for e in explorer.branches.envelopes]
     centres = np.array([fit.values, *(objective.curves(x, fit.density) for x in optima[1:])])
     edges = SIGNS * centres[:, None]
     if len(explored) == len(points):
-        for own, envelope in zip(edges, explorer.envelopes, strict=True):
+        for own, envelope in zip(edges, explorer.branches.envelopes, strict=True):
             own[:, targets.points] = np.fmax(own[:, targets.points], envelope.edges[:, targets.parameters :])
     else:
         tasks, branches = [], list[int]()
-        for branch, envelope in enumerate(explorer.envelopes):
+        for branch, envelope in enumerate(explorer.branches.envelopes):
             for e in range(len(objective.problem.experiments)):
-                x = explorer.holders(
+                x = explorer.branches.holders(
                     envelope, targets.parameters + np.flatnonzero(explored.experiment[targets.points] == e)
                 )
                 tasks += [_ExtremesTask(x[i : i + _CHUNK], fit.density, e) for i in range(0, len(x), _CHUNK)]
@@ -79,7 +79,7 @@ def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
 def intervals(explorer: Explorer, closers: Ints, finished: Flags) -> Intervals:
     """A side where the solver gave up before the data objected is taken on to its bound."""
     space = explorer.fit.objective.space
-    boxes = np.array([envelope.box() for envelope in explorer.envelopes])
+    boxes = np.array([envelope.box() for envelope in explorer.branches.envelopes])
     hull = boxes.max(axis=0)
     is_open = (hull >= SIGNS * [space.lower, space.upper] - ON_BOUND) | explorer.blocked
     edges = np.where(is_open & (boxes == hull), space.bounds, space.natural(SIGNS * boxes))

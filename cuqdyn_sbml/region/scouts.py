@@ -39,16 +39,16 @@ class Scouts:
         """By parameter. A noise level never is: it bends nothing else."""
         fit, box = explorer.fit, envelope.box()
         expected = np.sqrt(2 * explorer.criteria.threshold) * np.linalg.norm(fit.information.root, axis=1)
-        reach = box - SIGNS * explorer.region.x[envelope.optimum]
+        reach = box - SIGNS * explorer.branches.region.x[envelope.optimum]
         is_bent = (np.abs(reach - expected) > self.bent * expected) | ~self._open_edges(explorer, envelope)
         return np.asarray((box.sum(axis=0) > self.wide) & is_bent.any(axis=0) & ~fit.point.prediction.noise_only)
 
     def are_needed(self, explorer: Explorer) -> bool:
-        return any(self.loose(explorer, envelope).any() for envelope in explorer.envelopes)
+        return any(self.loose(explorer, envelope).any() for envelope in explorer.branches.envelopes)
 
     def _orders(self, explorer: Explorer, envelope: Envelope, after: Ints, random: np.random.Generator) -> list[Order]:
         own, box, count = (
-            explorer.members(envelope),
+            explorer.branches.members(envelope),
             envelope.box(),
             budgets.SCOUTS_PER_ROUND.of(explorer.fit.objective),
         )
@@ -67,7 +67,7 @@ class Scouts:
     def send(self, explorer: Explorer, random: np.random.Generator, after: Ints | None = None) -> None:
         """Put one round on the agenda, for all loose branches. `after` are [place, side or target] to push too."""
         places = np.empty((0, 2), dtype=int) if after is None else after
-        for envelope in explorer.envelopes:
+        for envelope in explorer.branches.envelopes:
             if self.loose(explorer, envelope).any():
                 explorer.agenda.extend(self._orders(explorer, envelope, places, random))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.linear import LinearFit
-from ..problem.problem import Floats, Ints
+from ..problem.problem import Flags, Floats, Ints
 from ..simulators.integrator import Accuracy
 
 SIGNS = np.array([[-1.0], [1.0]])
@@ -69,6 +69,11 @@ class Targets:
     def counts(self) -> Ints:
         """Of targets, by quantity."""
         return np.diff(self.starts, append=self.size)
+
+    @property
+    def is_parameter(self) -> Flags:
+        """By quantity."""
+        return np.arange(len(self.starts)) < self.parameters
 
     def quantity(self, variable: str) -> int:
         return self.parameters + self.variables.index(variable)

@@ -22,8 +22,8 @@ from ..methods.stretch import add_backtests
 from ..parallel.clock import OutOfTime, clock
 from ..problem.problem import Floats
 from ..region.exploration import Exploration, explore
-from ..region.explorer import WORTH_MOVING, Allowance, BetterFit, ExplorationRequest
 from ..region.region import Region
+from ..region.request import WORTH_MOVING, Allowance, BetterFit, ExplorationRequest
 
 _SAME_FIT_DISTANCE = 0.05  # both in standard deviations and on the search scale
 _EXPLORING, _REFITTING, _MOVING = 0.75, 0.7, 0.2  # of what is left of a time limit. Each leaves the next step its turn.

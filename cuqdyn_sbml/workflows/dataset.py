@@ -22,7 +22,7 @@ from ..methods.registry import METHODS
 from ..problem.error_bars import ERROR_BAR
 from ..problem.formulas import number, symbol
 from ..problem.problem import Floats, Problem
-from ..region.explorer import WORTH_MOVING
+from ..region.request import WORTH_MOVING
 
 Variables = dict[str, Any]
 

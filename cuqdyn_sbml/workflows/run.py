@@ -14,7 +14,7 @@ from ..formats.loading import with_predictions
 from ..methods.analysis import Sampler
 from ..parallel.clock import clock
 from ..problem.problem import Problem
-from ..region.explorer import WORTH_MOVING
+from ..region.request import WORTH_MOVING
 from ..results.fit import Fit
 from ..results.result import Result
 from .analysis import analyse
