@@ -62,6 +62,17 @@ def _settings(arguments: Mapping[str, Any]) -> Settings:
     return Settings.of({name: arguments[name] for name in Settings.options()} | arguments["unknown"], METHODS)
 
 
+def _bounds(estimate: Estimate | None) -> Mapping[str, Any]:
+    """By id: its bounds, or None for the default ones."""
+    if isinstance(estimate, Mapping):
+        return estimate
+    if isinstance(estimate, str):
+        return {estimate: None}
+    if isinstance(estimate, Iterable):  # which, as an array or a column, may have no truth value
+        return dict.fromkeys(str(name) for name in estimate)
+    return dict.fromkeys(estimate or ())
+
+
 def load(
     source: str | Path,
     *,
@@ -108,13 +119,7 @@ def load(
     given = {name: value for name, value in locals().items() if name in INPUT_OPTIONS}
     is_copasi = Path(source).suffix.lower() == ".cps"
     problem = read_copasi(Path(source)) if is_copasi else read_input(source)
-    if isinstance(estimate, Iterable) and not isinstance(estimate, str | Mapping):
-        estimate = [str(name) for name in estimate]  # an array or a column has no truth value
-    bounds = (
-        estimate
-        if isinstance(estimate, Mapping)
-        else dict.fromkeys([estimate] if isinstance(estimate, str) else estimate or ())
-    )
+    bounds = _bounds(estimate)
     given |= {name: assignments(given[name]) for name in ("condition", "increments", "cumulative", "dose", "input")}
     given["ignore"] = dict.fromkeys([ignore] if isinstance(ignore, str) else [str(n) for n in ignore or ()])
     table = TableOptions(
@@ -220,7 +225,8 @@ def run(
     settings = _settings(locals())
     sampler = abc_sampler(workers) if "abc" in settings.methods else None
     execution = Execution(out, workers, executor, progress, page)
-    earlier = start if isinstance(start := opened(start), Result) else None
+    start = opened(start)
+    earlier = start if isinstance(start, Result) else None
     return running.run(_loaded(problem), settings, execution, fit, read_starts(start), earlier, sampler)
 
 

@@ -63,8 +63,11 @@ class Adequacy(NamedTuple):
     def summary(self) -> dict[str, Any]:
         """Each p allows for the number of tests of its kind."""
         by_sign = {sign.name: [o.test.p for o in self.tests if o.sign is sign] for sign in _ALL_SIGNS}
+        outcome = "good" if self.tested else "unknown"
+        if self.misfits or self.mixed:
+            outcome = "poor"
         return {
-            "outcome": "poor" if self.misfits or self.mixed else "good" if self.tested else "unknown",
+            "outcome": outcome,
             "freedom": self.residuals.freedom(),
             "p": {name: min(len(p) * min(p), 1.0) if p else np.nan for name, p in by_sign.items()},
         }

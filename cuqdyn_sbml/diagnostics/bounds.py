@@ -44,9 +44,8 @@ def open_edge(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
     by_bound: dict[str, list[str]] = {}
     cut: list[str] = []
     names = [*problem.parameter_ids, *(curve.variable for curve in curves)]
-    for i, (name, sides) in enumerate(
-        zip(names, np.hstack([trust.edges.parameters, trust.edges.curves]).T.tolist(), strict=True)
-    ):
+    causes = np.hstack([trust.edges.parameters, trust.edges.curves]).T.tolist()
+    for i, (name, sides) in enumerate(zip(names, causes, strict=True)):
         own = BOUND_OF + name if i < len(problem.parameters) else None
         for cause in sides:
             if cause == SPAN:

@@ -29,9 +29,7 @@ _LEVEL_CHOSEN = 0.001  # and for the others, which somebody has vouched for
 _PREFER_RATES = 2.0  # a compartment that only scales a rate has the same p, and the rate is the one to name
 _ROUNDS = 8  # of the linear fit and the noise levels in turn
 _MOST_RIVALS = 2  # other optima that are tested too
-_ALIASED = (
-    1e-4  # of a slope's length: if the fitted parameters can make up all but this, the rest is the solver's noise
-)
+_ALIASED = 1e-4  # of a slope's length: if the fitted parameters make up all but this, the rest is the solver's noise
 _EXACT = 1e-10  # of the squared values: smaller residuals are the solver's too
 
 
@@ -102,7 +100,9 @@ def _objections_of_rivals(fit: LinearFit, inflation: float) -> list[_Objection]:
     optima = fit.optima
     rivals = optima.rivals(_MOST_RIVALS)
     found = _objections(fit, inflation)
-    for x in rivals if found else []:
+    if not found:
+        return []
+    for x in rivals:
         if clock.is_late:
             break
         with contextlib.suppress(ComputationError):
@@ -125,11 +125,8 @@ def held_fixed(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
         return
     rejected.sort(key=lambda o: o.p if o.name in problem.model.parameters else _PREFER_RATES * o.p)
     first = rejected[0]
-    what = (
-        f"the initial value of {first.name}"
-        if first.name in (*problem.model.states, *problem.model.volumes)
-        else first.name
-    )
+    is_state = first.name in (*problem.model.states, *problem.model.volumes)
+    what = f"the initial value of {first.name}" if is_state else first.name
     remedy = "add " + estimate_options(problem, {first.name: None if first.value else (0.0, 1.0)})
     if first.name in problem.fixed_by_option:
         remedy = f"take out --fix {first.name}, and {remedy}"

@@ -86,15 +86,15 @@ def _where(adequacy: Adequacy) -> str:
     ids = adequacy.residuals.problem.output_ids
     outputs = list(dict.fromkeys(o.output for o in adequacy.misfits if o.output is not None))
     sentences = []
-    named: list[int | None] = [*outputs[:_MOST_NAMED]]
-    for output in named or [None]:
+    named: list[int | None] = [*outputs[:_MOST_NAMED]] if outputs else [None]
+    for output in named:
         own = [outcome for outcome in adequacy.misfits if outcome.output == output]
         signs = " and ".join(dict.fromkeys(_sign(adequacy, outcome) for outcome in own))
         subject = "The measurements" if output is None else f"The values of {ids[output]}"
         sentences.append(f"{subject} {signs} (p = {max(own[0].test.p, 1e-99):.1g}).")
     if others := outputs[_MOST_NAMED:]:
         sentences.append(f"Those of {listing(ids[output] for output in others)} misfit too.")
-    return " ".join([*sentences, _worst_stretch(adequacy, named[0] if named else None)])
+    return " ".join([*sentences, _worst_stretch(adequacy, named[0])])
 
 
 def _about_scale(adequacy: Adequacy) -> Iterator[str]:

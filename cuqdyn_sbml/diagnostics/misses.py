@@ -56,5 +56,8 @@ def causes(analysis: Analysis, truth: Floats, missed: Sequence[tuple[int, float]
             )
             done = survey_of_end(objective, task, push(objective, task))
             reached = bool((done.value[done.places == side * targets.size + target] >= SIGNS[side] * value).any())
-        blamed.append(CAUSES.index("threshold" if not reached else "explorer" if seen else "search"))
+        if reached:
+            blamed.append(CAUSES.index("explorer" if seen else "search"))
+        else:
+            blamed.append(CAUSES.index("threshold"))
     return np.array(blamed)

@@ -22,7 +22,7 @@ from . import (
     search,
     second_solve,
     studies,
-)  # fmt: skip
+)
 from .adequacy import Adequacy, assess_fit
 from .diagnostic import WORST_FIRST, Diagnostic, Finding, Severity
 from .second_solve import SecondSolve

@@ -38,10 +38,8 @@ def _against_region(analysis: Analysis, variable: str, half_width: Floats) -> li
     """Compare the linearised band with what the region's vectors reach."""
     fit, found = analysis.fit, analysis.exploration
     own = fit.indices(variable)
-    values, reached = (
-        fit.values[own],
-        np.array([found.edges[:, 0, own].min(axis=0), found.edges[:, 1, own].max(axis=0)]),
-    )
+    values = fit.values[own]
+    reached = np.array([found.edges[:, 0, own].min(axis=0), found.edges[:, 1, own].max(axis=0)])
     confirmed = found.finished.get(variable, variable in found.probed)
     beyond = max(measures.departure(reached, values, half_width) - 1, measures.excess(reached, values, half_width))
     if beyond > measures.NONLINEAR or (confirmed and measures.lack(reached, values, half_width) > measures.NONLINEAR):
@@ -66,7 +64,7 @@ def _recommend(analysis: Analysis, variable: str, reasons: list[str]) -> str | N
     by_point = {method: analysis.bands[method].width(own) for method in ranked}
     widths = {method: np.nanmean(found) for method, found in by_point.items() if not np.isnan(found).all()}
     methods = list(widths)
-    if methods[1:] and methods[0] == "profile":
+    if len(methods) > 1 and methods[0] == "profile":
         problem = analysis.fit.objective.problem
         asked_for = "profile" in settings.methods or problem.predicts or any(d.id == variable for d in problem.derived)
         confirmed = not reasons and not asked_for

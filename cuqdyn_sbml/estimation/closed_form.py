@@ -46,7 +46,8 @@ def find_factors(problem: Problem) -> Factors:
         for name in sorted(names_in(pair) & index.keys()):
             s = symbol(name)
             role = next((r for r in (0, 1) if _is_factor(pair[r], s) and not pair[1 - r].has(s)), -1)
-            if role < 0 or found[k, role] >= 0 or not (family.is_quadratic if role else family.power):
+            has_closed_form = family.is_quadratic if role == 1 else bool(family.power)
+            if role < 0 or found[k, role] >= 0 or not has_closed_form:
                 role = -1
             else:
                 found[k, role] = index[name]

@@ -121,7 +121,9 @@ def _kernels(layouts: list[Chains], rows: Ints, white: Floats, r: Floats, scatte
         gather = sparse.csr_array((np.ones(len(r)), (node, np.arange(len(r)))), shape=(len(steps), len(r)))
         sums, spread_sums, counts = gather @ columns, gather @ spread, gather.sum(axis=1)
         lengths = [*np.geomspace(1 / typical, 1, _LENGTHS)] if typical > 1 else []
-        for length in [*lengths, _WITHIN_SAMPLE] if counts.max() > 1 else lengths:
+        if counts.max() > 1:
+            lengths.append(_WITHIN_SAMPLE)
+        for length in lengths:
             inverse, log_inverse = _inverse_correlation(steps, length)
             alike = spread_sums.T @ cho_solve_banded((cholesky_banded(inverse), False), spread_sums)
             for share in _SHARES:
@@ -166,9 +168,9 @@ def weigh(
     plain = 1.0 if is_known else float(np.sum(r[rows] ** 2)) / freedom
     if is_known and not always:
         variances = np.minimum(_OVERSTATED * variances, 1.0)
-    student = (
-        (stdtrit(freedom, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2 if is_known and scatter.max() > 1 else 1.0
-    )
+    student = 1.0
+    if is_known and scatter.max() > 1:
+        student = (stdtrit(freedom, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2
     return Correlation(
         weights / weights.sum(),
         shares,

@@ -106,10 +106,10 @@ def _fit(objective: Objective, fold: _Fold, *, search_if_strayed: bool = True) -
         Accuracy.REFIT, POLISHING.tolerance if objective.split else _EXACT, budgets.FOLD_STEPS.of(objective)
     )
     descent = descend(objective, point or fold.estimate, fold.data, effort)
-    best = (descent.point.x, descent.point.cost, "local") if descent else (fold.estimate, np.inf, "failed")
-    sound = (
-        descent and descent.point.cost < fold.cost + _NO_WORSE and not _strayed(objective, descent.point, fold.estimate)
-    )
+    best, sound = (fold.estimate, np.inf, "failed"), False
+    if descent is not None:
+        best = descent.point.x, descent.point.cost, "local"
+        sound = descent.point.cost < fold.cost + _NO_WORSE and not _strayed(objective, descent.point, fold.estimate)
     if (sound and fold.mode != "global") or not search_if_strayed:
         return best
     plan = fold.plan if fold.mode == "global" else Plan(starts=budgets.CHECKING_STARTS.of(objective))
@@ -179,13 +179,16 @@ def leave_one_out(
     objective = mapper.context
     fold_of_row = assign_folds(objective.problem.rows, most or budgets.FOLDS.of(objective))
     orphans = np.zeros(objective.size, dtype=bool)
-    known = list(zip(*earlier, strict=True)) if earlier and len(earlier.x) == fold_of_row.max() + 1 else None
+    if earlier is not None and len(earlier.x) != fold_of_row.max() + 1:  # its folds were grouped in another way
+        earlier = None
     folds = []
     for k in range(fold_of_row.max() + 1):
         keep = fold_of_row != k
         orphans |= orphans_of(objective, fit, keep)
         fold = _prepared(objective, data._replace(keep=keep), fit, mode, (*seed, Stream.FOLD, k), plan, density)
-        folds.append(fold._replace(known=known[k]) if known and known[k][1] <= fold.cost + _NO_WORSE else fold)
+        if earlier is not None and earlier.costs[k] <= fold.cost + _NO_WORSE:
+            fold = fold._replace(known=(earlier.x[k], earlier.costs[k], earlier.methods[k]))
+        folds.append(fold)
     refits = mapper.map("leave-one-out", _refit, folds)
     residuals = np.empty(objective.size)
     for k, refit in enumerate(refits):

@@ -90,7 +90,8 @@ def _series(problem: Problem, known: Points, rows: Ints) -> list[Ints]:
         times = set(known.time[group].tolist())
         home = next((s for s in series if not s[0] & times), None)
         if home is None:
-            series.append(home := (set(), []))
+            home = set(), []
+            series.append(home)
         home[0].update(times)
         home[1].extend(group)
     return [np.array(sorted(group)) for _, group in series]
@@ -105,9 +106,10 @@ def _nearest(measured: Floats, times: Floats) -> Ints:
 def _without_noise(problem: Problem, output: int) -> int:
     """A setting for an observable that no row names, and whose noise is therefore unknown."""
     size = len(problem.observables[output].noise_placeholders)
-    return next(
-        (i for i, s in enumerate(problem.settings) if size and len(s.noise) == size and s.noise[0] != s.noise[0]), 0
-    )
+    for i, setting in enumerate(problem.settings):
+        if size and len(setting.noise) == size and isinstance(first := setting.noise[0], float) and np.isnan(first):
+            return i
+    return 0
 
 
 def _without_jump(problem: Problem, experiment: int, output: int, times: Floats, settings: Ints | int) -> Flags:
@@ -143,12 +145,10 @@ class Grid:
             for output, name, group in found:
                 times = np.array([problem.end(e)]) if kinds[output] == "number" else span
                 rows = group[group < len(problem.rows)]
-                nearest = rows if len(rows) else group
-                setting = (
-                    known.setting[nearest[_nearest(known.time[nearest], times)]]
-                    if len(group)
-                    else unnamed.get(output, 0)
-                )
+                setting: Ints | int = unnamed.get(output, 0)
+                if len(group):
+                    sources = rows if len(rows) else group
+                    setting = known.setting[sources[_nearest(known.time[sources], times)]]
                 if output < count and problem.observables[output].is_gain:
                     whole = _without_jump(problem, e, output, times, setting)
                     times, setting = times[whole], np.broadcast_to(setting, len(whole))[whole]
@@ -172,10 +172,8 @@ class Grid:
         self.measured = [curve for curve in self.curves if len(curve.rows)]
         self.beyond = self.points.output < count  # the points of observables that lie outside the data's range
         for curve in self.measured:
-            times, measured = (
-                self.points.time[curve.span],
-                problem.rows.time[problem.rows.experiment == curve.experiment],
-            )
+            times = self.points.time[curve.span]
+            measured = problem.rows.time[problem.rows.experiment == curve.experiment]
             self.beyond[curve.span] = (times > problem.last_measured(curve.experiment)) & ~np.isin(times, measured)
 
     def _add_offered_points(self, problem: Problem) -> None:

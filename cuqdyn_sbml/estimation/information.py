@@ -68,7 +68,8 @@ class NoiseGroups:
             pushed = c @ self.shares  # [group, point, direction]
             w, squares = (pushed * c).sum(axis=2).T, (pushed**2).sum(axis=2).T
             weighting = (w**2 + 3 * w - 4 * squares) @ (0.5 / np.maximum(self.freedom, 1.0))
-            found += [np.mean((plain + w @ (each - plain)) * (1 + weighting))] if len(c) else []
+            if len(c):
+                found.append(np.mean((plain + w @ (each - plain)) * (1 + weighting)))
         if math.isfinite(self.subjects):
             found.append(least)
         return float(max(filter(math.isfinite, found)))

@@ -283,7 +283,7 @@ class Objective:
         self, terms: Terms, jacobian: Floats, prediction: Prediction, keep: Flags | None
     ) -> tuple[Floats, Floats]:
         """The gradient, and the curvature of Fisher scoring."""
-        if (size := jacobian.shape[1] + 1) == 1:
+        if not jacobian.shape[1]:
             return np.empty(0), np.empty((0, 0))
         counted = slice(None) if keep is None else keep
         jacobian, by_noise = jacobian[counted], terms.by_level if keep is None else np.where(keep, terms.by_level, 0.0)
@@ -292,6 +292,7 @@ class Objective:
         relative = prediction.dsigma[: self.size] / prediction.sigma[: self.size, None]  # d log(level) / dx
         if relative.shape[1] == 1:  # the usual case, of one parameter for each noise level
             columns, slopes = prediction.sigma_columns[: self.size, 0], relative[:, 0]
+            size = len(gradient) + 1  # the last column stands for no parameter; it is also the stride of the diagonal
             gradient += np.bincount(columns, by_noise[0] * slopes, size)[:-1]
             hessian.flat[::size] += np.bincount(columns, by_noise[1] * slopes**2, size)[:-1]
         elif relative.shape[1]:

@@ -53,7 +53,8 @@ def _settled(objective: Objective, data: Measurements, x: Floats, *, refit: bool
         if point is None or objective.population is None:
             break
         old, x = objective.population.pooling, point.x
-        if _is_still(old, new := _next_pooling(objective, point, objective.population)):
+        new = _next_pooling(objective, point, objective.population)
+        if _is_still(old, new):
             return objective.with_pooling(old._replace(freedom=new.freedom)), x, True
         objective = objective.with_pooling(new)
     return objective, x, False

@@ -14,7 +14,7 @@ SHORTEST_CURVE = 3  # samples: where most curves have fewer, the data are a curv
 
 def condition_values(problem: Problem) -> dict[str, Floats]:
     """By experiment, each number that differs between the measured experiments, such as a dose; NaN where not set."""
-    found: dict[Hashable, tuple[str, Floats]] = {}
+    found: dict[tuple[int, str], Floats] = {}  # by period and name
     measured = np.unique(problem.rows.experiment)
     for e in measured.tolist():
         for k, period in enumerate(problem.experiments[e].periods):
@@ -22,9 +22,9 @@ def condition_values(problem: Problem) -> dict[str, Floats]:
             if k and np.isfinite(period.start):
                 numbers["the time of a change"] = period.start
             for name, value in numbers.items():
-                found.setdefault((k, name), (name, np.full(len(problem.experiments), np.nan)))[1][e] = value
+                found.setdefault((k, name), np.full(len(problem.experiments), np.nan))[e] = value
     varying: dict[str, Floats] = {}
-    for name, values in found.values():
+    for (_, name), values in found.items():
         if len(np.unique(values[measured][np.isfinite(values[measured])])) > 1:
             varying[f"{name} (later)" if name in varying else name] = values
     return varying
@@ -92,7 +92,8 @@ class Samples:
         if self._problem.blocks is not None:
             found.append(self.courses)
         if found[0].typical_length < SHORTEST_CURVE:
-            for pairs in [pairs for pairs in self.along_conditions().values() if len(pairs)][:1]:
+            pairs = next((pairs for pairs in self.along_conditions().values() if len(pairs)), None)
+            if pairs is not None:
                 order = np.array(list(dict.fromkeys([*pairs.ravel().tolist(), *range(len(self))])))
                 found.append(Chains(np.argsort(order)[self.of_row], np.cumsum(~np.isin(order, pairs[:, 1])) - 1))
         return found

@@ -75,8 +75,11 @@ def scatter_search(
         members, stuck = [members[i] for i in order], stuck[order]
         living, broods = np.array([m.x for m in members if m.cost < np.inf]), []
         for i, member in enumerate(members):
-            bred = member.cost < np.inf and len(living) > 1
-            tried = between(living, i, random) if bred else fresh_draws(space, random, drawn := drawn + 1, given)
+            if member.cost < np.inf and len(living) > 1:
+                tried = between(living, i, random)
+            else:
+                drawn += 1
+                tried = fresh_draws(space, random, drawn, given)
             broods.append(_Brood(tried, member.x, member.cost, data, random.spawn(1)[0]))
         children = mapper.map("search", _best_child, broods)
         tally.work += sum(child.work for child in children)

@@ -64,10 +64,10 @@ def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: 
             f"{objective.problem.name}: the model could not be simulated, or gave no finite likelihood, at any "
             f"of {len(ends)} starts. Try `cuqdyn simulate`, and narrow the bounds to where the model works."
         )
-    # The given starts are polished too: the search's rough solves must never leave us worse than they are.
+    # The first given start is scored as it stands: the search's rough solves must never leave us worse than it is.
     near = optima[0].cost + CONTENDS / 2
     close = [o for o in optima if o.cost < near][: budgets.POLISHED_OPTIMA.of(objective)]
-    own = [x for x, end in zip(given[:1], ends, strict=False) if end.cost < near]
+    own = [given[0]] if len(given) and ends[0].cost < near else []
     fine = POLISHING._replace(steps=budgets.POLISH_STEPS.of(objective), rival=optima[0].cost)
     tasks = [FitStart(o.x[None], data, fine) for o in close] + [
         FitStart(x[None], data, fine._replace(steps=0)) for x in own

@@ -144,7 +144,7 @@ class Settings:
         values = {name: options[name].read(name, value) for name, value in given.items() if value is not None}
         if "level" in values:
             values["level"], values["inner_levels"] = values["level"][0], values["level"][1:]
-        for method in values.get("methods", ["auto"]) or [""]:
+        for method in values.get("methods", ["auto"]) or [""]:  # an empty list is refused as an empty word is
             check_word("methods", method, ["auto", *methods])
         return cls(**values)
 

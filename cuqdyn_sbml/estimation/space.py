@@ -82,7 +82,8 @@ class Space:
         """The part in which a coordinate lies below a value, for side 0, or above it."""
         part = copy.copy(self)
         part.lower, part.upper = self.lower.copy(), self.upper.copy()
-        (part.lower if side else part.upper)[parameter] = np.clip(value, self.lower[parameter], self.upper[parameter])
+        moved = part.lower if side else part.upper
+        moved[parameter] = np.clip(value, self.lower[parameter], self.upper[parameter])
         return part
 
     def scaled(self, theta: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""pyPESTO, COPASI and PyMC, each an optional extra."""
+"""pyPESTO and PyMC, each an optional extra; and start points from whatever holds a fit."""

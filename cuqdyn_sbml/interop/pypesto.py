@@ -80,8 +80,6 @@ def to_pypesto(result: Result, ensemble: str = "loo", *, problem: Any = None) ->
                 f"The result has no estimate of {', '.join(missing)}. Give the pyPESTO problem of the same model."
             )
         scaling: dict[str, Any] = {"lin": np.asarray, "log": np.log, "log10": np.log10}
-        table, names = (
-            np.array([scaling[scale](table[names.index(name)]) for name, scale in free]),
-            [name for name, _ in free],
-        )
+        table = np.array([scaling[scale](table[names.index(name)]) for name, scale in free])
+        names = [name for name, _ in free]
     return module.Ensemble(table[:, 2:], x_names=names, lower_bound=table[:, 0], upper_bound=table[:, 1])

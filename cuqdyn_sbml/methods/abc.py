@@ -13,7 +13,7 @@ def _band(analysis: Analysis) -> Band | None:
         return None
     if analysis.posterior is None:
         clock.check()
-    analysis.posterior = analysis.posterior or analysis.sampler(analysis.fit, analysis.settings)
+        analysis.posterior = analysis.sampler(analysis.fit, analysis.settings)
     return percentile_band(analysis.posterior.curves, analysis.settings.level, analysis.whole_curves)
 
 

@@ -51,9 +51,7 @@ class Analysis:
     backtests: dict[str, Backtest] = field(default_factory=dict)  # by the kind of prediction
     left_out: list[str] = field(default_factory=list)  # the methods and steps that the time limit had no room for
     stretch: Floats | None = None  # by point: the factor by which those widen its band
-    widened: Floats | None = (
-        None  # [lower or upper, point]: the edges of derived quantities, where that factor is over 1
-    )
+    widened: Floats | None = None  # [lower or upper, point]: derived quantities' edges, where that factor is over 1
 
     def __post_init__(self) -> None:
         self.correlation, self.inflation = self.fit.correlation(self.settings.residuals, self.settings.level)

@@ -10,9 +10,11 @@ from .percentile import percentile_band
 
 def _band(analysis: Analysis) -> Band | None:
     fit, settings = analysis.fit, analysis.settings
-    analysis.resampled = found = analysis.resampled or bootstrap(
-        analysis.mapper, fit.data, fit.point, replicates=settings.bootstrap, seed=analysis.seed, density=fit.density
-    )
+    if analysis.resampled is None:
+        analysis.resampled = bootstrap(
+            analysis.mapper, fit.data, fit.point, replicates=settings.bootstrap, seed=analysis.seed, density=fit.density
+        )
+    found = analysis.resampled
     return percentile_band(found.curves, settings.level, analysis.whole_curves) if len(found.x) > 1 else None
 
 

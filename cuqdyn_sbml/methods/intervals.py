@@ -36,11 +36,8 @@ def fim_intervals(analysis: Analysis, inflation: float = 1.0) -> Floats:
 
 
 def recommended_intervals(analysis: Analysis) -> ParameterIntervals:
-    linear, found, bounds = (
-        fim_intervals(analysis, analysis.inflation),
-        analysis.exploration.intervals,
-        analysis.fit.objective.space.bounds,
-    )
+    linear = fim_intervals(analysis, analysis.inflation)
+    found, bounds = analysis.exploration.intervals, analysis.fit.objective.space.bounds
     own = np.arange(len(linear.T))
     if found is None:
         closed = analysis.exploration.closed & (linear != bounds)

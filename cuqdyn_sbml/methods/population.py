@@ -46,12 +46,14 @@ def lower_tiers(analysis: Analysis) -> list[Tier]:
     z = normal_multiplier(analysis.settings.level)
     paid = (groups.widening(z) / groups.noise_widening(z)) ** 2
     points = _is_population(problem)[fit.grid.points.experiment]
-    tiers = [
-        Tier(of_typical, typical, np.zeros_like(points)),
-        Tier(max(of_typical, of_common / paid), typical | common, points),
-    ]
-    above = tiers[1].inflation, analysis.inflation
-    return [tier for tier, next_up in zip(tiers, above, strict=True) if tier.inflation < min(next_up, above[1])]
+    lowest = Tier(of_typical, typical, np.zeros_like(points))
+    middle = Tier(max(of_typical, of_common / paid), typical | common, points)
+    tiers = []
+    if lowest.inflation < min(middle.inflation, analysis.inflation):
+        tiers.append(lowest)
+    if middle.inflation < analysis.inflation:
+        tiers.append(middle)
+    return tiers
 
 
 def cut_to(wide: Exploration, narrow: Exploration, tier: Tier) -> Exploration:

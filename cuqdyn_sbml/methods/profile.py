@@ -20,10 +20,8 @@ def separate_parts(lower: Floats, upper: Floats, centres: Floats) -> tuple[Band,
         for a in range(len(lower)):
             for b in range(a + 1, len(lower)):
                 meet = (lower[a] <= upper[b] + touch) & (lower[b] <= upper[a] + touch)
-                lower[a, meet], upper[a, meet] = (
-                    np.minimum(lower[a], lower[b])[meet],
-                    np.maximum(upper[a], upper[b])[meet],
-                )
+                lower[a, meet] = np.minimum(lower[a], lower[b])[meet]
+                upper[a, meet] = np.maximum(upper[a], upper[b])[meet]
                 lower[b, meet] = upper[b, meet] = np.nan
     order = np.argsort(np.isnan(lower), axis=0, kind="stable")
     lower, upper, centres = (np.take_along_axis(a, order, axis=0) for a in (lower, upper, centres))

@@ -17,9 +17,9 @@ _DIGITS = 1e-6  # of its value: one that changes by less is the same number
 
 
 def _differs(fit: LinearFit, point: int, other: float) -> bool:
-    return not abs(fit.values[point] - other) <= min(_SAME * fit.deviation[point], _SAME * abs(other)) + _DIGITS * abs(
-        other
-    )
+    """It does if either value is NaN."""
+    slack = min(_SAME * fit.deviation[point], _SAME * abs(other)) + _DIGITS * abs(other)
+    return not abs(fit.values[point] - other) <= slack
 
 
 def _within_data(fit: LinearFit) -> Floats:

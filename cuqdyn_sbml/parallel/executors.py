@@ -37,7 +37,8 @@ def open_executor(executor: Any, workers: int | None, context: object) -> Iterat
             if CAN_FORK:
                 _inherited[id(context)] = context
                 stack.callback(_inherited.pop, id(context))
-            stack.callback((pool := worker_pool(count)).shutdown, wait=False, cancel_futures=True)
+            pool = worker_pool(count)
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             yield pool
         elif hasattr(executor, "get_executor"):
             check_cluster(executor)

@@ -58,7 +58,7 @@ class _Call:
                 outcome = _outcome_type(self.function)(*self.stored[1:])
                 usage.solves += self.stored[0]
             own = usage.solves - solves
-            after = self.sequel and self.sequel(context, self.task, outcome)
+            after = None if self.sequel is None else self.sequel(context, self.task, outcome)
         later, in_solver = usage.solves - solves - own, usage.seconds - seconds
         usage.solves, usage.seconds = solves, seconds  # the runner counts them, whichever thread this is
         return _Receipt(outcome, own, after, later, in_solver, time.perf_counter() - began, _notes(context))
@@ -124,7 +124,7 @@ class Runner(Mapper[ContextT]):
         self._open: dict[_Submitted, None] = {}  # those that have not ended, in their order
         self._ended: queue.SimpleQueue[_Submitted] = queue.SimpleQueue()
         self._is_alone = True
-        self._began = usage.solves, usage.seconds, time.perf_counter()
+        self._began, self._solves_before, self._solver_seconds_before = time.perf_counter(), usage.solves, usage.seconds
         self._solves, self._solver_seconds, self._extra_seconds = 0, 0.0, 0.0
         self._clock_has_decided = False  # the tasks from then on would be others in another run, so none is stored
         self.resumed = 0  # tasks that were taken from the journal
@@ -135,16 +135,17 @@ class Runner(Mapper[ContextT]):
 
     @property
     def solves(self) -> int:
-        return self._solves + usage.solves - self._began[0]
+        return self._solves + usage.solves - self._solves_before
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._began[2]
+        return time.perf_counter() - self._began
 
     @property
     def solver_share(self) -> float:
         """Of the time that this process and the workers have been busy."""
-        return (self._solver_seconds + usage.seconds - self._began[1]) / (self.seconds + self._extra_seconds)
+        in_solver = self._solver_seconds + usage.seconds - self._solver_seconds_before
+        return in_solver / (self.seconds + self._extra_seconds)
 
     def _adopt(self, notes: list[str]) -> None:
         own = _notes(self.context)
@@ -194,14 +195,14 @@ class Runner(Mapper[ContextT]):
             for waiting in self._open:
                 self._send(waiting)
         self._progress(entry.stage, self._done[entry.stage], self._wanted[entry.stage])
-        self._extra_seconds += time.perf_counter()
+        began = time.perf_counter()
         while entry.receipt is None:
             if entry.future is None:
                 self._receive(entry, entry.call())
             elif (ended := self._ended.get()) in self._open and ended.future is not None:
                 with _naming_lost_workers():
                     self._receive(ended, ended.future.result())
-        self._extra_seconds -= time.perf_counter()
+        self._extra_seconds -= time.perf_counter() - began  # this process only waited, or ran a task that is counted
         self._solves += entry.receipt.solves + entry.receipt.later_solves
         return entry.receipt
 

@@ -47,7 +47,8 @@ def _precision(text: object, place: str) -> Precision:
 
 def read_measurable(problem: Problem, measure: Mapping[str, object] | Iterable[str] | None) -> dict[str, Precision]:
     if not isinstance(measure, Mapping):
-        pairs = (text.partition("=") for text in ([measure] if isinstance(measure, str) else measure or ()))
+        words = [measure] if isinstance(measure, str) else measure or ()
+        pairs = (text.partition("=") for text in words)
         measure = {name.strip(): sigma if given else None for name, given, sigma in pairs}
     numbers = {d.id for d in problem.derived if d.is_number}
     curves = [name for name in dict.fromkeys(problem.output_ids) if name not in numbers]
@@ -132,11 +133,8 @@ def find_candidates(fit: LinearFit, values: Floats, measurable: Mapping[str, Pre
     peaks = np.array(
         [np.abs(measured[problem.rows.output == i]).max(initial=0.0) for i in range(len(problem.observables))]
     )
-    share = float(
-        np.median(
-            np.where(objective.noise.bases > 0, sigma * objective.noise.bases, sigma / peaks[problem.rows.output])
-        )
-    )
+    bases = objective.noise.bases
+    share = float(np.median(np.where(bases > 0, sigma * bases, sigma / peaks[problem.rows.output])))
     parts, worth = [], _worth_sampling(grid, values) & _can_be_sampled(problem, grid.points)
     for name, precision in measurable.items():
         output = problem.output_ids.index(name)  # the observable, if a state has the same id

@@ -79,10 +79,8 @@ def _linearise(objective: Objective, task: _Linearise) -> Tangent:
     )
     root = directions / np.sqrt(np.maximum(information, 1e-14 * information[-1]))
     value, slopes = point.prediction.value[n:], point.prediction.dvalue[n:]
-    sigma, outputs = (
-        objective.noise.elsewhere(point.prediction, grid.points.output),
-        grid.points.output[candidates.points],
-    )
+    sigma = objective.noise.elsewhere(point.prediction, grid.points.output)
+    outputs = grid.points.output[candidates.points]
     own, at_candidates = value[candidates.points], _noise(objective, candidates)
     means, stretch = at_candidates.transform(own), np.where(at_candidates.bases > 0, own * at_candidates.bases, 1.0)
     fitted = at_candidates.units(means, sigma[candidates.points]) * np.sqrt(task.inflation)

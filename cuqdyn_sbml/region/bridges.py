@@ -105,7 +105,8 @@ def fill_notches(explorer: Explorer, wanted: Flags) -> None:
         ]
         orders = _best(explorer, orders)
         sides, places = [o.candidate.side for o in orders], [o.candidate.target for o in orders]
-        before, tried[sides, places] = explorer.branches.edges, True
+        tried[sides, places] = True
+        before = explorer.branches.edges
         explorer.carry_out(orders)
         gained = (
             explorer.branches.edges - before > _NOTCH * explorer.branches.edges.sum(axis=0) + explorer.targets.noise

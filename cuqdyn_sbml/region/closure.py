@@ -117,5 +117,6 @@ def _by_groups(explorer: Explorer, targets: Targets, wanted: Flags) -> Ints:
         for side, quantity in np.argwhere(doubted & (by_quantity(targets, moves) > _MOVED)).tolist():
             target = furthest[side, quantity]
             was_held = (beyond(holders[side, target]) > -NEAR) & (outside[side, target] > NEAR)
-            closers[side, quantity] = np.argmax(np.where(was_held | ~was_held.any(), outside[side, target], -np.inf))
+            gaps = np.where(was_held, outside[side, target], -np.inf) if was_held.any() else outside[side, target]
+            closers[side, quantity] = np.argmax(gaps)
     return closers

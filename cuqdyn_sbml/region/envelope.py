@@ -82,10 +82,8 @@ class Envelope:
 
     def absorb(self, other: "Envelope") -> None:
         for kind, further in ((HOLDER, other.edges > self.edges), (RIVAL, other.reach[RIVAL] > self.reach[RIVAL])):
-            self.reach[kind][further], self.vectors[kind][further] = (
-                other.reach[kind][further],
-                other.vectors[kind][further],
-            )
+            self.reach[kind][further] = other.reach[kind][further]
+            self.vectors[kind][further] = other.vectors[kind][further]
         self.edges = np.maximum(self.edges, other.edges)
 
     def box(self) -> Floats:
@@ -135,6 +133,7 @@ class Envelope:
         is_free[list(busy)] = False
         kind, side, target = np.nonzero(short[:, :, self.quantity] & (shares > tolerance) & is_free[self.vectors])
         quantity, share, vector = self.quantity[target], shares[kind, side, target], self.vectors[kind, side, target]
+        # Targets that share a start, quantity, side and kind are a group, led by the one with the largest share.
         key = ((vector * len(wanted) + quantity) * 2 + side) * 2 + kind
         order = np.lexsort((-share, key))
         first = np.flatnonzero(np.diff(key[order], prepend=-1))
@@ -143,7 +142,8 @@ class Envelope:
         expected = share * self._yields()[kind, side, quantity] / self.targets.counts[quantity]
         worth, leaders = np.add.reduceat(expected[order], first), order[first]
         ranked = np.argsort(-worth, kind="stable")
-        ranked = ranked[np.sort(np.unique(vector[leaders[ranked]], return_index=True)[1])][:most]
+        best_of_each_start = np.unique(vector[leaders[ranked]], return_index=True)[1]
+        ranked = ranked[np.sort(best_of_each_start)][:most]
         return [
             PushCandidate(
                 float(w),

@@ -21,17 +21,13 @@ def fits_outside(mapper: Mapper, fit: LinearFit, limit: float) -> list[End]:
 
     They start from the poorer optima that a bound has stopped, and from swaps of the best fit that no search could try.
     """
-    space, wide, most = (
-        fit.objective.space,
-        fit.objective.beyond_bounds.space,
-        budgets.CHECKING_STARTS.of(fit.objective) // 2,
-    )
+    space, wide = fit.objective.space, fit.objective.beyond_bounds.space
+    most = budgets.CHECKING_STARTS.of(fit.objective) // 2
 
     def gap(x: Floats) -> float:
         """How far outside the bounds that can be widened."""
-        below, above = np.where(
-            [wide.lower < space.lower, wide.upper > space.upper], [space.lower - x, x - space.upper], -np.inf
-        )
+        below = np.where(wide.lower < space.lower, space.lower - x, -np.inf)
+        above = np.where(wide.upper > space.upper, x - space.upper, -np.inf)
         return float(max(below.max(), above.max()))
 
     swapped = []

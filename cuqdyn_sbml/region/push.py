@@ -215,15 +215,13 @@ class _Pusher:
     def better_fit(self, ends: list[Evaluation]) -> Floats:
         """A local fit from any vector that is better than the best, or whose own model says that one is near."""
         criteria, objective = self.criteria, self.objective
-        hopeful = [
-            p
-            for p in ends
-            if self.push.from_optimum and p.cost - newton_step(objective, p, 1.0)[1] < criteria.best - SAME_COST
-        ]
-        for start in [p for p in [self.lowest] if p and p.cost < criteria.best - BETTER] or hopeful[-1:]:
-            descent = descend(
-                objective, start.x, criteria.data, SCREENING._replace(accuracy=Accuracy.REFIT, rival=criteria.best)
-            )
+        start = self.lowest if self.lowest and self.lowest.cost < criteria.best - BETTER else None
+        if start is None and self.push.from_optimum:
+            hopeful = [p for p in ends if p.cost - newton_step(objective, p, 1.0)[1] < criteria.best - SAME_COST]
+            start = hopeful[-1] if hopeful else None
+        if start is not None:
+            effort = SCREENING._replace(accuracy=Accuracy.REFIT, rival=criteria.best)
+            descent = descend(objective, start.x, criteria.data, effort)
             if descent and descent.point.cost < criteria.best - BETTER:
                 return descent.point.x
         return np.empty(0)
@@ -255,17 +253,22 @@ def push(objective: Objective, task: Push) -> Pushed:
     start: Floats | None = None
     if not (task.is_visit or clock.is_late):
         start = _after_detour(objective, task) if task.is_detour else task.x
-    point, converged = None if start is None else pusher.with_derivatives(pusher.attempt(start)), start is not None
+    point = None if start is None else pusher.with_derivatives(pusher.attempt(start))
+    converged = start is not None  # where the start cannot be simulated, the push has got as far as it can
     pusher.blocked = point is None and start is not None
     ends = [point] if point and task.is_detour and point.cost <= criteria.limit else []
-    for share in (*criteria.waypoints, 1.0) if task.from_optimum else (1.0,):
+    waypoints = criteria.waypoints if task.from_optimum else ()
+    for share in (*waypoints, 1.0):
         if point is not None and (share == 1 or point.cost < criteria.best + share * criteria.threshold):
             end, converged = pusher.climb(point, share, criteria.precision if share == 1 else CLIMB.rough)
             if end is not None and end is not point:
-                ends.append(point := end)
+                ends.append(end)
+                point = end
     x, costs = np.array([end.x for end in ends]).reshape(-1, len(task.x)), np.array([end.cost for end in ends])
     better = np.empty(0) if criteria.beyond_bounds else pusher.better_fit(ends)
-    solves = usage.solves - solves + min(len(ends), 1)  # with the survey that follows
+    solves = usage.solves - solves
+    if ends:
+        solves += 1  # for the survey that follows
     return Pushed(x, costs, pusher.needed, converged, pusher.blocked, better, solves, usage.work - work)
 
 

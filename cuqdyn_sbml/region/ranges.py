@@ -61,14 +61,15 @@ def curve_ranges(explorer: Explorer) -> tuple[Floats, Floats]:
         for own, envelope in zip(edges, explorer.branches.envelopes, strict=True):
             own[:, targets.points] = np.fmax(own[:, targets.points], envelope.edges[:, targets.parameters :])
     else:
-        tasks, branches = [], list[int]()
+        tasks, branches = [], []
         for branch, envelope in enumerate(explorer.branches.envelopes):
             for e in range(len(objective.problem.experiments)):
                 x = explorer.branches.holders(
                     envelope, targets.parameters + np.flatnonzero(explored.experiment[targets.points] == e)
                 )
-                tasks += [_ExtremesTask(x[i : i + _CHUNK], fit.density, e) for i in range(0, len(x), _CHUNK)]
-                branches += [branch] * (len(tasks) - len(branches))
+                for i in range(0, len(x), _CHUNK):
+                    tasks.append(_ExtremesTask(x[i : i + _CHUNK], fit.density, e))
+                    branches.append(branch)
         for branch, task, found in zip(branches, tasks, explorer.mapper.map("profile", _extremes, tasks), strict=True):
             own = points.experiment == task.experiment
             edges[branch][:, own] = np.fmax(edges[branch][:, own], found.edges)

@@ -45,5 +45,5 @@ class Region(NamedTuple):
         return Region(*map(np.concatenate, zip(self, other, strict=True)))
 
     def found_by(self, finder: int, *, alone: bool = False) -> "Region":
-        own = self.finders == finder if alone else self.finders & finder > 0
+        own = self.finders == finder if alone else (self.finders & finder) > 0
         return Region(*(column[own] for column in self))

@@ -1,1 +1,1 @@
-"""The order of steps, executors and checkpoints."""
+"""A file per command, which holds the order of its steps; and the steps that they share."""

@@ -38,10 +38,12 @@ class Earlier(NamedTuple):
     region: Region | None  # with costs above that fit's
     folds: Folds | None
 
-    def region_for(self, fit: LinearFit) -> Region | None:
+    def region_for(self, fit: LinearFit) -> Region:
         """Its vectors are witnesses for any fit, once their costs are those of today's solver."""
         best = fit.objective.cost(self.x, fit.data)
-        return self.region._replace(costs=best + self.region.costs) if self.region and np.isfinite(best) else None
+        if self.region is None or not np.isfinite(best):
+            return Region.empty(len(self.x))
+        return self.region._replace(costs=best + self.region.costs)
 
     def folds_for(self, fit: LinearFit) -> Folds | None:
         """Its refits are those of its own fit, and of no other."""
@@ -80,15 +82,17 @@ def _request(analysis: Analysis, allowance: Allowance, *, may_move: bool) -> Exp
 
 def _explored(analysis: Analysis, request: ExplorationRequest, region: Region) -> Exploration:
     fit, lower = analysis.fit, []
-    for tier in lower_tiers(analysis) if request.profiled else []:
+    tiers = lower_tiers(analysis) if request.profiled else []
+    for tier in tiers:
         of_parameters = fit.threshold(normal_multiplier(analysis.settings.level), tier.inflation)
         own = request._replace(variables=[], threshold=of_parameters, parameter_threshold=of_parameters)
         if tier.points.any():
             own = own._replace(
                 variables=request.variables, threshold=fit.threshold(_multiplier(analysis), tier.inflation)
             )
-        lower.append((explore(analysis.mapper, fit, own, region, analysis.seed), tier))
-        region = lower[-1][0].region
+        narrow = explore(analysis.mapper, fit, own, region, analysis.seed)
+        lower.append((narrow, tier))
+        region = narrow.region
     found = explore(analysis.mapper, fit, request, region, analysis.seed)
     for narrow, tier in reversed(lower):
         found = cut_to(found, narrow, tier)
@@ -181,7 +185,7 @@ def analyse(
     earlier: Earlier | None = None,
 ) -> tuple[Analysis, Trust]:
     """The analysis is of the best fit that it met, which may be better than `fit`."""
-    region = (earlier and earlier.region_for(fit)) or Region.empty(fit.objective.space.size)
+    region = Region.empty(fit.objective.space.size) if earlier is None else earlier.region_for(fit)
     allowance = _allowance(settings)
     for move in range(_MOST_MOVES + 1):
         analysis = Analysis(mapper, fit, settings, seed, sampler)

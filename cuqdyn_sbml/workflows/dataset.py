@@ -37,9 +37,12 @@ def grid_labels(problem: Problem, grid: Grid) -> Variables:
     names, units, logs = [], [], []
     for curve in curves:
         o = problem.observables[curve.output] if curve.kind == "observable" else None
-        state = curve.variable if o is None or not curve.trajectory else None
-        names.append(model.names.get(state, state) if state else (o and o.name) or curve.variable)
-        units.append(model.units.get(state or (o.formula.name if o and o.formula.is_Symbol else ""), ""))
+        if o is None or not curve.trajectory:
+            names.append(model.names.get(curve.variable, curve.variable))
+            units.append(model.units.get(curve.variable, ""))
+        else:
+            names.append(o.name or curve.variable)
+            units.append(model.units.get(o.formula.name, "") if o.formula.is_Symbol else "")
         logs.append(o is not None and o.scale != "lin")
     return along(
         "curve",
@@ -81,10 +84,8 @@ def _bands(analysis: Analysis, trust: Trust) -> Variables:
     is_trajectory = np.zeros(len(fit.values), dtype=bool)
     recommended = np.full(len(fit.values), "", dtype="U16")
     for curve in grid.trajectories:
-        is_trajectory[curve.span], recommended[curve.span] = (
-            True,
-            trust.recommended.get(curve.variable, ""),
-        )
+        is_trajectory[curve.span] = True
+        recommended[curve.span] = trust.recommended.get(curve.variable, "")
     labels, layers = [], []
     for own in (analysis, *analysis.inner):
         for method, band in own.bands.items():

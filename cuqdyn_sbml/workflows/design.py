@@ -35,19 +35,21 @@ _MOST_MEASUREMENTS = 200
 def _command(settings: Settings, measurable: Mapping[str, Precision], count: int, times: Sequence[float]) -> str:
     words = ["--target", ",".join(settings.states), "--count", str(count)]
     for name, (absolute, relative) in measurable.items():
-        words += [
-            "--measure",
-            f"{name}={100 * relative:g}%" if relative else name if np.isnan(absolute) else f"{name}={absolute:g}",
-        ]
-    words += ["--times", ",".join(f"{time:.13g}" for time in times)] if times else []
+        if relative:
+            words += ["--measure", f"{name}={100 * relative:g}%"]
+        elif np.isnan(absolute):
+            words += ["--measure", name]
+        else:
+            words += ["--measure", f"{name}={absolute:g}"]
+    if times:
+        words += ["--times", ",".join(f"{time:.13g}" for time in times)]
     words += ["--residuals", settings.residuals]
-    words += [] if settings.until is None else ["--until", f"{settings.until:g}"]
-    words += [
-        word
-        for option in ("scenario", "derive")
-        for text in getattr(settings, option)
-        for word in (f"--{option}", text)
-    ]
+    if settings.until is not None:
+        words += ["--until", f"{settings.until:g}"]
+    for text in settings.scenario:
+        words += ["--scenario", text]
+    for text in settings.derive:
+        words += ["--derive", text]
     return shlex.join(words)
 
 
@@ -86,7 +88,7 @@ def _how(problem: Problem, chosen: Points) -> str:
             repeated.append(name)
 
     def called(names: list[str]) -> str:
-        return listing(names) if problem.experiments[1:] else "the old experiment"
+        return listing(names) if len(problem.experiments) > 1 else "the old experiment"
 
     same = "the same subject or batch" if problem.varied else "the same doses and conditions"
     ways = [f"a new experiment, {listing(new)}"] if new else []
@@ -150,8 +152,8 @@ def design(
         summary |= {"targets": list(targets), "branches": len(branches)}
         summary["design_options"] = _command(settings, measurable, count, problem.offered)
         points = objective.grid(PLANNING)[0].points[candidates.points]
-        summary["notes"] += _periods(problem, points[np.unique(found.chosen)])
         chosen = points[np.unique(found.chosen)]
+        summary["notes"] += _periods(problem, chosen)
         summary["how"] = " ".join([*_beside_doses(problem, chosen), _how(problem, chosen)])
         arrays = along(
             "candidate",

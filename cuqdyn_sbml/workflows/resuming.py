@@ -30,9 +30,11 @@ def restored(
         return None, None
     data, scaled = {str(name): array.values for name, array in result.data.items()}, objective.space.scaled
     x = scaled(data["optimum_estimate"])
-    x[0], then = scaled(data["parameter_estimate"]), result.summary["settings"]
+    x[0] = scaled(data["parameter_estimate"])
+    then = result.summary["settings"]
     if objective.population is not None:
-        runner.use(objective := pooled_at(objective, x[0]))
+        objective = pooled_at(objective, x[0])
+        runner.use(objective)
     best = objective.cost(x[0], objective.data)
     optima = Optima(x, best + data["optimum_cost"], best + data["start_cost"], **result.summary["search"])
     if not optima.converged:

@@ -50,7 +50,8 @@ def run(
         raise InputError(
             "fit= takes what cq.fit gave for this very problem, and no start. Otherwise pass it as start=."
         )
-    identity = (starts, earlier and dict(earlier.data.sizes)) if fit is None else fit.search.x.tobytes()
+    sizes = None if earlier is None else dict(earlier.data.sizes)
+    identity = (starts, sizes) if fit is None else fit.search.x.tobytes()
     files = Result.files(any(d.is_number for d in problem.derived))
     with clock.within(settings.time_limit), set_up(problem, settings, execution, "run", files, identity) as job:
         runner = job.runner
@@ -84,7 +85,8 @@ def run(
                 f"A fit better by {gain:.2f} than the search's turned up, and the bands are for that."
             )
         summary["notes"] += start_notes(problem, settings, starts)
-        if len((measured := (problem.base or problem).experiments)[0].periods) > 1 and len(measured) == 1:
+        measured = (problem.base or problem).experiments
+        if len(measured) == 1 and len(measured[0].periods) > 1:
             summary["notes"].append("fitted_model.xml has the fitted parameters, but not the experiment's conditions.")
         if starts or fit is not None:
             given = starts[0] if fit is None else dict(zip(problem.parameter_ids, linear.theta.tolist(), strict=True))

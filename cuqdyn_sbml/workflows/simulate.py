@@ -108,11 +108,9 @@ def simulate(problem: Problem, settings: Settings, times: Any, quantity: str | N
     tables = {"simulations.tsv": measurement_table(problem, at_rows.value, "simulation")}
     if noise:
         noisy = model.as_measured(model.draw(np.random.default_rng(settings.seed), centre, sigma))
-        ranges = (
-            None
-            if noisy.ranges is None
-            else np.where(np.isinf(noisy.ranges), noisy.ranges, model.restore(noisy.ranges))
-        )
+        ranges = noisy.ranges
+        if ranges is not None:
+            ranges = np.where(np.isinf(ranges), ranges, model.restore(ranges))
         tables["measurements.tsv"] = measurement_table(problem, model.restore(noisy.values), "measurement", ranges)
     said = {"seed": settings.seed, "notes": [*problem.notes, *notes], "warnings": list(map(asdict, warnings))}
     return Simulation(states, summary | provenance(problem, "simulate") | said, tables, warnings, notes)

@@ -42,7 +42,8 @@ def assumed(problem: Problem) -> dict[str, Any]:
     if problem.unnamed:
         sentences.append("--estimate fits only what it names; --fix holds one and fits the rest.")
     count = problem.dropped_cells
-    sentences.append(f"{count or 'No'} cell{' was' if count < 2 else 's were'} dropped for want of a value.")
+    cells = f"{count} cells were" if count > 1 else f"{count or 'No'} cell was"
+    sentences.append(f"{cells} dropped for want of a value.")
     return {"held_fixed": held, "held_initial_values": initial, "dropped_cells": count, "assumed": " ".join(sentences)}
 
 
