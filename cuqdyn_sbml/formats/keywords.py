@@ -32,18 +32,33 @@ def fixed_values(fix: Mapping[str, float | None] | Names | None) -> dict[str, fl
     return found
 
 
+def _low_and_high(limit: Limit) -> tuple[float, float]:
+    """NaN stands for a side that is left out."""
+    parts: Iterable[Any]
+    if isinstance(limit, str):
+        parts = limit.split(":")
+    elif isinstance(limit, Iterable):
+        parts = limit
+    else:
+        parts = [limit]
+    edges = [math.nan if part == "" else float(part) for part in parts]
+    if len(edges) == 1:
+        edges.append(math.nan)
+    low, high = edges
+    return low, high
+
+
 def detection_limits(limit: Limit | Mapping[str, Limit] | None) -> dict[str, tuple[float, float]]:
     """By variable, with "" for all. One number is the lower limit."""
+    if limit is None:
+        return {}
+    by_variable = limit if isinstance(limit, Mapping) else {"": limit}
     found = {}
-    for name, value in (limit if isinstance(limit, Mapping) else {} if limit is None else {"": limit}).items():
-        parts = value.split(":") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+    for name, value in by_variable.items():
         try:
-            low, high = [
-                *(math.nan if part == "" else float(part) for part in parts),
-                *[math.nan] * (len([*parts]) == 1),
-            ]
+            low, high = _low_and_high(value)
         except (TypeError, ValueError):
-            low = high = 0.0
+            low = high = math.nan
         if low >= high or not (math.isfinite(low) or math.isfinite(high)):
             raise InputError(f"--limit: '{value}' will not do. Give the lower detection limit, or LOW:HIGH.")
         found[name] = low, high
@@ -58,10 +73,12 @@ def as_options(given: Mapping[str, Any]) -> str:
 
     words = []
     for name, value in given.items():
-        pairs = value.items() if isinstance(value, Mapping) else [("", value)] * (value is not None)
-        words += [
-            word
-            for key, own in pairs
-            for word in (flag(name), key if own is None else f"{key}=" * bool(key) + text(own))
-        ]
+        if value is None:
+            continue
+        pairs = value.items() if isinstance(value, Mapping) else [("", value)]
+        for key, own in pairs:
+            if own is None:
+                words += [flag(name), key]
+            else:
+                words += [flag(name), f"{key}={text(own)}" if key else text(own)]
     return shlex.join(words)

@@ -154,8 +154,9 @@ class ExperimentSolver:
                 times = times[before:]
         trajectory.recorder = recorder
         steady = times[-1] == math.inf
-        if len(times) > steady:
-            parts.append(trajectory.follow(times[:-1] if steady else times))
+        finite_times = times[:-1] if steady else times
+        if len(finite_times):
+            parts.append(trajectory.follow(finite_times))
         if steady:
             parts.append(settle(trajectory, theta, horizon).state.at(None))
         if recorder is not None:

@@ -60,7 +60,6 @@ class Function:
         fixed: Collection[Expr] = (TIME,),
         fused: bool = False,
     ) -> None:
-        self.size = len(expressions)
         self.arguments = sorted({s for e in expressions for s in e.free_symbols}, key=lambda s: s.name)
         found = [
             (i, j, slope)
@@ -71,7 +70,8 @@ class Function:
         ]
         self.pattern = [(i, j) for i, j, _ in found]  # expression and argument of each derivative
         self.values = as_code(expressions, self.arguments)
-        self.derivatives = as_code([*expressions[: self.size * fused], *(d for _, _, d in found)], self.arguments)
+        slopes = [slope for _, _, slope in found]
+        self.derivatives = as_code([*expressions, *slopes] if fused else slopes, self.arguments)
 
 
 class VectorFunction:

@@ -138,7 +138,7 @@ class _Block:
         # The slots of dsigma: one for each parameter that the noise level names, then those of the experiment.
         of_noise = [j for i, j in function.pattern if i == 1]
         self.slots = {j: k for k, j in enumerate(j for j in of_noise if j in parameters)}
-        through_model = [columns] * (len(self.slots) < len(of_noise))
+        through_model = [columns] if len(self.slots) < len(of_noise) else []
         self.sigma_columns = np.column_stack([*(parameters[j][0] for j in self.slots), *through_model, columns[:, :0]])
 
         # Which derivatives go through the model's values: for the output, and for its noise level.

@@ -191,7 +191,8 @@ class Simulator:
 
     def evaluate(self, query: Query, theta: Floats, *, sensitivities: bool, accuracy: Accuracy) -> Prediction:
         """Outputs at natural parameters `theta`. Raises SolveFailed."""
-        usage.count_solve(query.size * (1 + sensitivities * len(theta)))
+        columns = 1 + len(theta) if sensitivities else 1
+        usage.count_solve(query.size * columns)
         prediction = self.solve(query, theta, sensitivities, accuracy)
         if query.derives:
             with np.errstate(all="ignore"):

@@ -97,8 +97,9 @@ class SwitchedTrajectory(Trajectory):
         if crossing is None:
             return None
         i, border = int(watched[crossing.root]), (above if crossing.upward else below)[crossing.root]
-        resting = below[crossing.root] == above[crossing.root]
-        return crossing.time, {i: border + resting * (crossing.upward - 0.5)}
+        if below[crossing.root] == above[crossing.root]:  # it rests on the border, and now leaves it
+            border += 0.5 if crossing.upward else -0.5
+        return crossing.time, {i: border}
 
     def _companions(self, instant: Instant, leader: int, border: float) -> dict[int, float]:
         """The watched roots that cross together with `leader`, as far as the solver can tell."""

@@ -24,7 +24,9 @@ class _Usage(threading.local):
 
     def count(self, steps: int, states: int, directions: int, times: int) -> None:
         """Book one integration."""
-        step = 1.2 + 0.08 * states + bool(directions) * (0.3 + states * (0.003 * states + 0.005 * directions))
+        step = 1.2 + 0.08 * states
+        if directions:
+            step += 0.3 + states * (0.003 * states + 0.005 * directions)
         self.work += int(_CALL + steps * step + 0.01 * times * states * (1 + directions))
         self.longest = max(self.longest, steps)
 

@@ -193,7 +193,10 @@ class _Task:
         def cell(row: tuple[int, list[str]], i: int, required: bool = True) -> float:
             return table.number(row[1][i], row[0], table.header[i], required=required)
 
-        for rows in [[row] for row in table.rows] if steady else [table.rows] * bool(table.rows):
+        if not table.rows:
+            return
+        courses = [[row] for row in table.rows] if steady else [table.rows]
+        for rows in courses:
             found = [
                 (o, math.inf if steady else cell(row, columns[roles.time][0]), value)
                 for i, o in measured.items()

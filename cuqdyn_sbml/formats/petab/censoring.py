@@ -25,8 +25,11 @@ def censored_range(row: Record) -> tuple[float, float]:
             f"{row.place('measurementType')}: '{word[:40]}' rows are not supported. Use one of "
             f"{', '.join(_KINDS.values())} with censoringBounds, or leave both cells empty."
         )
-    values = [row.table.number(item, row.line, "censoringBounds", required=True) for item in bounds]
-    edges = [*[-math.inf] * fold(word).startswith("left"), *values, *[math.inf] * fold(word).startswith("right")]
+    edges = [row.table.number(item, row.line, "censoringBounds", required=True) for item in bounds]
+    if fold(word).startswith("left"):
+        edges.insert(0, -math.inf)
+    elif fold(word).startswith("right"):
+        edges.append(math.inf)
     if len(edges) != 2 or not edges[0] < edges[1] or not any(map(math.isfinite, edges)):
         wanted = "LOW;HIGH" if fold(word).startswith("interval") else "one number"
         raise InputError(f"{row.place('censoringBounds')}: a row that is {word} needs {wanted} there.")

@@ -86,7 +86,7 @@ def experiments_v2(rows: Iterable[Record], conditions: Conditions) -> dict[str, 
             if both := changes.keys() & more.keys():
                 raise InputError(f"{row.place()}: two conditions set '{min(both)}' at once. Remove one.")
             changes |= more
-    experiments = {"": Experiment("experiment" + "_" * ("experiment" in timelines))}
+    experiments = {"": Experiment("experiment_" if "experiment" in timelines else "experiment")}
     for name, timeline in timelines.items():
         if max(timeline) == -math.inf:
             timeline[0.0] = {}

@@ -33,7 +33,8 @@ def _tsv(rows: Iterable[Cells], required: str) -> str:
 
 
 def _parameter_tsv(rows: Iterable[Cells], version: int) -> str:
-    return _tsv(rows, f"parameterId {'parameterScale' * (version == 1)} lowerBound upperBound nominalValue estimate")
+    scale = "parameterScale" if version == 1 else ""
+    return _tsv(rows, f"parameterId {scale} lowerBound upperBound nominalValue estimate")
 
 
 def _used(o: Observable, placeholders: tuple[str, ...]) -> list[int]:

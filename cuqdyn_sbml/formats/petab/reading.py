@@ -134,8 +134,9 @@ def read_petab(source: Source, folder: Folder) -> Problem:
         table = experiments_v2(files.records("experiment", "experiment"), changes)
         experiment = lambda row: table[_experiment_id(row, table)]  # noqa: E731
     parameters |= {name: target for name, target in renamed.items() if target in parameters}
-    measurements = files.records("measurement", "measurement", ["simulationConditionId"] * v1)
-    predictions = files.records("prediction", "measurement", ["simulationConditionId"] * v1)  # as `export` keeps them
+    required = ["simulationConditionId"] if v1 else []
+    measurements = files.records("measurement", "measurement", required)
+    predictions = files.records("prediction", "measurement", required)  # as `export` keeps them
     problem = Problem(Path(source.name).stem, model, tuple(estimated.values()), fixed, petab_version=files.version)
     problem = replace(problem, parameter_rows=_own_rows(parameter_rows, estimated, renamed, model, files.version))
     problem = _with_measurements(problem, measurements, predictions, observables, experiment, parameters)
@@ -166,8 +167,10 @@ def _unused(problem: Problem, rows: list[Record], renamed: Mapping[str, str]) ->
     for row in idle:
         if meant := stated.get(row.text("parameterId").lower()):
             raise InputError(f"{row.place()}: '{row.text('parameterId')}' is not in the model. Did you mean '{meant}'?")
+    if not idle:
+        return []
     names = listing(row.text("parameterId") for row in idle)
-    return [f"Neither the model nor any measured experiment uses {names}, of the parameter table."] * bool(idle)
+    return [f"Neither the model nor any measured experiment uses {names}, of the parameter table."]
 
 
 def _experiment_id(row: Record, known: Mapping[str, Experiment]) -> str:
@@ -227,10 +230,11 @@ def _with_measurements(
             asked.append(place_of(row, math.nan))
         except InputError as error:
             unreadable.append(str(error))
-    notes = [f"{len(asked)} row(s) without a value ask for predictions."] * bool(asked)
-    notes += [
-        f"Left out {len(unreadable)} row(s) without a value that cannot be predicted: {e}" for e in unreadable[:1]
-    ]
+    notes = []
+    if asked:
+        notes.append(f"{len(asked)} row(s) without a value ask for predictions.")
+    if unreadable:
+        notes.append(f"Left out {len(unreadable)} row(s) without a value that cannot be predicted: {unreadable[0]}")
     for o in (o for o in observables.values() if o.id not in outputs and not o.placeholders):  # it gets bands too
         outputs[o.id] = len(outputs)
         settings.setdefault(Setting((), (math.nan,) * len(o.noise_placeholders)), len(settings))

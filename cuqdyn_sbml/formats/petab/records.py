@@ -68,7 +68,7 @@ class Record:
     def standard_cells(self, kind: str = "measurement") -> dict[str, str]:
         """The cells that PEtab defines. Text that a spreadsheet would run gets a quote."""
         standard = " ".join(_COLUMNS[kind]).split()
-        return {c: "'" * bool(_RUNS.match(text)) + text for c, text in self.cells.items() if c in standard}
+        return {c: f"'{text}" if _RUNS.match(text) else text for c, text in self.cells.items() if c in standard}
 
     def optional(self, column: str) -> str:
         return "" if is_missing(self.text(column)) else self.text(column)

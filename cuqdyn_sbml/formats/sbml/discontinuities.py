@@ -122,7 +122,9 @@ class _Rewriter:
             )
         if kind in _AS_OTHERS or (kind in _KINKS and self.is_input(arguments)):
             result, *others = arguments
-            for other in others or [result] * (kind in (libsbml.AST_FUNCTION_CEILING, libsbml.AST_FUNCTION_ABS)):
+            if not others and kind in (libsbml.AST_FUNCTION_CEILING, libsbml.AST_FUNCTION_ABS):
+                return self.rewrite(_TEMPLATES[kind], {"a": result})
+            for other in others:
                 result = self.rewrite(_TEMPLATES[kind], {"a": result, "b": other})
             return result
         if kind == libsbml.AST_FUNCTION_FLOOR:

@@ -214,7 +214,8 @@ class _Translation:
         units = {p.getId(): unit_label(sbml, p.getUnits()) for p in sbml.getListOfParameters()}
         for c in sbml.getListOfCompartments():
             solid = c.getSpatialDimensionsAsDouble() not in (0, 1, 2)
-            units[c.getId()] = unit_label(sbml, c.getUnits() or (sbml.getVolumeUnits() or "volume") * solid)
+            default = (sbml.getVolumeUnits() or "volume") if solid else ""
+            units[c.getId()] = unit_label(sbml, c.getUnits() or default)
         for name, s in self.species.items():
             substance = unit_label(sbml, s.getSubstanceUnits() or sbml.getSubstanceUnits() or "substance")
             volume = units[s.getCompartment()]

@@ -98,10 +98,10 @@ def about_error_bars(readings: Sequence[Reading], name: str) -> tuple[list[str],
                 "The error bars rest on few samples each, so their trend with the value is taken as the noise."
             )
         elif any(r.error > 0 for r in own):
-            advice = " If an SD is that of samples whose mean is given, add a column n." * all(
-                math.isnan(r.samples) for r in own
-            )
-            notes.append(f"The error bars are taken as the known noise of each value.{advice}")
+            note = "The error bars are taken as the known noise of each value."
+            if all(math.isnan(r.samples) for r in own):
+                note += " If an SD is that of samples whose mean is given, add a column n."
+            notes.append(note)
         if are_erratic(own):
             remedy = "Use --sigma combined."
             if all(math.isnan(r.samples) for r in own):

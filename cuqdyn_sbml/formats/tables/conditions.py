@@ -168,7 +168,8 @@ def by_first_rows(group: Group, initial_state: str | None) -> list[Group]:
         differ = any(max(ranges[target]) > _OTHER_DOSE * min(ranges[target]) for target in lone)
     if not differ:
         return [group]
-    taken, prefix = set[str](), f"{group.id}_" * bool(group.readings[0].conditions)
+    taken: set[str] = set()
+    prefix = f"{group.id}_" if group.readings[0].conditions else ""
     sheets = len({block[0].table.sheet for block in blocks}) == len(blocks)
     names = [block[0].table.sheet if sheets else f"block_{i + 1}" for i, block in enumerate(blocks)]
     return [

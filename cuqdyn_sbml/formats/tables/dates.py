@@ -39,7 +39,11 @@ def _clock(text: str) -> Moment | None:
     if not (found := _CLOCK.fullmatch(text)):
         return None
     days, hours, minutes, seconds, half = found.groups("0")
-    hour = int(hours) if half == "0" else int(hours) % 12 + 12 * (half == "p")
+    hour = int(hours)
+    if half == "a":
+        hour %= 12
+    elif half == "p":
+        hour = hour % 12 + 12
     return Moment(int(days) * DAY + hour * 3600 + int(minutes) * 60 + float(seconds.replace(",", ".")), "clock")
 
 

@@ -75,10 +75,10 @@ class Labels:
 
     def knows(self, label: str) -> float:
         """The words of a long table also stand in lists of facts above a table, so they only break ties."""
+        if _is_time(label) or is_date_label(label) or self.find(label):
+            return 1.0
         word = fold(without_unit(label))
-        return bool(_is_time(label) or is_date_label(label) or self.find(label)) or 0.01 * bool(
-            _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word)
-        )
+        return 0.01 if _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word) else 0.0
 
 
 def is_date_label(label: str) -> bool:
@@ -248,7 +248,8 @@ def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str], dri
     for word in conditions:
         same = [i for i, label in enumerate(header) if fold(word) in (fold(label), words[i]) and i != layout.time]
         named = [i for i, label in enumerate(header) if word in labels.find(label) and not labels.suffix(label)]
-        layout.conditions |= dict.fromkeys([word] * bool(same or named), (same or named or [0])[0])
+        if columns := same or named:
+            layout.conditions[word] = columns[0]
     free = [i for i in range(len(header)) if i != layout.time and i not in layout.conditions.values()]
     for drive in drives:
         for i in table.columns_called(drive.word):

@@ -204,11 +204,11 @@ def _stated_limits(limits: Limits, observables: Mapping[str, Observable]) -> dic
 def _about_experiments(builder: _Builder, targets: Mapping[str, str]) -> tuple[list[str], list[assumptions.Doubt]]:
     notes, doubts, start = [], [], builder.problem.experiments[0].start
     if len(builder.experiments) > 1:
-        sets = listing(filter(None, targets.values()))
-        notes.append(
-            f"{builder.name} holds {len(builder.experiments)} experiments: "
-            f"{listing(e.id for e in builder.experiments)}." + f" They set {sets}." * bool(sets)
-        )
+        ids = listing(e.id for e in builder.experiments)
+        note = f"{builder.name} holds {len(builder.experiments)} experiments: {ids}."
+        if sets := listing(filter(None, targets.values())):
+            note += f" They set {sets}."
+        notes.append(note)
     for time, names in builder.initial.items():
         notes.append(
             f"The row at time {time:g} of {builder.name} is taken as the exact initial state of "
@@ -341,9 +341,9 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     ]
     notes += [*timeline.notes, *driver.notes]
     notes += assumptions.notes_on(tables[0], layout, found, model, options.mapped, options.time_unit, timeline.unit)
-    notes += [
-        f"{len({(e, time) for e, _, time in builder.asked})} time(s) without a value ask for predictions."
-    ] * bool(len(changed.asked))
+    if len(changed.asked):
+        times = {(e, time) for e, _, time in builder.asked}
+        notes.append(f"{len(times)} time(s) without a value ask for predictions.")
     if other_noise is not None:
         aside = {target for word in other_noise for target in labels.find(word)}
         aside |= {target for target, o in observables.items() if o.id in other_noise}

@@ -51,8 +51,9 @@ class Reading(NamedTuple):
 def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, float]) -> tuple[float, int]:
     word = fold(cell) if not cell[:1].isdigit() else ""
     side = -1 if _BELOW.fullmatch(word) or word in _UNCLEAR else 1 if _ABOVE.fullmatch(word) else 0
-    if side and math.isfinite(limits[side > 0]):
-        return limits[side > 0], side
+    limit = limits[1] if side > 0 else limits[0]
+    if side and math.isfinite(limit):
+        return limit, side
     if side and word not in _UNCLEAR:
         raise InputError(
             f"{table.place(line, label)}: '{cell}' lies beyond a detection limit that is not stated. Give it with "
@@ -178,7 +179,8 @@ def readings(
         if measures and long is not None and cells[long] not in named:
             named[cells[long]] = identify(cells[long], labels, table.place(line, table.header[long]))
         series = tuple(latest.values()), None if long is None or not measures else named[cells[long]].target
-        stacked[series] += time < last.get(series, time)
+        if time < last.get(series, time):  # the time goes back, so another course begins
+            stacked[series] += 1
         last[series], seen[series, time] = time, seen[series, time] + 1
         replicate = cells[layout.aside["replicate"]] if "replicate" in layout.aside else stacked[series]
         if time < previous and (place := bisect.bisect(title_lines, line)):  # elsewhere, a comment is only that

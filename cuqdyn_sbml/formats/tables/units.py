@@ -91,7 +91,9 @@ def _size(unit: str) -> tuple[str, float] | None:
     if not (found := _QUANTITY.fullmatch(text)):
         return None
     volume = "" if found[2] == "m" else found[3] if found[4] is None else found[4]
-    kind = ("mass" if found[2] == "g" else "amount") + " per volume" * (volume is not None)
+    kind = "mass" if found[2] == "g" else "amount"
+    if volume is not None:
+        kind += " per volume"
     return kind, _PREFIXES[found[1]] / _PREFIXES[volume or ""]
 
 
