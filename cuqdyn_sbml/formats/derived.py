@@ -27,7 +27,7 @@ def _extreme(operator: str, arguments: list[Expr]) -> Expr:
     return apply(operator, arguments)
 
 
-class _Reader:
+class _DerivedReader:
     """Puts a symbol in the place of each functional, and remembers what it stands for."""
 
     def __init__(self, problem: Problem) -> None:
@@ -148,7 +148,7 @@ def _with_compared_curves(problem: Problem, compared: Mapping[Expr, str]) -> Pro
 def with_derived(problem: Problem, definitions: Iterable[str]) -> Problem:
     """A formula may use the model's ids, the observables, and the names that were derived before it."""
     known = {o.id: o.formula for o in problem.observables if not o.placeholders} | known_names(problem)
-    reader, derived, compared = _Reader(problem), [], dict[Expr, str]()
+    reader, derived, compared = _DerivedReader(problem), [], dict[Expr, str]()
     for definition in definitions:
         name, _, text = (part.strip() for part in definition.partition("="))
         if not text:

@@ -16,7 +16,7 @@ _FORM = "NAME:ID=FORMULA or NAME:ID=FORMULA@TIME, with NAME:EXPERIMENT in the pl
 _MOST_TIMES = 1000  # of one change
 
 
-class _Change(NamedTuple):
+class _ScenarioChange(NamedTuple):
     place: str  # the option, as it was given
     target: str
     formula: Expr
@@ -74,7 +74,7 @@ def _times(text: str, place: str, start: float, end: float) -> list[float]:
     return times
 
 
-def _target(problem: Problem, word: str, place: str) -> str:
+def _scenario_target(problem: Problem, word: str, place: str) -> str:
     model = problem.model
     name = model.aliases.get(word) or model.ids_by_name.get(word, word)
     if name in model.rules:
@@ -97,7 +97,7 @@ def _base(problem: Problem, name: str, words: list[str]) -> int:
     return ids.index(words[0]) if words else min(problem.rows.experiment.tolist(), default=0)
 
 
-def _volume_notes(problem: Problem, experiment: Experiment, changes: list[_Change]) -> list[str]:
+def _volume_notes(problem: Problem, experiment: Experiment, changes: list[_ScenarioChange]) -> list[str]:
     """A change of a compartment leaves the concentrations in it as they are, which an event of SBML does not.
 
     Only an initial amount is kept. Nothing is said of a species that the scenario sets at the same times.
@@ -142,7 +142,7 @@ def _with_clamps(problem: Problem, by_name: Mapping[str, list[str]]) -> tuple[Pr
     flags, inputs = dict[str, str](), {own.id for e in problem.experiments for own in e.inputs}
     for name, part in ((name, part) for name, parts in by_name.items() for part in parts if _clamped_word(part)):
         model, place = problem.model, f"--scenario {name}:{part}"
-        target = _target(problem, _clamped_word(part), place)
+        target = _scenario_target(problem, _clamped_word(part), place)
         volume = model.volumes.get(target) if target not in model.amounts else None
         if volume is not None and (volume.has(TIME) or names_in([volume]) & model.rates.keys()):
             raise InputError(
@@ -154,7 +154,7 @@ def _with_clamps(problem: Problem, by_name: Mapping[str, list[str]]) -> tuple[Pr
     return problem, flags
 
 
-def _check_clamps(changes: list[_Change]) -> None:
+def _check_clamps(changes: list[_ScenarioChange]) -> None:
     for (i, clamp), (j, other) in itertools.product(enumerate(changes), repeat=2):
         if (
             clamp.holds
@@ -168,7 +168,7 @@ def _check_clamps(changes: list[_Change]) -> None:
             )
 
 
-def _later_notes(experiment: Experiment, changes: list[_Change]) -> list[str]:
+def _later_notes(experiment: Experiment, changes: list[_ScenarioChange]) -> list[str]:
     inputs, notes = {own.id for own in experiment.inputs}, {}
     for place, target, _, times, _ in changes:
         later = [p.start for p in experiment.periods if p.start > min(times) and target in p.changes]
@@ -191,7 +191,7 @@ def _scenario(problem: Problem, name: str, parts: list[str], flags: Mapping[str,
         place, clamped = f"--scenario {name}:{part}", _clamped_word(part)
         word, _, rest = part.partition("=")
         text, timed, when = rest.partition("@")
-        target, formula = _target(problem, clamped or word.strip(), place), parse(text, known, place)
+        target, formula = _scenario_target(problem, clamped or word.strip(), place), parse(text, known, place)
         if not formula.free_symbols and not formula.is_finite:
             raise InputError(f"{place}: the value is not finite. Give a number.")
         if clamped and (formula.has(TIME) or names_in([formula]) & (problem.model.rates.keys() - {target})):
@@ -199,7 +199,9 @@ def _scenario(problem: Problem, name: str, parts: list[str], flags: Mapping[str,
                 f"{place}: a clamp holds one value, so it cannot follow the time or a state. Give a number."
             )
         changes.append(
-            _Change(place, target, formula, _times(when, place, start, end) if timed else [start], bool(clamped))
+            _ScenarioChange(
+                place, target, formula, _times(when, place, start, end) if timed else [start], bool(clamped)
+            )
         )
         for time in sorted(changes[-1].times):
             experiment = with_change(problem, experiment, target, formula, time, place)

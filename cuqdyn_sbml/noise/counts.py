@@ -18,7 +18,7 @@ _STEP = 1e-4  # on a log scale, for the slopes of a censored count
 _FURTHEST = -700.0  # the logarithm of a probability that is as good as 0
 
 
-def positive(mean: Floats) -> Floats:
+def floored_mean(mean: Floats) -> Floats:
     return np.maximum(mean, _LEAST_MEAN)
 
 
@@ -41,17 +41,17 @@ class Counts(Family):
         """Of the loss, by the logarithm of the level."""
 
     def _ask(self, what: str, at: Floats, mean: Floats, level: Floats) -> Floats:
-        distribution, arguments = self.distribution(positive(mean), level)
+        distribution, arguments = self.distribution(floored_mean(mean), level)
         return np.asarray(getattr(distribution, what)(at, *arguments), dtype=float)
 
     def unit(self, mean: Floats, level: Floats) -> Floats:
-        return np.sqrt(self.variance(positive(mean), level))
+        return np.sqrt(self.variance(floored_mean(mean), level))
 
     def deviation(self, mean: Floats, level: Floats) -> Floats:
         return self.unit(mean, level)
 
     def terms(self, y: Floats, mean: Floats, level: Floats) -> Terms:
-        mean = positive(mean)
+        mean = floored_mean(mean)
         by_level = np.array([self.level_slope(y, mean, level), self.level_information(mean, level)])
         return Terms(self.loss(y, mean, level), (y - mean) / self.unit(mean, level), by_level)
 
@@ -60,7 +60,7 @@ class Counts(Family):
 
     def censored_terms(self, ranges: Floats, mean: Floats, level: Floats) -> Terms:
         """A limit is not in its range: <5 means 4 or fewer. The slopes are differences."""
-        mean, up = positive(mean), np.exp(_STEP)
+        mean, up = floored_mean(mean), np.exp(_STEP)
         before, last = np.floor(ranges[0]), np.ceil(ranges[1]) - 1
 
         def loss(mean: Floats, level: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Counts(Family):
 
     def normal_scores(self, y: Floats, share: Floats, mean: Floats, level: Floats) -> Floats:
         """Dunn and Smyth's (1996) randomised quantile residuals."""
-        mass = -self.loss(y, positive(mean), level) - self.constant(y)
+        mass = -self.loss(y, floored_mean(mean), level) - self.constant(y)
         lower = np.logaddexp(self._ask("logcdf", y - 1, mean, level), mass + np.log(share))
         upper = np.logaddexp(self._ask("logsf", y, mean, level), mass + np.log1p(-share))
         return np.asarray(np.sign(upper - lower) * ndtri_exp(np.minimum(lower, upper)))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, xlogy
 
 from ..problem.problem import Floats
-from .counts import Counts, positive
+from .counts import Counts, floored_mean
 from .family import Level
 
 _DISPERSION = 1e-6, 100.0, 0.1  # its bounds and its start. Below the first, rounding would spoil the loss.
@@ -40,5 +40,5 @@ class NegativeBinomial(Counts):
 
     def level_information(self, mean: Floats, level: Floats) -> Floats:
         """That of a normal variable with the same variance: exact for a small dispersion, and near it otherwise."""
-        excess = level * positive(mean)
+        excess = level * floored_mean(mean)
         return np.asarray((excess / (1 + excess)) ** 2 / 2)

@@ -159,7 +159,7 @@ def too_large() -> FormulaError:
     return FormulaError(f"it expands past the limit of {limits.FORMULA_TERMS:,} terms or {limits.FORMULA_DEPTH} levels")
 
 
-def _size(e: Expr, terms_of: Mapping[Expr, int]) -> tuple[int, int]:
+def _terms_and_depth(e: Expr, terms_of: Mapping[Expr, int]) -> tuple[int, int]:
     """The terms and levels of an expression, in which each symbol of `terms_of` counts as that many terms."""
     seen: dict[int, tuple[int, int]] = {}
 
@@ -175,7 +175,7 @@ def _size(e: Expr, terms_of: Mapping[Expr, int]) -> tuple[int, int]:
 
 def bounded(e: Expr) -> Expr:
     """Refuse an expression that is too large or too deep once definitions are put in."""
-    terms, depth = _size(e, {})
+    terms, depth = _terms_and_depth(e, {})
     if terms > limits.FORMULA_TERMS or depth > limits.FORMULA_DEPTH:
         raise too_large()
     return e
@@ -189,7 +189,7 @@ def _count_ahead(definitions: Mapping[str, Expr], needs: Mapping[str, list[str]]
     terms: dict[Expr, int] = {}
     with_functions: set[str] = set()
     for name in order:
-        terms[symbol(name)] = _size(definitions[name], terms)[0]
+        terms[symbol(name)] = _terms_and_depth(definitions[name], terms)[0]
         if with_functions.intersection(needs[name]) or definitions[name].has(sp.Function, sp.Min, sp.Max):
             with_functions.add(name)
             if terms[symbol(name)] > limits.FORMULA_TERMS:
@@ -240,7 +240,7 @@ def _count_tokens(tokens: Iterable[str], known: Mapping[str, Expr]) -> None:
             copies = copies[:-1] or [1]
         elif token != ",":
             if token not in sizes:
-                sizes[token] = _size(known[token], {})[0] if token in known else 1
+                sizes[token] = _terms_and_depth(known[token], {})[0] if token in known else 1
             total += copies[-1] * sizes[token]
             if total > limits.FORMULA_TERMS:
                 raise too_large()

@@ -45,7 +45,7 @@ def _line(switch: Switch, constants: Mapping[Expr, Expr]) -> tuple[float, float]
     return (float(offset), float(slope)) if slope.is_number and slope.is_real and offset.is_real else None
 
 
-def _crossings(switch: Switch, line: tuple[float, float], start: float) -> list[float]:
+def _switch_times(switch: Switch, line: tuple[float, float], start: float) -> list[float]:
     """From the start on, in order."""
     offset, slope = line
     if slope == 0:
@@ -71,7 +71,7 @@ def jump_times(problem: Problem, experiment: Experiment) -> list[float]:
             constants = _constants(problem.model, values)
             for switch in problem.model.dynamics.switches:
                 if line := _line(switch, constants):
-                    times.update(time for time in _crossings(switch, line, period.start) if time < end)
+                    times.update(time for time in _switch_times(switch, line, period.start) if time < end)
     return sorted(times)
 
 
@@ -104,7 +104,7 @@ def zero_until(problem: Problem, experiment: Experiment, formula: Expr) -> float
     modes: dict[Expr, Expr] = {}
     for switch in model.dynamics.switches:
         line = _line(switch, constants)
-        if line and start not in (crossings := _crossings(switch, line, start)):  # at a crossing, it has two modes
+        if line and start not in (crossings := _switch_times(switch, line, start)):  # at a crossing, it has two modes
             now = line[0] + line[1] * start
             modes[symbol(switch.mode)] = sp.Integer(math.floor(now)) if switch.floor else sp.sign(now)
             end = min([end, *crossings[:1]])

@@ -12,7 +12,7 @@ from amici.sim.sundials import amici as sundials
 
 from ..problem.problem import Floats
 from .amici_cache import compiled_model, stepper_library
-from .amici_stepper import Layout, Stepper
+from .amici_stepper import AmiciIndices, Stepper
 from .canonical import Equations
 from .differences import by_differences, tighter
 from .integrator import FORCED_STEPS, Accuracy, Crossing, Slopes, SolveFailed, Start, State, Tolerance
@@ -101,7 +101,7 @@ class _Slot:
             self._known[what] = value
 
 
-def _numbers(ids: Any) -> list[int]:
+def _numbers_in_ids(ids: Any) -> list[int]:
     return [int(name.rpartition("_")[2]) for name in ids]
 
 
@@ -115,8 +115,8 @@ class AmiciIntegrator:
         expected = [*(f"constant_{i}" for i in range(len(equations.constants))), "unused"]
         if list(compiled.get_free_parameter_ids()) != expected:
             raise RuntimeError("AMICI reordered the parameters of the model")
-        self._settings = np.array(_numbers(compiled.get_fixed_parameter_ids()), dtype=int)
-        self._order = np.array(_numbers(compiled.get_state_ids()))
+        self._settings = np.array(_numbers_in_ids(compiled.get_fixed_parameter_ids()), dtype=int)
+        self._order = np.array(_numbers_in_ids(compiled.get_state_ids()))
         self._back = np.argsort(self._order)
         self._local = threading.local()
         self._typical_steps = _MAX_STEPS
@@ -130,8 +130,10 @@ class AmiciIntegrator:
             return None
         equations = self._equations
         modes = np.append(equations.modes, -1)[np.minimum(self._settings, len(equations.modes))]
-        layout = Layout(self._order, equations.constants, modes, self._back[: equations.size], equations.watchers)
-        stepper = Stepper(self._library, self._factory(), equations.values, layout)
+        indices = AmiciIndices(
+            self._order, equations.constants, modes, self._back[: equations.size], equations.watchers
+        )
+        stepper = Stepper(self._library, self._factory(), equations.values, indices)
         return stepper if stepper.handle else None
 
     @property

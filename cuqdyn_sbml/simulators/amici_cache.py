@@ -148,7 +148,7 @@ def _build(kind: str, equations: str, package: Path) -> "subprocess.CompletedPro
         shutil.rmtree(work, ignore_errors=True)
 
 
-class _Entry:
+class _CachedModel:
     """One model's place in the cache. Each way of building has a folder, so neither replaces one that is in use."""
 
     def __init__(self, equations: str) -> None:
@@ -229,7 +229,7 @@ def _factory(package: Path) -> Callable[[], Any]:
 
 def compiled_model(equations: str, source: str) -> Built:
     """What makes instances of AMICI's model of these equations, built first if the cache has no whole copy."""
-    entry = _Entry(equations)
+    entry = _CachedModel(equations)
     with _loading:
         if entry.quick not in _loaded:
             try:
@@ -288,7 +288,7 @@ def stepper_library() -> Built:
 
 def known_fallbacks(equations: str) -> list[str]:
     """The notes that the cache foretells for a run of these equations. This builds nothing."""
-    entry, notes = _Entry(equations), []
+    entry, notes = _CachedModel(equations), []
     if not entry.has_quick:
         if reason := entry.unsupported.recall():
             return [ROADRUNNER_NOTE.format(_UNABLE.format(reason))]

@@ -28,7 +28,7 @@ class _Request(ctypes.Structure):
     )
 
 
-class Layout(NamedTuple):
+class AmiciIndices(NamedTuple):
     """Where to find what AMICI's model reads, in its order."""
 
     states: Ints  # among the states of the equations
@@ -49,14 +49,14 @@ def declare(library: Any) -> Any:
 class Stepper:
     """For one thread. `handle` is None if it cannot serve this model."""
 
-    def __init__(self, library: Any, model: Any, values: int, layout: Layout) -> None:
-        self._model, self._run, self._layout = model, library.stepper_run, layout
-        packed = np.array([values, *(i for part in layout for i in (len(part), *part))], dtype=np.intc)
+    def __init__(self, library: Any, model: Any, values: int, indices: AmiciIndices) -> None:
+        self._model, self._run, self._indices = model, library.stepper_run, indices
+        packed = np.array([values, *(i for part in indices for i in (len(part), *part))], dtype=np.intc)
         self.handle = library.stepper_new(int(model.get().this), packed.ctypes.data)
         weakref.finalize(self, library.stepper_free, self.handle).atexit = False
 
     def solve(self, start: Start, times: Floats, tolerance: Tolerance, longest_step: float, most_steps: int) -> State:
-        (values, tangents), count, size = start.state, len(times), len(self._layout.back)
+        (values, tangents), count, size = start.state, len(times), len(self._indices.back)
         width = 0 if tangents is None else len(tangents)
         stride = _REFIT_STRIDE if tolerance.accuracy is Accuracy.REFIT else 1
         limits = tolerance.relative, tolerance.absolute, longest_step, most_steps
@@ -65,7 +65,7 @@ class Stepper:
         output, first = np.empty(count * size * (1 + width)), ctypes.c_double.from_buffer
         with in_solver():
             status = self._run(self.handle, request, first(packed.data), len(start.modes), first(output.data))
-        usage.count(request.steps, len(self._layout.states), width, count)
+        usage.count(request.steps, len(self._indices.states), width, count)
         if status < 0:
             raise SolveFailed(f"the solver stopped with {_FAILURES.get(status, 'a rate that is not a number')}")
         slopes = None if tangents is None else output[count * size :].reshape(count, width, size)

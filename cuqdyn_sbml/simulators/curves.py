@@ -18,7 +18,7 @@ from .functions import Function, derivative, finite
 from .integrator import Tolerance
 
 
-class _Rewriter:
+class _Smoother:
     def __init__(self) -> None:
         self.switches: dict[tuple[Expr, bool], Switch] = {}  # each root uses earlier modes only
         self.rewrite = functools.cache(self._rewrite)
@@ -108,12 +108,12 @@ class Curve:
     """
 
     def __init__(self, problem: Problem, e: Expr) -> None:
-        model, rewriter = problem.model, _Rewriter()
+        model, smoother = problem.model, _Smoother()
         e = e.xreplace({symbol(name): number(v) for name, v in problem.fixed.items() if name not in model.values})
-        smooth = rewriter.rewrite(e)
-        deciding = list(rewriter.switches.values())
-        rewriter.add_landmarks([smooth, *(switch.root for switch in deciding)], set(model.rates))
-        switches = list(rewriter.switches.values())
+        smooth = smoother.rewrite(e)
+        deciding = list(smoother.switches.values())
+        smoother.add_landmarks([smooth, *(switch.root for switch in deciding)], set(model.rates))
+        switches = list(smoother.switches.values())
         values = [s for s in model.positions if s in e.free_symbols]
         symbols = values, list(map(symbol, problem.parameter_ids)), [symbol(switch.mode) for switch in switches]
         self.places = np.array([model.positions[s] for s in values], dtype=int)

@@ -43,7 +43,7 @@ class Solver(Protocol):
     def solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction: ...
 
 
-class _Request(NamedTuple):
+class _Evaluation(NamedTuple):
     solver: Solver
     theta: Floats
     slopes: bool
@@ -88,14 +88,14 @@ class Functionals:
         output = np.repeat(outputs, len(at) // len(outputs))
         return self._prepare(Points(np.full_like(output, experiment), output, at, np.zeros_like(output)))
 
-    def _sample(self, request: _Request, e: int, outputs: tuple[int, ...], times: Floats) -> Floats:
+    def _sample(self, evaluation: _Evaluation, e: int, outputs: tuple[int, ...], times: Floats) -> Floats:
         """[output, time, the value and then its derivatives]."""
         query = self._query(e, outputs, times.tobytes())
-        found = request.solver.solve(query, request.theta, request.slopes, request.accuracy)
+        found = evaluation.solver.solve(query, evaluation.theta, evaluation.slopes, evaluation.accuracy)
         return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
 
-    def _course(self, request: _Request, e: int, window: Window) -> Course:
-        solver, theta, slopes, accuracy = request
+    def _course(self, evaluation: _Evaluation, e: int, window: Window) -> Course:
+        solver, theta, slopes, accuracy = evaluation
         own, usual, span = solver.solvers[e], solver.tolerance(accuracy), self._problem.span(e, window)
         for factor in (1.0, *_EASINGS) if accuracy is Accuracy.FINAL else (1.0,):
             tolerance = usual._replace(relative=usual.relative * factor, absolute=usual.absolute * factor**1.5)
@@ -112,10 +112,10 @@ class Functionals:
         raise failure
 
     def _add_whole_curves(
-        self, request: _Request, e: int, wanted: set[Functional], found: dict[object, _Number]
+        self, evaluation: _Evaluation, e: int, wanted: set[Functional], found: dict[object, _Number]
     ) -> None:
         """The end of a window cuts nothing short, as the user has asked for it."""
-        course = functools.cache(lambda window: self._course(request, e, window))
+        course = functools.cache(lambda window: self._course(evaluation, e, window))
         cut = functools.cache(lambda curve, window: Pieces(self._curves[curve], course(window)))
         peak_of = functools.cache(find_peak)
         for f in sorted(wanted, key=lambda f: f.level is not None):  # a level may read the others
@@ -131,12 +131,12 @@ class Functionals:
             else:
                 found[f.symbol] = _Number(peak_of(pieces).time, 1.0 if is_open and peak_of(pieces).at_end else 0.0)
 
-    def _at_times(self, request: _Request, e: int, wanted: set[Functional]) -> dict[object, _Number]:
+    def _at_times(self, evaluation: _Evaluation, e: int, wanted: set[Functional]) -> dict[object, _Number]:
         """Also for a span of no length, over which the area is 0 and the peak is the initial value."""
         start, found = self._problem.experiments[e].start, dict[object, _Number]()
         outputs = tuple(sorted({self._output[f.curve] for f in wanted}))
         times = np.unique([max(f.time, start) for f in wanted])
-        values = self._sample(request, e, outputs, times)
+        values = self._sample(evaluation, e, outputs, times)
         for f in wanted:
             value = values[outputs.index(self._output[f.curve]), times.searchsorted(f.time)]
             if f.kind in ("auc", "peak_time", "time_to"):
@@ -145,7 +145,7 @@ class Functionals:
         return found
 
     def _formulas(
-        self, request: _Request, points: Points, outputs: list[int]
+        self, evaluation: _Evaluation, points: Points, outputs: list[int]
     ) -> Iterator[tuple[Flags, Function, dict[object, _Number]]]:
         """For each of these outputs in each experiment: its points, its formula, and what that reads."""
         own = np.isin(points.output, outputs)
@@ -153,20 +153,20 @@ class Functionals:
             present = np.unique(points.output[own & (points.experiment == e)]).tolist()
             wanted = {f for output in present for f in self._derived[output][0].functionals}
             whole = {f for f in wanted if f.kind != "at" and operator.lt(*self._problem.span(e, f.window))}
-            numbers = self._at_times(request, e, wanted - whole) if wanted - whole else {}
-            self._add_whole_curves(request, e, whole, numbers)
+            numbers = self._at_times(evaluation, e, wanted - whole) if wanted - whole else {}
+            self._add_whole_curves(evaluation, e, whole, numbers)
             for output in present:
                 rows, function = (points.output == output) & (points.experiment == e), self._derived[output][1]
                 known = dict(numbers)
                 if local := [a for a in function.arguments if a not in numbers]:
-                    curves = self._sample(request, e, tuple(self._output[a] for a in local), points.time[rows])
+                    curves = self._sample(evaluation, e, tuple(self._output[a] for a in local), points.time[rows])
                     known |= {a: _Number(curve) for a, curve in zip(local, curves, strict=True)}
                 yield rows, function, known
 
     def fill(
         self, solver: Solver, prediction: Prediction, points: Points, theta: Floats, slopes: bool, accuracy: Accuracy
     ) -> None:
-        for rows, function, known in self._formulas(_Request(solver, theta, slopes, accuracy), points, self.outputs):
+        for rows, function, known in self._formulas(_Evaluation(solver, theta, slopes, accuracy), points, self.outputs):
             found = _chained(function, known, 1 + prediction.dvalue.shape[1])
             prediction.value[rows] = found[:, 0]
             prediction.dvalue[rows] += found[:, 1:]
@@ -200,7 +200,7 @@ class Functionals:
         found = np.zeros((2, len(points)), dtype=bool)
         with np.errstate(all="ignore"):
             for rows, function, known in self._formulas(
-                _Request(solver, theta, False, Accuracy.FINAL), points, outputs
+                _Evaluation(solver, theta, False, Accuracy.FINAL), points, outputs
             ):
                 numbers = [known[a] for a in function.arguments]
                 slopes = function.derivatives(*(number.value[0] for number in numbers))

@@ -119,7 +119,7 @@ class Pieces:
             raise SolveFailed(f"a formula inside an area or a peak jumps more than {_MOST_PIECES:,} times")
         parents, edges = list[int](), list[tuple[float, float]]()
         for i in crossing.tolist():
-            cuts = _crossings(coefficients[i], range(int(lowest[i]), int(highest[i]) + 1), *self.edges[i])
+            cuts = _cuts_at_borders(coefficients[i], range(int(lowest[i]), int(highest[i]) + 1), *self.edges[i])
             if len(cuts) > 2:
                 parents += [i] * (len(cuts) - 1)
                 edges += itertools.pairwise(cuts)
@@ -301,7 +301,7 @@ class Pieces:
         return np.asarray(np.append(total[VALUE], total[SLOPES]))
 
 
-def _crossings(coefficients: Floats, borders: range, left: float, right: float) -> list[float]:
+def _cuts_at_borders(coefficients: Floats, borders: range, left: float, right: float) -> list[float]:
     """The edges of a piece, and between them the times at which a polynomial is on one of the borders."""
     places = [panels.zeros(np.append(coefficients[0] - border, coefficients[1:])) for border in borders]
     cuts, slack = [left], SAME_INSTANT * max(abs(left), abs(right))

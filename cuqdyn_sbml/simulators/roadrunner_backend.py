@@ -95,7 +95,7 @@ def own_initial_values(model: Model) -> dict[str, float]:
     return {name: runner.model[_selector(model, name)] for name in model.values if name in model.names}
 
 
-class _Solver:
+class _LoadedDocument:
     """One document, loaded once for each thread."""
 
     def __init__(self, document: Any, outputs: list[str], forced: bool) -> None:
@@ -142,14 +142,16 @@ class RoadRunnerIntegrator:
         self._equations, self._own = equations, None
         self.notes, self.unread = list[str](), ""
         states = [f"state_{i}" for i in range(equations.size + len(equations.watchers))]
-        self._ours = _Solver(libsbml.readSBMLFromString(equations.sbml), states, equations.forced)
+        self._ours = _LoadedDocument(libsbml.readSBMLFromString(equations.sbml), states, equations.forced)
         self._selectors = [_selector(model, name) for name in model.values]
         self._modes = model.dynamics.modes
         if not translated and model.dynamics.moving:
             if feature := misreads(model):
                 self.unread = f"RoadRunner misreads {feature}"
                 return
-            own = _Solver(_loadable(model, model.dynamics.sbml), self._selectors[: equations.size], equations.forced)
+            own = _LoadedDocument(
+                _loadable(model, model.dynamics.sbml), self._selectors[: equations.size], equations.forced
+            )
             try:
                 known = {*model.names, *own.runner.model.getStoichiometryIds()}
             except BackendUnable as error:

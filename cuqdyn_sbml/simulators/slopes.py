@@ -72,7 +72,7 @@ class _Along:
         return self._integrator.tune(solve)
 
 
-def _size(slopes: Floats, axis: int) -> Floats:
+def _root_mean_square(slopes: Floats, axis: int) -> Floats:
     return np.asarray(np.sqrt(np.mean(slopes**2, axis=(0, axis))))
 
 
@@ -135,7 +135,7 @@ class SlopeCheck:
             influence[solver.columns] = 0.0
         if paths is not None:
             for (solver, _), slopes in zip(self._solves, self._scaled(paths, paths), strict=True):
-                influence[solver.columns] += np.nan_to_num(_size(slopes, 2), nan=np.inf)
+                influence[solver.columns] += np.nan_to_num(_root_mean_square(slopes, 2), nan=np.inf)
         return np.isin(np.arange(len(influence)), np.argsort(-influence, kind="stable")[:count])
 
     def _gap(self, paths: list[State] | None, reference: list[State]) -> float:
@@ -148,7 +148,9 @@ class SlopeCheck:
             if kept.any():
                 known = np.isfinite(right[:, kept])
                 gap, right = np.where(known, (quick - right)[:, kept], 0.0), np.where(known, right[:, kept], 0.0)
-                errors = np.concatenate([_size(gap, axis) / (_size(right, axis) + _FLOOR) for axis in (1, 2)])
+                errors = np.concatenate(
+                    [_root_mean_square(gap, axis) / (_root_mean_square(right, axis) + _FLOOR) for axis in (1, 2)]
+                )
                 worst = max(worst, math.inf if np.isnan(errors).any() else float(errors.max()))
         return worst
 

@@ -19,14 +19,14 @@ _MOST_SWITCHES = 200  # that come later than the state has settled
 _EVEN_STEPS = np.array([1.0, 4.0, 7.0, 10.0])
 
 
-def _drifts(values: Floats) -> bool:
+def _moves_evenly(values: Floats) -> bool:
     """Whether a state moves by equal steps at even times: the start of a change too slow to show otherwise."""
     steps = np.diff(values, axis=0)
     even = np.ptp(steps, axis=0) < 0.01 * np.abs(steps[0])
     return bool((even & (np.abs(steps[0]) > 1e3 * np.finfo(float).eps * np.abs(values[0]))).any())
 
 
-def _changes(path: State, theta: Floats, floor: Floats | float) -> bool:
+def _still_changes(path: State, theta: Floats, floor: Floats | float) -> bool:
     """Whether a state or one of its tangents changes along the path by more than it may, plus `floor`."""
     size = np.abs(path.values[-1])
     if (np.abs(path.values[-1] - path.values[0]) > _CHANGE * size + floor).any():
@@ -59,10 +59,10 @@ def settle(trajectory: Trajectory, theta: Floats, horizon: float) -> Trajectory:
         if pending < np.inf:
             trajectory.follow(np.array([pending]))
             origin, span, nearly, decades = pending, 10 * horizon, None, 0
-        elif not _changes(path, theta, 10 * tolerance.absolute) and not _drifts(path.values):
+        elif not _still_changes(path, theta, 10 * tolerance.absolute) and not _moves_evenly(path.values):
             nearly = trajectory
             break
-        elif not _changes(path, theta, _SLOW_CHANGE * peak) and decades > 1:
+        elif not _still_changes(path, theta, _SLOW_CHANGE * peak) and decades > 1:
             nearly = copy.copy(trajectory)
         if decades == _DECADES:
             break

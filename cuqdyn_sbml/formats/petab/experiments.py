@@ -13,7 +13,7 @@ from .records import Record, unique
 Conditions = dict[str, dict[str, Expr]]
 
 
-def _target(name: str, model: Model, parameters: Iterable[str], place: str) -> str:
+def _condition_target(name: str, model: Model, parameters: Iterable[str], place: str) -> str:
     if name in model.rules:
         raise InputError(f"{place}: an assignment rule sets '{name}', so no condition can. Remove one of them.")
     if name in parameters:
@@ -38,7 +38,7 @@ def conditions_v1(
     conditions: Conditions = {}
     for row in rows:
         conditions[unique(row, "conditionId", conditions)] = {
-            _target(model.aliases.get(c, c), model, parameters, row.place(c)): row.formula(c, known)
+            _condition_target(model.aliases.get(c, c), model, parameters, row.place(c)): row.formula(c, known)
             for c in condition_columns([row])
             if row.text(c) in known or not is_missing(row.text(c))
         }
@@ -69,7 +69,7 @@ def conditions_v2(
         name = renamed.get(row.text("targetId"), row.text("targetId"))
         if name in changes:
             raise InputError(f"{row.place()}: the condition sets '{name}' twice. Remove one row.")
-        changes[_target(name, model, parameters, row.place("targetId"))] = row.formula("targetValue", known)
+        changes[_condition_target(name, model, parameters, row.place("targetId"))] = row.formula("targetValue", known)
     return _real(conditions)
 
 

@@ -14,9 +14,17 @@ from ...noise.registry import FAMILIES
 from ...problem.formulas import TIME, Expr, names_in, number, symbol, to_text
 from ...problem.problem import Floats, Observable, Override, Points, Problem
 from .censoring import censoring_cells
-from .export_conditions import Conditions
+from .export_conditions import ExportedConditions
 from .export_model import ExportedModel
-from .export_parameters import V1_PRIORS, Cells, estimated_row, fitted_row, fixed_row, joined, require_expressible
+from .export_parameters import (
+    V1_PRIORS,
+    Cells,
+    estimated_row,
+    fitted_row,
+    fixed_row,
+    require_expressible,
+    with_semicolons,
+)
 from .records import EXTENSION, estimate_word
 
 
@@ -51,7 +59,7 @@ class _Writer:
         self.observable_ids = [self.model.free(o.id, "obs_") for o in problem.observables]
         self.used = [(_used(o, o.placeholders), _used(o, o.noise_placeholders)) for o in problem.observables]
         foreign = (p for p in problem.parameters if p.prior and p.prior.family not in V1_PRIORS)
-        self.conditions = Conditions(problem, self.model, next((f"the prior of '{p.id}'" for p in foreign), ""))
+        self.conditions = ExportedConditions(problem, self.model, next((f"the prior of '{p.id}'" for p in foreign), ""))
         self.v1 = not self.conditions.needs_v2
         self.version = 1 if self.v1 else 2
 
@@ -75,7 +83,7 @@ class _Writer:
         for kind, placeholders, used in kinds:
             new = {placeholders[place]: f"{kind}Parameter{i + 1}_{name}" for i, place in enumerate(used)}
             renamed |= {symbol(old): symbol(word) for old, word in new.items()}
-            row[f"{kind}Placeholders"] = "" if self.v1 else joined(new.values())
+            row[f"{kind}Placeholders"] = "" if self.v1 else with_semicolons(new.values())
         if self.v1:
             row["observableTransformation"] = o.scale
         elif o.scale != "lin":
@@ -128,7 +136,7 @@ class _Writer:
                 **links[experiment],
                 "time": float(time),
                 column: "" if math.isnan(value) else float(value),
-                **dict(zip(columns, map(joined, self.overrides(output, setting)), strict=True)),
+                **dict(zip(columns, map(with_semicolons, self.overrides(output, setting)), strict=True)),
                 **({} if ranges is None else censoring_cells(*ranges[:, i])),
             }
             for i, (experiment, output, time, setting, value) in enumerate(

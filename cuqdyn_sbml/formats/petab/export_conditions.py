@@ -10,7 +10,7 @@ from .export_model import ExportedModel
 _V1_SHAPES = ([(0, False)], [(-math.inf, False), (0, True)])  # each period's start, and whether it renews constants
 
 
-class Conditions:
+class ExportedConditions:
     """The changes of each condition `by_id`, and the `ids` of the conditions by experiment and period.
 
     `needs_v2` names the first thing that v1 cannot express, and is empty if there is none.

@@ -16,7 +16,7 @@ _PRIOR_COLUMNS = ("objectivePriorType", "objectivePriorParameters", "priorDistri
 Cells: TypeAlias = dict[str, object]
 
 
-def joined(values: Iterable[Override]) -> str:
+def with_semicolons(values: Iterable[Override]) -> str:
     return ";".join(map(str, values))
 
 
@@ -59,11 +59,11 @@ def estimated_row(p: Parameter, name: str, version: int) -> Cells:
         "estimate": estimate_word(True, version),
     }
     if p.start_range:  # to v2 these are columns of the user's own, which it allows and we read
-        row |= dict(zip(_START_COLUMNS, ("uniform", joined(p.start_range)), strict=True))
+        row |= dict(zip(_START_COLUMNS, ("uniform", with_semicolons(p.start_range)), strict=True))
     if version == 2:
         if p.prior:
             prior = _on_linear_scale(p.prior)
-            row |= {"priorDistribution": prior.family, "priorParameters": joined(prior.arguments)}
+            row |= {"priorDistribution": prior.family, "priorParameters": with_semicolons(prior.arguments)}
         return row
     row["parameterScale"] = "log10" if p.lower > 0 else "lin"
     if p.prior:
@@ -72,7 +72,7 @@ def estimated_row(p: Parameter, name: str, version: int) -> Cells:
             row["parameterScale"], word = p.prior.scale, "parameterScale" + word.capitalize()
             if p.lower == 0:  # v1's default draws starts on the parameter's scale, which has no end here
                 row.setdefault("initializationPriorType", "uniform")
-        row |= {"objectivePriorType": word, "objectivePriorParameters": joined(p.prior.arguments)}
+        row |= {"objectivePriorType": word, "objectivePriorParameters": with_semicolons(p.prior.arguments)}
     return row
 
 

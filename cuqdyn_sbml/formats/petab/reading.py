@@ -204,7 +204,7 @@ def _with_measurements(
                 f"{experiment.start:g}. Shift the times."
             )
         refuse_other_meanings(row, observable)
-        setting = _setting(row, observable, value, parameters)
+        setting = _row_setting(row, observable, value, parameters)
         return (
             experiments.setdefault(experiment.id, (len(experiments), experiment))[0],
             outputs.setdefault(observable.id, len(outputs)),
@@ -255,7 +255,7 @@ def _with_measurements(
     )
 
 
-def _setting(row: Record, observable: Observable, value: float, parameters: Mapping[str, str]) -> Setting:
+def _row_setting(row: Record, observable: Observable, value: float, parameters: Mapping[str, str]) -> Setting:
     """A row that asks for a prediction needs no noise level."""
     if math.isinf(value) or (observable.scale != "lin" and value <= 0):
         raise InputError(

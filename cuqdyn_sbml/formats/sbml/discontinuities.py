@@ -26,8 +26,8 @@ _KINKS = {  # a solver follows these where they depend on a state, but may step 
 _TEMPLATES = {kind: libsbml.parseL3Formula(text) for kind, text in (_AS_OTHERS | _KINKS).items()}
 
 
-class Jump(NamedTuple):
-    """The mode is the floor of `root`, or else its sign."""
+class SbmlSwitch(NamedTuple):
+    """A `Switch` whose root is not yet translated. The mode is the floor of `root`, or else its sign."""
 
     mode: str
     root: Any  # a libSBML formula
@@ -63,10 +63,10 @@ def formulas_of(model: Any) -> list[Any]:
     return [element for element in found if element is not None and element.isSetMath()]
 
 
-class _Rewriter:
+class _JumpRemover:
     def __init__(self, model: Any, moving: Collection[str], timed: Collection[str]) -> None:
         self.model, self.moving, self.timed = model, moving, timed
-        self.jumps: dict[tuple[bool, str], Jump] = {}
+        self.jumps: dict[tuple[bool, str], SbmlSwitch] = {}
 
     def mode(self, root: Any, *, floor: bool) -> Any:
         key = floor, libsbml.writeMathMLToString(root)
@@ -74,7 +74,7 @@ class _Rewriter:
             name = f"mode_{len(self.jumps)}"
             while self.model.getElementBySId(name) is not None:
                 name += "_"
-            self.jumps[key] = Jump(name, root.deepCopy(), floor)
+            self.jumps[key] = SbmlSwitch(name, root.deepCopy(), floor)
         node = ASTNode(libsbml.AST_NAME)
         node.setName(self.jumps[key].mode)
         return node
@@ -152,15 +152,15 @@ def operands(node: Any) -> list[Any]:
     return found[::-1]
 
 
-def take_out_jumps(model: Any, moving: Collection[str], timed: Collection[str]) -> list[Jump]:
+def take_out_jumps(model: Any, moving: Collection[str], timed: Collection[str]) -> list[SbmlSwitch]:
     """Rewrite a libSBML model in place. The ids in `moving` follow a state, and those in `timed` the time."""
-    rewriter = _Rewriter(model, moving, timed)
+    remover = _JumpRemover(model, moving, timed)
     for element in formulas_of(model):
-        formula = rewriter.rewrite(element.getMath(), {})
-        element.setMath(rewriter.condition(formula) if isinstance(element, libsbml.Trigger) else formula)
-    for jump in rewriter.jumps.values():
+        formula = remover.rewrite(element.getMath(), {})
+        element.setMath(remover.condition(formula) if isinstance(element, libsbml.Trigger) else formula)
+    for jump in remover.jumps.values():
         parameter = model.createParameter()
         parameter.setId(jump.mode)
         parameter.setValue(0.0)
         parameter.setConstant(True)
-    return list(rewriter.jumps.values())
+    return list(remover.jumps.values())

@@ -46,7 +46,7 @@ class _Editor:
         return replace(new, constants=tuple(constants), aliases=old.aliases)
 
 
-def _node(kind: int, *parts: Any) -> Any:
+def _operation(kind: int, *parts: Any) -> Any:
     """An operation on ids, numbers and other formulas. It is not parsed, as an id may be `time` or `pi`."""
     node = libsbml.ASTNode(kind)
     for part in parts:
@@ -79,11 +79,11 @@ def with_infusion(model: Model, target: str) -> tuple[Model, str]:
         rule.setMath(_leaf(0))
     if rule is not None:
         if species is not None and target not in model.amounts:
-            inflow = _node(libsbml.AST_DIVIDE, inflow, species.getCompartment())
-        rule.setMath(_node(libsbml.AST_PLUS, rule.getMath(), inflow))
+            inflow = _operation(libsbml.AST_DIVIDE, inflow, species.getCompartment())
+        rule.setMath(_operation(libsbml.AST_PLUS, rule.getMath(), inflow))
     else:
         if factor := species.getConversionFactor() or editor.sbml.getConversionFactor():
-            inflow = _node(libsbml.AST_DIVIDE, inflow, factor)
+            inflow = _operation(libsbml.AST_DIVIDE, inflow, factor)
         product = editor.reaction(f"{target}_inflow", inflow).createProduct()
         product.setSpecies(target)
         product.setStoichiometry(1)
@@ -108,16 +108,19 @@ def with_clamp(model: Model, target: str) -> tuple[Model, str]:
     """And the id of the constant that is 1 while no reaction, rule or event may change `target`, and else 0."""
     editor = _Editor(model)
     sbml, held = editor.sbml, editor.constant(editor.free_id(f"{target}_is_held"))
-    free = _node(libsbml.AST_MINUS, 1, held)
+    free = _operation(libsbml.AST_MINUS, 1, held)
     if (rule := sbml.getRateRuleByVariable(target)) is not None:
-        rule.setMath(_node(libsbml.AST_TIMES, free, rule.getMath()))
+        rule.setMath(_operation(libsbml.AST_TIMES, free, rule.getMath()))
     for event in sbml.getListOfEvents():
         if (assignment := event.getEventAssignment(target)) is not None and assignment.isSetMath():
-            terms = _node(libsbml.AST_TIMES, free, assignment.getMath()), _node(libsbml.AST_TIMES, held, target)
-            assignment.setMath(_node(libsbml.AST_PLUS, *terms))
+            terms = (
+                _operation(libsbml.AST_TIMES, free, assignment.getMath()),
+                _operation(libsbml.AST_TIMES, held, target),
+            )
+            assignment.setMath(_operation(libsbml.AST_PLUS, *terms))
     for reaction in [r for r in sbml.getListOfReactions() if r.getReactant(target) or r.getProduct(target)]:
         # The reaction goes on for the other species. Its effect on this one moves to a twin that can be stopped.
-        law = _node(libsbml.AST_TIMES, free, reaction.getKineticLaw().getMath())
+        law = _operation(libsbml.AST_TIMES, free, reaction.getKineticLaw().getMath())
         twin = editor.reaction(f"{reaction.getId()}_of_{target}", law)
         while reaction.getReactant(target):
             twin.getListOfReactants().append(reaction.removeReactant(target))

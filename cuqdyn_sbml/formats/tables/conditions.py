@@ -32,7 +32,7 @@ class Group(NamedTuple):
     """The readings of one experiment, in the table's order."""
 
     id: str
-    settings: dict[str, float]
+    changes: dict[str, float]  # what its conditions set
     readings: list[Reading]
     records: Sequence[Reading] = ()  # of doses and inputs
 
@@ -130,8 +130,8 @@ def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Gr
         words = [
             f"{column}_{value:g}".replace("-", "minus") if target else text for (column, target), value, text in parts
         ]
-        settings = {target: float(value) for (_, target), value, _ in parts if target}
-        groups.append(Group(_identifier("_".join(words), "experiment", taken), settings, own))
+        changes = {target: float(value) for (_, target), value, _ in parts if target}
+        groups.append(Group(_identifier("_".join(words), "experiment", taken), changes, own))
     return groups
 
 
@@ -173,6 +173,6 @@ def by_first_rows(group: Group, initial_state: str | None) -> list[Group]:
     sheets = len({block[0].table.sheet for block in blocks}) == len(blocks)
     names = [block[0].table.sheet if sheets else f"block_{i + 1}" for i, block in enumerate(blocks)]
     return [
-        Group(_identifier(prefix + name, "sheet", taken), group.settings, block)
+        Group(_identifier(prefix + name, "sheet", taken), group.changes, block)
         for name, block in zip(names, blocks, strict=True)
     ]

@@ -122,17 +122,17 @@ def _restated(run: list[Entry]) -> list[Entry]:
     return []
 
 
-def _changes(course: list[Entry]) -> bool:
+def _is_function_of_time(course: list[Entry]) -> bool:
     """Whether the column is a function of the time, and no constant one."""
     by_time: dict[float, set[str]] = {}
     for entry in (e for e in course if e.stated):
-        by_time.setdefault(entry.time, set()).add(repr(_plain(entry.cell)))
+        by_time.setdefault(entry.time, set()).add(repr(_comparable(entry.cell)))
     single = [cells for cells in by_time.values() if len(cells) == 1]
     enough = len(single) >= max(_FEWEST_TIMES, (1 - _SHARED_TIMES) * len(by_time))
     return enough and len(set.union(*single)) > 1
 
 
-def _plain(cell: str) -> float | str:
+def _comparable(cell: str) -> float | str:
     """So that 10 and 10.0 are the same."""
     try:
         return float(cell.replace(",", "."))
@@ -147,7 +147,7 @@ def _follows_time(entries: list[Entry]) -> bool:
         stretches = _stretches(run)
         whole = all(len({e.time for e in stretch}) >= _FEWEST_TIMES for stretch in stretches)
         courses += stretches if whole else [run]
-    return 2 * sum(map(_changes, courses)) >= len(courses) > 0
+    return 2 * sum(map(_is_function_of_time, courses)) >= len(courses) > 0
 
 
 def _drives(model: Model, name: str) -> bool:
@@ -324,7 +324,7 @@ def constants_as_data(problem: Problem, name: str, mapped: Mapping[str, str]) ->
         held = not names_in([initial[o.id]]) & set(problem.parameter_ids)
         values, place = problem.measured[problem.rows.output == i], f"{name}, column '{o.id}'"
         repeats = o.id in model.parameters and len(set(values)) < len(values) / 2
-        changing = [own for own in _series(problem, i) if _changes(own)] if _drives(model, o.id) else []
+        changing = [own for own in _series(problem, i) if _is_function_of_time(own)] if _drives(model, o.id) else []
         if changing and (held or repeats):
             raise InputError(
                 _input_advice(place, f"The model has {o.id} as a constant, so it is no measurement.", o.id, o.id)

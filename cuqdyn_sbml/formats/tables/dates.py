@@ -28,7 +28,7 @@ class Moment(NamedTuple):
     kind: str  # "date"; "zoned", for one with a time zone; or "clock"
 
 
-def _plain(cell: str) -> str:
+def _normalised(cell: str) -> str:
     return _WEEKDAY.sub("", " ".join(cell[:_LONGEST].lower().removeprefix("'").split()))
 
 
@@ -64,7 +64,7 @@ def _in_iso(text: str, order: str) -> str | None:
 
 def read_moment(cell: str, order: str) -> Moment | None:
     """None if it is no date or clock time, with its day, month and year in this order."""
-    text = _plain(cell)
+    text = _normalised(cell)
     if clock := _clock(text):
         return clock
     if (eve := re.sub(r"\b24:00(:00)?$", "00:00", text)) != text and (before := read_moment(eve, order)):
@@ -87,13 +87,13 @@ def is_moment(cell: str) -> bool:
 
 def has_year_first(cell: str) -> bool | None:
     """For a date of three numbers: whether it begins with a year of four digits."""
-    triple = _TRIPLE.fullmatch(_plain(cell))
-    return len(triple[1]) == 4 if triple and not _clock(_plain(cell)) else None
+    triple = _TRIPLE.fullmatch(_normalised(cell))
+    return len(triple[1]) == 4 if triple and not _clock(_normalised(cell)) else None
 
 
 def usual_orders(cells: Iterable[str]) -> list[str]:
     """Those that people use with these marks. Between dots, the day comes first."""
-    triples = [t for t in map(_TRIPLE.fullmatch, map(_plain, cells)) if t and len(t[1]) < 4]
+    triples = [t for t in map(_TRIPLE.fullmatch, map(_normalised, cells)) if t and len(t[1]) < 4]
     if all(triple[2] == "." for triple in triples):
         return ["dmy"]
     if all(triple[2] == "-" and len(triple[4]) < 4 for triple in triples):

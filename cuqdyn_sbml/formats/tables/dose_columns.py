@@ -168,7 +168,7 @@ def timing(
     return Timing(duration or at_rate, int(repeats), interval)
 
 
-def _refuse_unsupported(table: Table, columns: Mapping[str, int], is_dose: Mapping[int, bool]) -> None:
+def _refuse_nonmem_columns(table: Table, columns: Mapping[str, int], is_dose: Mapping[int, bool]) -> None:
     for word, i in columns.items():
         stated = [(line, cells[i]) for line, cells in table.rows if line in is_dose and not is_missing(cells[i])]
         for line, cell in stated if word in _REFUSED else ():
@@ -209,5 +209,5 @@ def with_plain_rows(table: Table, columns: Mapping[str, int], doses: Collection[
             if event or missing or (is_dose[line] and is_filler):
                 cells[i] = "NA" if missing and not event else ""
         rows.append((line, cells))
-    _refuse_unsupported(table, columns, is_dose)
+    _refuse_nonmem_columns(table, columns, is_dose)
     return replace(table, rows=rows)

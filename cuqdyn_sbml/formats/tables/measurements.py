@@ -78,7 +78,7 @@ class _Builder:
         """And the readings that are its initial state."""
         period = self.problem.experiments[0].periods[0]
         present = sorted((r for r in group.readings if not r.gap), key=lambda r: r.time)
-        changes: dict[str, Expr] = {**period.changes, **{name: number(v) for name, v in group.settings.items()}}
+        changes: dict[str, Expr] = {**period.changes, **{name: number(v) for name, v in group.changes.items()}}
         first, start = self._first_row(present, lone) if present else [], period.start
         if first:
             stated = {self.observables[r.column.target].formula.name: number(r.value) for r in first}

@@ -22,7 +22,7 @@ _ABOVE = re.compile(r"(>|above)u?loq|uloq|alq|aql|saturated")
 _UNCLEAR = ("nd", "n.d.")  # not detected, or not done
 
 
-class Record(NamedTuple):
+class DriveRecord(NamedTuple):
     """A dose, or a value of an input."""
 
     drive: Drive
@@ -45,7 +45,7 @@ class Reading(NamedTuple):
     conditions: tuple[str, ...]
     block: tuple[object, ...]
     gap: str  # "empty", "missing" or "unclear", where it has no value
-    record: Record | None = None  # if the cell is one, and no measurement
+    record: DriveRecord | None = None  # if the cell is one, and no measurement
 
 
 def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, float]) -> tuple[float, int]:
@@ -110,7 +110,7 @@ def _with_dose_units(table: Table, layout: Layout, stated: list[str], of_row: st
     return [(dose_unit(table.header[i], unit) or of_row) if i in doses else unit for i, unit in enumerate(stated)]
 
 
-def _records(table: Table, layout: Layout, row: Row, stated: list[str], clock: Clock) -> list[tuple[int, Record]]:
+def _records(table: Table, layout: Layout, row: Row, stated: list[str], clock: Clock) -> list[tuple[int, DriveRecord]]:
     """With their columns. A dose of 0 beside a measurement only fills its cell."""
     (line, cells), found = row, []
     for i, drive in layout.drives.items():
@@ -120,10 +120,10 @@ def _records(table: Table, layout: Layout, row: Row, stated: list[str], clock: C
                 f"{place}: '{cells[i]}' will not do for {drive.option}. Write a number, or leave it empty."
             )
         if drive.kind != "dose" and not math.isnan(value):
-            found.append((i, Record(drive, value, Timing())))
+            found.append((i, DriveRecord(drive, value, Timing())))
         elif value > 0 or (value == 0 and all(is_missing(cells[j]) for j in layout.values)):
             amount = amount_given(table, row, layout.of_doses, i, stated, clock)
-            found.append((i, Record(drive, amount, timing(table, row, layout.of_doses, i, stated, clock))))
+            found.append((i, DriveRecord(drive, amount, timing(table, row, layout.of_doses, i, stated, clock))))
     if sum(bool(record.value and record.timing.duration) for _, record in found) > 1:
         raise InputError(f"{table.place(line)}: it is unclear which dose is the infusion. Give each a row of its own.")
     return found

@@ -83,7 +83,7 @@ def between_sheets(name: str, own: str, first: str, assumed: str) -> float:
     return 1.0
 
 
-def _size(unit: str) -> tuple[str, float] | None:
+def _kind_and_size(unit: str) -> tuple[str, float] | None:
     """What a unit measures, and its size. Letter case is ignored, as a table may have lost it."""
     text = unicodedata.normalize("NFKC", unit).casefold().replace("\u03bc", "u").replace("mcg", "ug").strip()
     if _ARBITRARY.fullmatch(text):
@@ -99,7 +99,7 @@ def _size(unit: str) -> tuple[str, float] | None:
 
 def ratio(unit: str, model_unit: str) -> float:
     """A model's value in the table's unit. 1 if either is unknown, and NaN if no factor converts them."""
-    ours, theirs = _size(model_unit), _size(unit)
+    ours, theirs = _kind_and_size(model_unit), _kind_and_size(unit)
     if ours is None or theirs is None:
         return 1.0
     return ours[1] / theirs[1] if ours[0] == theirs[0] else math.nan
@@ -114,4 +114,4 @@ def between(unit: str, other: str) -> float:
         return 1.0
     if below == other_below:  # as in g/kg and mg/kg
         unit, other = top, other_top
-    return ratio(other, unit) if _size(unit) and _size(other) else math.nan
+    return ratio(other, unit) if _kind_and_size(unit) and _kind_and_size(other) else math.nan
