@@ -103,19 +103,12 @@ def _with_other_course(
     if gain == 0:
         periods = _without_later(periods, (course.id, course.slope), time)
     else:
-        periods = tuple(
-            replace(
-                p,
-                changes={
-                    **p.changes,
-                    course.id: formula.xreplace({x: p.changes[course.id]}),
-                    course.slope: gain * p.changes[course.slope],
-                },
-            )
-            if p.start > time and course.id in p.changes
-            else p
-            for p in periods
-        )
+
+        def rescaled(p: Period) -> Period:
+            value, rise = formula.xreplace({x: p.changes[course.id]}), gain * p.changes[course.slope]
+            return replace(p, changes={**p.changes, course.id: value, course.slope: rise})
+
+        periods = tuple(rescaled(p) if p.start > time and course.id in p.changes else p for p in periods)
     for name, value in ((course.id, formula), (course.slope, gain * slope)):
         periods = _changed(problem, periods, name, value, time, place)
     goes_on = course._replace(until=math.inf) if gain == 0 or time == course.until else course
@@ -138,7 +131,7 @@ def with_change(
 def held(problem: Problem, experiment: Experiment, name: str, flag: str, time: float, place: str) -> Experiment:
     """With a value kept as it is at this time. `flag` is the constant that stops it, if the model would change it."""
     course = next((own for own in experiment.inputs if own.id == name), None)
-    periods = _without_later(experiment.periods, [name, *([course.slope] if course else [])], time)
+    periods = _without_later(experiment.periods, [name, course.slope] if course else [name], time)
     if course:
         periods = _changed(problem, periods, course.slope, number(0), time, place)
     elif flag:

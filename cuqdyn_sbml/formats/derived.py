@@ -16,7 +16,7 @@ from .scenarios import check_name, known_names
 
 _KINDS = ("auc", "peak", "peak_time", "trough", "time_to", "time_above", "at")
 _WITH_LEVEL = ("time_to", "time_above")
-_JUST_SHORT = 1e-9  # of the span: it ends by so little before a dose whose time has the last sample
+_JUST_SHORT = 1e-9  # of the span: it ends this much early if the last sample comes just before a dose
 
 
 def _extreme(operator: str, arguments: list[Expr]) -> Expr:
@@ -90,7 +90,8 @@ class _DerivedReader:
 
     def functional(self, kind: str, arguments: list[Expr]) -> Expr:
         count = 2 if kind in _WITH_LEVEL else 1
-        if any(a.has(*self.functionals) for a in arguments[: 2 if kind == "time_above" else 1]):
+        curves = arguments[:2] if kind == "time_above" else arguments[:1]  # the level of time_to may hold one
+        if any(a.has(*self.functionals) for a in curves):
             raise FormulaError(
                 f"{kind} cannot be taken of a formula that holds {', '.join(_KINDS)} itself. Derive the inner number "
                 "first, and then put its estimate in its place, though that leaves out its own uncertainty"
@@ -156,10 +157,11 @@ def with_derived(problem: Problem, definitions: Iterable[str]) -> Problem:
         check_name(name, f"--derive {definition}")
         if (name in known and name not in problem.model.ids_by_name) or name in problem.output_ids:
             raise InputError(f"--derive {name}: that name is taken. Choose another.")
-        for gain in (o.id for o in problem.observables if o.is_gain and o.id in re.findall(r"\w+", text)):
+        gains = [o.id for o in problem.observables if o.is_gain and o.id in re.findall(r"\w+", text)]
+        if gains:
             raise InputError(
-                f"--derive {name}: {gain} depends on the table's periods, so no formula can use it. Write the rate "
-                "of the reaction in its place, or a difference such as at(ID, 14) - at(ID, 7)."
+                f"--derive {name}: {gains[0]} depends on the table's periods, so no formula can use it. Write the "
+                "rate of the reaction in its place, or a difference such as at(ID, 14) - at(ID, 7)."
             )
         try:
             derived.append(reader.read(name, text, known))

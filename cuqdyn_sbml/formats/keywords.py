@@ -15,11 +15,13 @@ def assignments(given: Mapping[str, Any] | Names | None) -> dict[str, Any]:
     """From a mapping, or from words that are NAME or NAME=TEXT."""
     if isinstance(given, Mapping):
         return dict(given)
-    words = [] if given is None else [given] if isinstance(given, str) else list(map(str, given))
-    return {
-        (word.rpartition("=")[0] or word).strip(): word.rpartition("=")[2].strip() if "=" in word else None
-        for word in words
-    }
+    if given is None:
+        return {}
+    found: dict[str, Any] = {}
+    for word in [given] if isinstance(given, str) else map(str, given):
+        name, equals, text = word.rpartition("=")
+        found[(name or word).strip()] = text.strip() if equals else None
+    return found
 
 
 def fixed_values(fix: Mapping[str, float | None] | Names | None) -> dict[str, float | None]:

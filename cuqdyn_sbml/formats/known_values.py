@@ -23,9 +23,8 @@ def _known(problem: Problem, output: int) -> Floats:
     rows, formula = problem.rows, problem.observables[output].formula
     known = np.full(len(rows), np.nan)
     if problem.observables[output].is_gain:  # over no time, nothing is gained
-        known[[problem.settings[code].observable == (0.0, 1.0) for code in rows.setting] & (rows.output == output)] = (
-            0.0
-        )
+        over_no_time = np.array([problem.settings[code].observable == (0.0, 1.0) for code in rows.setting], dtype=bool)
+        known[over_no_time & (rows.output == output)] = 0.0
         return known
     for e in np.unique(rows.experiment[rows.output == output]):
         experiment, own = problem.experiments[e], (rows.output == output) & (rows.experiment == e)
@@ -41,16 +40,19 @@ def _known(problem: Problem, output: int) -> Floats:
 
 def _require_positive(problem: Problem, rows: Flags, known: Floats, word: str) -> None:
     """Noise that is a share of the value is no noise at all where that is 0."""
-    for row in np.flatnonzero(rows & ((problem.measured <= 0) | (known == 0))):
-        value, name = problem.measured[row], problem.output_ids[problem.rows.output[row]]
-        found = f"--sigma {word}: '{name}' is {value:g} at time {problem.rows.time[row]:g}"
-        if value == 0:
-            raise InputError(
-                f"{found}, where such noise cannot be. If that means 'too little to detect', write the detection "
-                "limit in its place, as in <0.1. If it was not measured, leave the cell empty."
-            )
-        where = ", and the model is exactly 0 there" if known[row] == 0 else ""
-        raise InputError(f"{found}{where}, which such noise cannot give. Use --sigma combined, or remove that value.")
+    wrong = np.flatnonzero(rows & ((problem.measured <= 0) | (known == 0)))
+    if not len(wrong):
+        return
+    row = wrong[0]
+    value, name = problem.measured[row], problem.output_ids[problem.rows.output[row]]
+    found = f"--sigma {word}: '{name}' is {value:g} at time {problem.rows.time[row]:g}"
+    if value == 0:
+        raise InputError(
+            f"{found}, where such noise cannot be. If that means 'too little to detect', write the detection "
+            "limit in its place, as in <0.1. If it was not measured, leave the cell empty."
+        )
+    where = ", and the model is exactly 0 there" if known[row] == 0 else ""
+    raise InputError(f"{found}{where}, which such noise cannot give. Use --sigma combined, or remove that value.")
 
 
 def _without_rows(problem: Problem, gone: Flags) -> Problem:

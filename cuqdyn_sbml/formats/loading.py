@@ -1,6 +1,6 @@
 """From whatever the user names to a Problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -56,14 +56,22 @@ def read_input(source: str | Path) -> Problem:
 
 def _with_estimates(problem: Problem, estimate: Bounds, fix: Mapping[str, float | None], *, bare: bool) -> Problem:
     """On bare SBML, naming some of the model's values leaves the others alone. New parameters do not count."""
-    for word in estimate.keys() & fix.keys():
-        raise InputError(f"--fix {word}: --estimate names it too. Leave it out of one of them.")
+    if both := estimate.keys() & fix.keys():
+        raise InputError(f"--fix {min(both)}: --estimate names it too. Leave it out of one of them.")
     if bare and estimate.keys() <= set(problem.parameter_ids):
         problem = with_default_estimates(problem, list(fix))
-    problem = with_estimates(problem, estimate) if estimate else problem
-    return (
-        replace(problem, unnamed=tuple(default_estimates(problem, [*fix, *problem.parameter_ids]))) if bare else problem
-    )
+    if estimate:
+        problem = with_estimates(problem, estimate)
+    if bare:
+        problem = replace(problem, unnamed=tuple(default_estimates(problem, [*fix, *problem.parameter_ids])))
+    return problem
+
+
+def _named_in(sigma: Sigma | None) -> Collection[str] | None:
+    """The variables whose noise --sigma states. None stands for all."""
+    if sigma is None:
+        return ()
+    return sigma if isinstance(sigma, Mapping) else None
 
 
 def with_options(
@@ -81,8 +89,7 @@ def with_options(
     bare = not problem.observables and data is not None
     if data is not None:
         problem = with_new_parameters(problem, table.mapped.values(), estimate, fix)
-        other_noise = () if sigma is None else sigma if isinstance(sigma, Mapping) else None
-        problem = with_table(problem, data, table, other_noise=other_noise)
+        problem = with_table(problem, data, table, other_noise=_named_in(sigma))
     elif table != TableOptions():
         raise InputError(
             "--map, --condition, --dose, --input, --limit, --time-unit, --start-time, --ignore, --initial-state, "

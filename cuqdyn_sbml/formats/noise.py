@@ -64,7 +64,9 @@ def growing_noise(problem: Problem, sigma: Sigma | None) -> dict[int, str]:
 def _require_counts(problem: Problem, output: int, family: Family) -> None:
     values = problem.measured
     exact = np.ones(len(values), dtype=bool) if problem.censoring is None else np.isnan(problem.censoring[0])
-    for row in np.flatnonzero((problem.rows.output == output) & exact & ((values < 0) | (values % 1 != 0))):
+    wrong = np.flatnonzero((problem.rows.output == output) & exact & ((values < 0) | (values % 1 != 0)))
+    if len(wrong):
+        row = wrong[0]
         what = "gains" if problem.observables[output].is_gain else "is"
         raise InputError(
             f"--sigma {family.name}: '{problem.output_ids[output]}' {what} {values[row]:g} at time "
@@ -116,6 +118,10 @@ def _with_model(problem: Problem, output: int, choice: float | str, added: dict[
     return replace(o, scale="lin", noise=share * sp.Abs(o.formula))
 
 
+def _lacks_level(setting: Setting) -> bool:
+    return any(not isinstance(value, str) and math.isnan(value) for value in setting.noise)
+
+
 def with_noise(problem: Problem, sigma: Sigma | None, weight: Mapping[str, float]) -> Problem:
     """Apply --sigma and --weight. An observable that has no noise level by then gets an estimated one."""
     unset = any(o.noise == UNSET_NOISE for o in problem.observables)
@@ -146,11 +152,12 @@ def with_noise(problem: Problem, sigma: Sigma | None, weight: Mapping[str, float
         former = None if weights else problem.observables[0].noise
         added[POOLED_SIGMA] = _noise_parameter(POOLED_SIGMA, np.concatenate(pooled), former, problem)
     changed = _with_observables(problem, observables, added)
-    for row in np.flatnonzero([any(v != v for v in changed.settings[code].noise) for code in changed.rows.setting]):
-        raise InputError(
-            f"--sigma: the error bar of '{changed.output_ids[changed.rows.output[row]]}' is missing at time "
-            f"{changed.rows.time[row]:g}. Give it one, or name that variable in --sigma too."
-        )
+    for row, code in enumerate(changed.rows.setting):
+        if _lacks_level(changed.settings[code]):
+            raise InputError(
+                f"--sigma: the error bar of '{changed.output_ids[changed.rows.output[row]]}' is missing at time "
+                f"{changed.rows.time[row]:g}. Give it one, or name that variable in --sigma too."
+            )
     return changed
 
 
@@ -167,7 +174,7 @@ def _with_observables(problem: Problem, observables: list[Observable], added: di
         return replace(points, setting=np.array(codes, dtype=np.int64))
 
     changed = replace(problem, observables=tuple(observables), rows=recoded(problem.rows), asked=recoded(problem.asked))
-    unknown = [s for s in problem.settings if s not in index and any(v != v for v in s.noise)]
+    unknown = [s for s in problem.settings if s not in index and _lacks_level(s)]
     changed = replace(changed, settings=(*index, *unknown) or problem.settings)
     dropped = problem.names_used() - changed.names_used()
     kept = [p for p in problem.parameters if p.id not in dropped and p.id not in added]

@@ -140,8 +140,9 @@ def with_new_parameters(
     """An id in a --map formula that the model lacks is a new parameter, if --estimate or --fix names it."""
     known = {*problem.model.meanings(), *problem.parameter_ids, *problem.fixed}
     words = {word for formula in formulas for word in re.findall(r"[A-Za-z_]\w*", formula, re.ASCII)} - known
-    for word in (word for word in estimate if word in words and estimate[word] is None):
-        raise InputError(f"--estimate {word}: the model has no value for it, so write --estimate {word}=LOW:HIGH.")
+    for word in estimate:
+        if word in words and estimate[word] is None:
+            raise InputError(f"--estimate {word}: the model has no value for it, so write --estimate {word}=LOW:HIGH.")
     new = [Parameter(word, -math.inf, math.inf) for word in dict.fromkeys([*estimate, *fix]) if word in words]
     return replace(problem, parameters=(*problem.parameters, *new))
 

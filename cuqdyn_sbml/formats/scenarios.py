@@ -104,7 +104,8 @@ def _volume_notes(problem: Problem, experiment: Experiment, changes: list[_Scena
     """
     model, first, notes = problem.model, experiment.periods[0], []
     for place, target, formula, times, _ in changes:
-        remedies, when = {}, "@" + place.partition("@")[2] if "@" in place else ""
+        _, at, stated_times = place.partition("@")
+        remedies, when = {}, at + stated_times
         for name, volume in model.volumes.items():
             if name in model.amounts or name in model.rules or not volume.has(symbol(target)):
                 continue
@@ -140,7 +141,8 @@ def _clamped_word(part: str) -> str:
 def _with_clamps(problem: Problem, by_name: Mapping[str, list[str]]) -> tuple[Problem, dict[str, str]]:
     """And by state that some scenario clamps, the constant that stops it."""
     flags, inputs = dict[str, str](), {own.id for e in problem.experiments for own in e.inputs}
-    for name, part in ((name, part) for name, parts in by_name.items() for part in parts if _clamped_word(part)):
+    clamps = [(name, part) for name, parts in by_name.items() for part in parts if _clamped_word(part)]
+    for name, part in clamps:
         model, place = problem.model, f"--scenario {name}:{part}"
         target = _scenario_target(problem, _clamped_word(part), place)
         volume = model.volumes.get(target) if target not in model.amounts else None
@@ -208,8 +210,9 @@ def _scenario(problem: Problem, name: str, parts: list[str], flags: Mapping[str,
             if clamped:
                 experiment = held(problem, experiment, target, flags.get(target, ""), time, place)
     _check_clamps(changes)
-    for course in (course for course in experiment.inputs if course.until < end):
-        raise InputError(_beyond_input(f"--scenario {name}", name, course))
+    for course in experiment.inputs:
+        if course.until < end:
+            raise InputError(_beyond_input(f"--scenario {name}", name, course))
     notes = [
         f"{change.place} makes {change.target} jump, so {o.id} has no value for the periods that hold that time."
         for change in changes
@@ -243,7 +246,7 @@ def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[st
     added, notes = [experiment for experiment, _ in built], [note for _, own in built for note in own]
     if ended:
         notes.append(f"The bands of {listing(e.id for e in ended)} end before --until, where the measured input does.")
-    if added and problem.experiments[1:]:
+    if added and len(problem.experiments) > 1:
         bases = listing(f"{e.id} on {problem.experiments[e.like or 0].id}" for e in added)
         notes.insert(0, f"Scenarios build as follows: {bases}. NAME:EXPERIMENT:ID=FORMULA names another.")
     return replace(problem, experiments=(*problem.experiments, *added), notes=(*problem.notes, *notes))

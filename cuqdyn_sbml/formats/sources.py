@@ -44,10 +44,13 @@ class Source:
     def text(self) -> str:
         """Decode by the byte-order mark, else as UTF-16 if there are zero bytes, else UTF-8, else cp1252."""
         head = self.content[:400]
-        encodings = [encoding for mark, encoding in _MARKS if head.startswith(mark)][:1]
-        if not encodings and head.count(0) > len(head) // 4:
+        if marked := [encoding for mark, encoding in _MARKS if head.startswith(mark)]:
+            encodings = marked[:1]  # the mark of UTF-32 begins with that of UTF-16
+        elif head.count(0) > len(head) // 4:
             encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-        for encoding in encodings or ["utf-8", "cp1252"]:
+        else:
+            encodings = ["utf-8", "cp1252"]
+        for encoding in encodings:
             try:
                 text = self.content.decode(encoding)
             except UnicodeDecodeError:

@@ -138,8 +138,8 @@ def with_varied(problem: Problem, vary: Mapping[str, str | None]) -> Problem:
         problem, parameter = _checked(problem, word, pooled=how is None)
         chosen[parameter.id] = how is None
     if any(chosen.values()):
-        for name in {TYPICAL, NEW_SUBJECT} & {experiment.id for experiment in problem.experiments}:
-            raise InputError(f"--vary: it adds an experiment '{name}', and there is one already. Rename yours.")
+        if taken := {TYPICAL, NEW_SUBJECT} & {experiment.id for experiment in problem.experiments}:
+            raise InputError(f"--vary: it adds an experiment '{min(taken)}', and there is one already. Rename yours.")
         first = int(problem.rows.experiment.min())
         added = [replace(problem.experiments[first], id=name, like=first) for name in (TYPICAL, NEW_SUBJECT)]
         note = f"The experiments {TYPICAL} and {NEW_SUBJECT} have the conditions of {problem.experiments[first].id}."

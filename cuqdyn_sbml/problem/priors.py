@@ -19,7 +19,11 @@ def read_prior(word: str, arguments: tuple[float, ...], scale: Scale, place: str
     family = {name.replace("-", ""): name for name in ARGUMENTS}.get(plain.removeprefix("parameterscale"))
     if family is None:
         raise InputError(f"{place}: unknown prior '{word}'. {choices(word, ARGUMENTS)}")
-    spreads = () if family == "uniform" else arguments if family in ("gamma", "log-uniform") else arguments[-1:]
+    spreads = arguments[-1:]
+    if family == "uniform":
+        spreads = ()
+    elif family in ("gamma", "log-uniform"):
+        spreads = arguments
     if len(arguments) != ARGUMENTS[family] or any(map(math.isnan, arguments)) or any(s <= 0 for s in spreads):
         raise InputError(
             f"{place}: a {family} prior takes {ARGUMENTS[family]} number(s), separated by ';', and its "

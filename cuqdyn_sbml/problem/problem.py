@@ -21,7 +21,7 @@ Flags: TypeAlias = NDArray[Any]
 Scale: TypeAlias = Literal["lin", "log", "log10"]
 Override: TypeAlias = float | str  # a number, or the id of a parameter
 
-WINDOW = "<window>"  # the placeholder for the length of that window, in an observable that is a gain
+WINDOW = "<window>"  # the placeholder in a gain for the length of time over which it is taken
 TYPICAL, NEW_SUBJECT = "typical", "new_subject"  # the experiments that --vary adds
 POOLED_SIGMA = "sigma_pooled"  # with a noise parameter of this id, chi2 is the sum before dividing by it
 
@@ -93,7 +93,7 @@ class Experiment:
     id: str
     periods: tuple[Period, ...] = (Period(0.0),)
     like: int | None = None  # for a scenario: the number of the experiment that it builds on
-    inputs: tuple[Input, ...] = field(default=(), repr=False)  # which so are no part of a digest
+    inputs: tuple[Input, ...] = field(default=(), repr=False)  # left out of the repr, and so of the digest
 
     @property
     def known_until(self) -> float:
@@ -322,9 +322,9 @@ class Problem:
     def last_measured(self, experiment: int) -> float:
         """The last finite time of an experiment's own data; its start if it has steady states only; else -inf."""
         times = self.rows.time[self.rows.experiment == experiment]
-        return float(
-            times[np.isfinite(times)].max(initial=self.experiments[experiment].start if len(times) else -np.inf)
-        )
+        if not len(times):
+            return -math.inf
+        return float(times[np.isfinite(times)].max(initial=self.experiments[experiment].start))
 
     def end(self, experiment: int) -> float:
         """The last finite time at which an experiment gets bands."""
@@ -347,8 +347,10 @@ class Problem:
     @cached_property
     def digest(self) -> str:
         """A hash of all that a fit depends on. File names and notes are not part of it."""
-        if self.base is not None or self.stored_digest:
-            return self.stored_digest if self.base is None else self.base.digest
+        if self.base is not None:
+            return self.base.digest
+        if self.stored_digest:
+            return self.stored_digest
         parts = (
             self.model.sbml,
             self.parameters,
@@ -363,5 +365,6 @@ class Problem:
         digest = hashlib.sha256(text.encode())
         for array in (self.measured, *vars(self.rows).values(), *vars(self.asked).values()):
             digest.update(array.tobytes())
-        digest.update(b"" if self.censoring is None else self.censoring.tobytes())
+        if self.censoring is not None:
+            digest.update(self.censoring.tobytes())
         return digest.hexdigest()

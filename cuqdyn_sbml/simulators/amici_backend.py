@@ -160,11 +160,8 @@ class AmiciIntegrator:
         of_states, of_constants = tangents[:, : self._equations.size], tangents[:, self._equations.constants]
         if not of_states.any():  # the usual case, in which every initial sensitivity is AMICI's default of zero
             direction, parameter = np.nonzero(of_constants)
-            return (
-                parameter.tolist(),
-                None,
-                of_constants[:, parameter] * (direction == np.arange(len(tangents))[:, None]),
-            )
+            is_own = direction == np.arange(len(tangents))[:, None]  # [direction, column]
+            return parameter.tolist(), None, of_constants[:, parameter] * is_own
         initial_only = of_states.any(axis=1) & ~of_constants.any(axis=1)
         seeds = np.column_stack([of_constants, initial_only])
         direction, parameter = np.nonzero(seeds)

@@ -109,7 +109,9 @@ def _differences(
                 slopes.append(problem.output_ids[output])
             parameters |= wrong
     names = np.array(problem.parameter_ids)[parameters].tolist()
-    return values, f"how {listing(dict.fromkeys(slopes))} depend on {listing(names)}" if slopes else ""
+    if not slopes:
+        return values, ""
+    return values, f"how {listing(dict.fromkeys(slopes))} depend on {listing(names)}"
 
 
 def _mixed_slopes(second: Simulator, theta: Floats, claim: Claim, noise: float) -> str:
@@ -175,4 +177,4 @@ def mismatch(first: Simulator, theta: Floats, claim: Claim | None = None) -> str
         return f"A second solver cannot simulate the model here ({error}), so the result is unchecked"
     if values:
         return f"{both} give different curves for {listing(dict.fromkeys(values))}"
-    return slopes and f"{both} differ on {slopes}"
+    return f"{both} differ on {slopes}" if slopes else ""

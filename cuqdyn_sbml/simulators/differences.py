@@ -55,7 +55,8 @@ def by_differences(solve: Callable[[Floats], Floats], start: State, tolerance: T
                     raise
             step /= _SHORTER
         # A tiny value can still matter on a linear scale. Step further until the change clears the noise.
-        for _ in range(_LONGER_TRIES if relative <= 10 * _TIGHTEST else 0):
+        longer_tries = _LONGER_TRIES if relative <= 10 * _TIGHTEST else 0
+        for _ in range(longer_tries):
             if (np.abs(change) > _NOISE * relative * sizes[:count]).any():
                 break
             step *= 1e3

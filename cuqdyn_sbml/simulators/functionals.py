@@ -6,7 +6,6 @@ which give its area, its peak (`peaks.py`) and its time to a level (`arrivals.py
 
 import copy
 import functools
-import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -18,7 +17,7 @@ from .course import VALUE, Course
 from .curves import Curve
 from .experiments import ExperimentSolver
 from .functions import Function, finite
-from .integrator import Accuracy, Integrator, SolveFailed, Tolerance
+from .integrator import Accuracy, Integrator, SolveFailed, Tolerance, easings
 from .peaks import find_peak
 from .pieces import Pieces
 from .queries import Prediction, Query
@@ -26,7 +25,6 @@ from .queries import Prediction, Query
 Window: TypeAlias = tuple[float, float] | None
 
 _REMEMBERED = 256  # queries, whose times mostly repeat from solve to solve
-_EASINGS = (1e2, 1e4)  # of the final tolerance, which rounding can put out of reach
 
 
 class Solver(Protocol):
@@ -96,9 +94,8 @@ class Functionals:
 
     def _course(self, evaluation: _Evaluation, e: int, window: Window) -> Course:
         solver, theta, slopes, accuracy = evaluation
-        own, usual, span = solver.solvers[e], solver.tolerance(accuracy), self._problem.span(e, window)
-        for factor in (1.0, *_EASINGS) if accuracy is Accuracy.FINAL else (1.0,):
-            tolerance = usual._replace(relative=usual.relative * factor, absolute=usual.absolute * factor**1.5)
+        own, span = solver.solvers[e], self._problem.span(e, window)
+        for tolerance in easings(solver.tolerance(accuracy)):
             course = Course(self._kept, own.columns if slopes else None, theta, span, tolerance)
             try:
                 trajectory = own.begin(solver.integrator, theta, slopes, tolerance)
@@ -144,6 +141,10 @@ class Functionals:
             found[f.symbol] = _Number(value, 1.0 if f.kind == "time_to" else 0.0)
         return found
 
+    def _has_length(self, e: int, window: Window) -> bool:
+        first, last = self._problem.span(e, window)
+        return first < last
+
     def _formulas(
         self, evaluation: _Evaluation, points: Points, outputs: list[int]
     ) -> Iterator[tuple[Flags, Function, dict[object, _Number]]]:
@@ -152,7 +153,7 @@ class Functionals:
         for e in np.unique(points.experiment[own]).tolist():
             present = np.unique(points.output[own & (points.experiment == e)]).tolist()
             wanted = {f for output in present for f in self._derived[output][0].functionals}
-            whole = {f for f in wanted if f.kind != "at" and operator.lt(*self._problem.span(e, f.window))}
+            whole = {f for f in wanted if f.kind != "at" and self._has_length(e, f.window)}
             numbers = self._at_times(evaluation, e, wanted - whole) if wanted - whole else {}
             self._add_whole_curves(evaluation, e, whole, numbers)
             for output in present:
@@ -198,10 +199,9 @@ class Functionals:
             if d.is_number and any(f.kind != "at" for f in d.functionals)
         ]
         found = np.zeros((2, len(points)), dtype=bool)
+        evaluation = _Evaluation(solver, theta, False, Accuracy.FINAL)
         with np.errstate(all="ignore"):
-            for rows, function, known in self._formulas(
-                _Evaluation(solver, theta, False, Accuracy.FINAL), points, outputs
-            ):
+            for rows, function, known in self._formulas(evaluation, points, outputs):
                 numbers = [known[a] for a in function.arguments]
                 slopes = function.derivatives(*(number.value[0] for number in numbers))
                 for (_, j), slope in zip(function.pattern, slopes, strict=True):

@@ -113,7 +113,8 @@ class Instant:
     def assign(self, state: State) -> None:
         """Take the values of a new period."""
         self.steps.append(Step(self.values, state.values, None))
-        self.values, self.tangents, self.delay = *state, 0 * self.delay
+        self.values, self.tangents = state
+        self.delay = 0 * self.delay
         self.refresh()
 
     def _next_event(self, waiting: list[int], priorities: Floats) -> int:
@@ -127,8 +128,10 @@ class Instant:
     def fire(self) -> None:
         """Run the events whose triggers have turned true, and those that they set off."""
         switches, events = self.switches, self.switches.dynamics.events
+        if not events:
+            return
         queue: list[tuple[int, _Fired]] = []
-        for _ in range(_LONGEST_CASCADE if events else 0):
+        for _ in range(_LONGEST_CASCADE):
             now, priorities = switches.triggers(self.vector).reshape(2, -1)
             for i in np.flatnonzero(now > self.triggers).tolist():
                 delay = next((self.moved[k] for k in switches.read_by_event[i] if k in self.moved), self.delay)
@@ -140,11 +143,10 @@ class Instant:
             waiting = [i for i, _ in queue]
             i, fired = queue.pop(waiting.index(self._next_event(waiting, priorities)))
             self._carry(fired.delay)
-            self._execute(
-                i, fired if events[i].values_from_trigger_time else _Fired(self.vector, self.tangents, self.delay)
-            )
-        if events:
-            raise SolveFailed("events set each other off without end")
+            if not events[i].values_from_trigger_time:
+                fired = _Fired(self.vector, self.tangents, self.delay)
+            self._execute(i, fired)
+        raise SolveFailed("events set each other off without end")
 
     def _execute(self, event: int, source: _Fired) -> None:
         targets, effect = self.switches.effects[event]

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from ..problem.problem import Floats
 
 FORCED_STEPS = 64  # at least, where a rate depends on time: from rest, a solver would step over a pulse
+_EASINGS = (1e2, 1e4)  # factors on the final relative tolerance
 
 
 class SolveFailed(Exception):
@@ -41,6 +42,14 @@ class Tolerance(NamedTuple):
     accuracy: Accuracy = Accuracy.FINAL  # what it is for; at any other, `slopes` says how tangents are found
     slopes: Slopes = Slopes.QUICK
     is_large: bool = False  # then `slopes` holds for the final solve too, as error control would take minutes
+
+
+def easings(tolerance: Tolerance) -> list[Tolerance]:
+    """The tolerances to try in turn. Rounding can put the final one out of reach, so looser ones follow that."""
+    if tolerance.accuracy is not Accuracy.FINAL:
+        return [tolerance]
+    relative, absolute = tolerance.relative, tolerance.absolute
+    return [tolerance, *(tolerance._replace(relative=relative * f, absolute=absolute * f**1.5) for f in _EASINGS)]
 
 
 class State(NamedTuple):

@@ -195,9 +195,8 @@ class Query:
     ) -> None:
         """`head` is a query of the first of these points, whose work is used again."""
         self.points, self.size, self.parameters = points, len(points), len(problem.parameters)
-        self.derives = bool(problem.operands) and bool(
-            (points.output >= len(problem.output_ids) - len(problem.derived)).any()
-        )
+        first_derived = len(problem.output_ids) - len(problem.derived)
+        self.derives = bool(problem.operands) and bool((points.output >= first_derived).any())
         self.times: dict[int, Floats] = {}  # by experiment
         self.width = max(len(solver.columns) for solver in solvers)
         samples = np.empty(len(points), dtype=np.int64)
@@ -267,9 +266,8 @@ class Query:
             if block.through[0][0]:
                 dvalue[block.scatter] += placed.chained(0, slopes, tangents)
             if block.through[1][0]:
-                dsigma[block.rows, len(block.slots) : len(block.slots) + self.width] = placed.chained(
-                    1, slopes, tangents
-                )
+                first = len(block.slots)
+                dsigma[block.rows, first : first + self.width] = placed.chained(1, slopes, tangents)
         if tangents is not None and not careful and not np.isfinite(dvalue.sum() + dsigma.sum()):
             return self.evaluate(paths, theta, careful=True)
         return Prediction(outputs[0], outputs[1], dvalue[:, :-1], dsigma, self.sigma_columns)

@@ -13,7 +13,7 @@ from .amici_cache import ROADRUNNER_NOTE
 from .canonical import Equations
 from .experiments import ExperimentSolver
 from .functionals import Functionals
-from .integrator import Accuracy, BackendUnable, Integrator, Slopes, SolveFailed, State, Tolerance
+from .integrator import Accuracy, BackendUnable, Integrator, Slopes, SolveFailed, State, Tolerance, easings
 from .queries import Prediction, Query, output_functions
 from .slopes import Choice, SlopeCheck
 from .switches import Switches
@@ -203,14 +203,8 @@ class Simulator:
         """As `evaluate`, but without the derived numbers that are read off whole curves."""
         if not query.size:
             return Prediction(*np.empty((2, 0)), *np.empty((3, 0, len(theta))))
-        tolerance = self.tolerance(accuracy)
-        # Rounding can put tight tolerances out of reach, so the final solve steps back before it gives up.
-        factors = (1e2, 1e4) if accuracy is Accuracy.FINAL else ()
-        retries = [
-            tolerance._replace(relative=tolerance.relative * f, absolute=tolerance.absolute * f**1.5) for f in factors
-        ]
         with np.errstate(all="ignore"):
-            for eased in (tolerance, *retries):
+            for eased in easings(self.tolerance(accuracy)):
                 try:
                     return query.evaluate(self.paths(query, theta, sensitivities, eased), theta)
                 except SolveFailed as error:

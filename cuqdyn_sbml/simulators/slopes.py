@@ -76,6 +76,12 @@ def _root_mean_square(slopes: Floats, axis: int) -> Floats:
     return np.asarray(np.sqrt(np.mean(slopes**2, axis=(0, axis))))
 
 
+def _thinned(times: Floats) -> Floats:
+    """Every n-th of the times, so that the last is among them and there are at most `_MOST_TIMES`."""
+    stride = 1 + len(times) // _MOST_TIMES
+    return times[::-stride][::-1]
+
+
 class SlopeCheck:
     """At one parameter vector. `solves` are the measured experiments with their times; `tolerances` are by accuracy."""
 
@@ -89,9 +95,7 @@ class SlopeCheck:
         smallest: float,
     ) -> None:
         self._integrator, self._theta, self._tolerances = integrator, theta, tolerances
-        self._solves = [
-            (solver, times[:: -1 - len(times) // _MOST_TIMES][::-1]) for solver, times in solves if len(solver.columns)
-        ]
+        self._solves = [(solver, _thinned(times)) for solver, times in solves if len(solver.columns)]
         self._horizon, self._smallest = horizon, smallest
         self._scale = np.where(theta == 0, 1.0, np.abs(theta))  # a parameter of 0 has no logarithm
         self._found: dict[tuple[Slopes, Accuracy], list[State] | None] = {}

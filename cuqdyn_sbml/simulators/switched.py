@@ -128,7 +128,8 @@ class SwitchedTrajectory(Trajectory):
             times = np.linspace(low, high, _SCAN + 1)
             if not (found := defined(times[1:])).any():
                 break
-            low, high = times[np.argmax(found) :][:2]
+            first = np.argmax(found)
+            low, high = times[first], times[first + 1]
         return float(high)
 
     def _next_stop(self, instant: Instant, end: float) -> Stop:
@@ -141,7 +142,9 @@ class SwitchedTrajectory(Trajectory):
         if (lacking := self.switches.live & ~np.isfinite(instant.seen)).any():
             time = self._first_value(lacking, time)
         at_once = lacking.any() and time - self.time < 2 * (end - self.time) / _SCAN**_SCANS
-        time, borders = (not at_once and self._watched_stop(instant, time)) or (time, {})
+        borders: dict[int, float] = {}
+        if not at_once and (watched := self._watched_stop(instant, time)):
+            time, borders = watched
         return time, borders | {i: at for i, (when, at) in timed.items() if when <= time + SAME_INSTANT * abs(time)}
 
     def _go(self, times: Floats, end: float, change: Change | None) -> list[State]:

@@ -32,7 +32,7 @@ class Switches:
 
     A switch is `live` if a rate or an event depends on it. The next time of a live one is found in one of three ways:
     in closed form where its root is `linear` in time; by a search where the root is otherwise a function of time
-    alone; and else by the back end, which `watches` the root as it integrates.
+    alone; and else it is `watched` by the back end, as that integrates.
     """
 
     def __init__(self, model: Model) -> None:
@@ -48,7 +48,8 @@ class Switches:
         needed = names_in(e for e in (*dynamics.rates.values(), *of_events) if e is not None)
         needed |= {landmark.mode for landmark in landmarks}
         for switch in reversed(switches):
-            needed |= names_in([switch.root]) if switch.mode in needed else set()
+            if switch.mode in needed:
+                needed |= names_in([switch.root])
         self.live = np.array([switch.mode in needed for switch in switches], dtype=bool)
         self.on_states = np.array([bool(names_in([s.root]) & dynamics.moving) for s in switches], dtype=bool)
         self.linear = np.array([self._is_linear(switch.root) for switch in switches], dtype=bool)

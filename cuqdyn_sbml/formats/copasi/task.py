@@ -19,7 +19,7 @@ from ...problem.formulas import Expr, number, symbol
 from ...problem.model import Model
 from ...problem.problem import Experiment, Observable, Parameter, Period, Points, Problem, check_bounds
 from ..sources import read_file
-from ..tables.cells import Table
+from ..tables.cells import Table, with_width
 from ..tables.measurements import UNSET_NOISE
 from .model import CopasiModel, identifier
 
@@ -151,13 +151,12 @@ class _Task:
         source = read_file(place)
         self.hashes[stored] = source.sha256
         width = experiment.getObjectMap().size()
-        rows = [
-            (line, [*(cell.strip() for cell in text.split(experiment.getSeparator())), *[""] * width][:width])
-            for line, text in enumerate(source.text().splitlines(), 1)
-            if experiment.getFirstRow() <= line <= experiment.getLastRow()
-            and line != experiment.getHeaderRow()
-            and text.strip()
-        ]
+        rows = []
+        for line, text in enumerate(source.text().splitlines(), 1):
+            is_data = experiment.getFirstRow() <= line <= experiment.getLastRow() and line != experiment.getHeaderRow()
+            if is_data and text.strip():
+                cells = [cell.strip() for cell in text.split(experiment.getSeparator())]
+                rows.append((line, with_width(cells, width)))
         return Table(source.name, [str(i + 1) for i in range(width)], rows)
 
     def observable(self, common_name: Any) -> Observable:

@@ -38,13 +38,20 @@ def censored_range(row: Record) -> tuple[float, float]:
 
 def stand_in(low: float, high: float) -> float:
     """The value that a censored row is drawn at."""
-    return high if math.isinf(low) else low if math.isinf(high) else (low + high) / 2
+    if math.isinf(low):
+        return high
+    return low if math.isinf(high) else (low + high) / 2
 
 
 def censoring_cells(low: float, high: float) -> dict[str, str]:
     if math.isnan(low):
         return {}
-    kind = "left" if math.isinf(low) else "right" if math.isinf(high) else "interval"
+    if math.isinf(low):
+        kind = "left"
+    elif math.isinf(high):
+        kind = "right"
+    else:
+        kind = "interval"
     return {
         "measurementType": f"{kind}-censored",
         "censoringBounds": ";".join(repr(float(v)) for v in (low, high) if math.isfinite(v)),

@@ -117,10 +117,12 @@ class _Writer:
 
     def overrides(self, output: int, setting: int) -> list[list[Override]]:
         """What a measurement puts in for the observable's placeholders, and for those of its noise."""
-        return [
-            [self.model.table_id(v) if isinstance(v, str) else v for v in (given[i] for i in used) if v == v]
-            for given, used in zip(self.problem.settings[setting], self.used[output], strict=True)
-        ]
+        found = []
+        for given, used in zip(self.problem.settings[setting], self.used[output], strict=True):
+            values = [given[i] for i in used]
+            stated = [v for v in values if isinstance(v, str) or not math.isnan(v)]
+            found.append([self.model.table_id(v) if isinstance(v, str) else v for v in stated])
+        return found
 
     def measurements(self, points: Points, values: Floats, column: str, ranges: Floats | None = None) -> str:
         links: list[Cells] = [
@@ -129,20 +131,21 @@ class _Writer:
             else {"experimentId": name}
             for name, ids in zip(self.conditions.experiment_ids, self.conditions.ids, strict=True)
         ]
-        columns = ("observableParameters", "noiseParameters")
-        rows = (
-            {
+        rows = []
+        places = zip(points.experiment, points.output, points.time, points.setting, values, strict=True)
+        for i, (experiment, output, time, setting, value) in enumerate(places):
+            of_observable, of_noise = self.overrides(output, setting)
+            row: Cells = {
                 "observableId": self.observable_ids[output],
                 **links[experiment],
                 "time": float(time),
                 column: "" if math.isnan(value) else float(value),
-                **dict(zip(columns, map(with_semicolons, self.overrides(output, setting)), strict=True)),
-                **({} if ranges is None else censoring_cells(*ranges[:, i])),
+                "observableParameters": with_semicolons(of_observable),
+                "noiseParameters": with_semicolons(of_noise),
             }
-            for i, (experiment, output, time, setting, value) in enumerate(
-                zip(*vars(points).values(), values, strict=True)
-            )
-        )
+            if ranges is not None:
+                row.update(censoring_cells(*ranges[:, i]))
+            rows.append(row)
         return _tsv(rows, f"observableId {'simulationConditionId' if self.v1 else 'experimentId'} time {column}")
 
     def sbml(self) -> str:
@@ -156,7 +159,8 @@ class _Writer:
 
 
 def _refuse_what_petab_lacks(problem: Problem) -> None:
-    for varied in problem.pooled:
+    if problem.pooled:
+        varied = problem.pooled[0]
         raise InputError(
             f"--vary {varied.id} cannot be exported, as PEtab has no prior whose mean and spread are estimated. "
             f"--vary {varied.id}=free can."
@@ -188,20 +192,20 @@ def petab_files(problem: Problem) -> dict[str, str]:
     if not writer.v1:
         tables["experiment"] = writer.experiments()
     listed = {f"{kind}_files": [f"{kind}s.tsv"] for kind in tables}
-    index: Mapping[str, object] = (
-        {
+    index: Mapping[str, object]
+    if writer.v1:
+        index = {
             "format_version": 1,
             "parameter_file": "parameters.tsv",
             "problems": [{"sbml_files": ["model.xml"], **listed}],
         }
-        if writer.v1
-        else {
+    else:
+        index = {
             "format_version": "2.0.0",
             "parameter_files": ["parameters.tsv"],
             "model_files": {"model": {"location": "model.xml", "language": "sbml"}},
             **listed,
         }
-    )
     if len(problem.asked):
         tables["prediction"] = writer.measurements(problem.asked, problem.asked.time * math.nan, "measurement")
         extension = {"version": "1.0", "required": False, "prediction_files": ["predictions.tsv"]}
@@ -222,17 +226,20 @@ def measurement_table(problem: Problem, values: Floats, column: str, ranges: Flo
     if not problem.cells:
         return _Writer(problem).measurements(problem.rows, values, column, ranges)
     remaining = iter(values.tolist())
-    rows: list[Cells] = [
-        {
-            (column if name == "measurement" else name): next(remaining) if name == "measurement" and cell else cell
-            for name, cell in row.items()
-        }
-        for row in problem.cells
-    ]
+    rows: list[Cells] = []
+    for own in problem.cells:
+        row: Cells = {}
+        for name, cell in own.items():
+            if name == "measurement":
+                row[column] = next(remaining) if cell else cell
+            else:
+                row[name] = cell
+        rows.append(row)
     if problem.censoring is not None and column == "measurement":
         for i, row in enumerate(row for row in rows if row[column] != ""):
             row.update({"measurementType": "", "censoringBounds": ""})
-            row.update({} if ranges is None else censoring_cells(*ranges[:, i]))
+            if ranges is not None:
+                row.update(censoring_cells(*ranges[:, i]))
     return _tsv(rows, " ".join(name for name in rows[0] if name.isidentifier()))
 
 

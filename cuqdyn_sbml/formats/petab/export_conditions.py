@@ -57,11 +57,12 @@ class ExportedConditions:
         return ""
 
     def _as_v1(self, experiment: Experiment) -> list[str]:
-        """Conditions keep their ids, so that experiments do, and share a pre-equilibration as before."""
+        """Conditions keep their ids, so that experiments do, and a shared pre-equilibration stays shared."""
         before, _, after = experiment.id.rpartition(":")
         ids = []
         for period in experiment.periods:
-            name, cells = after if period.start == 0 else before or f"before_{after}", self._cells(period)
+            name = after if period.start == 0 else (before or f"before_{after}")
+            cells = self._cells(period)
             while self.by_id.setdefault(name, cells) != cells:
                 name += "_"
             ids.append(name)

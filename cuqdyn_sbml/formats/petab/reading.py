@@ -64,7 +64,9 @@ class _Files:
         if not isinstance(parts, list) or not all(isinstance(part, dict) for part in parts):
             raise InputError(f"{self.name}: 'problems' must be a list of sets of files. See PEtab's format.")
         own = extensions.get(EXTENSION) if isinstance(extensions, dict) else None
-        self.parts = [content, *parts, *([own] if own else [])]
+        self.parts = [content, *parts]
+        if own:
+            self.parts.append(own)
 
     def names(self, *keys: str) -> list[str]:
         found = []
@@ -235,9 +237,10 @@ def _with_measurements(
         notes.append(f"{len(asked)} row(s) without a value ask for predictions.")
     if unreadable:
         notes.append(f"Left out {len(unreadable)} row(s) without a value that cannot be predicted: {unreadable[0]}")
-    for o in (o for o in observables.values() if o.id not in outputs and not o.placeholders):  # it gets bands too
-        outputs[o.id] = len(outputs)
-        settings.setdefault(Setting((), (math.nan,) * len(o.noise_placeholders)), len(settings))
+    for o in observables.values():
+        if o.id not in outputs and not o.placeholders:  # it gets bands too
+            outputs[o.id] = len(outputs)
+            settings.setdefault(Setting((), (math.nan,) * len(o.noise_placeholders)), len(settings))
     named = {v for setting in settings for v in (*setting.observable, *setting.noise)}
     return replace(
         problem,

@@ -37,7 +37,7 @@ _COLUMNS = {  # required, then optional
     "mapping": ("petabEntityId", "modelEntityId name"),
 }
 _OBJECTIVE_PRIORS = {"objectivePriorType": "objectivePriorParameters", "priorDistribution": "priorParameters"}  # v1, v2
-_RUNS = re.compile(r"[=@]|[-+](?![\w.,;+-]*$)")
+_SPREADSHEET_FORMULA = re.compile(r"[=@]|[-+](?![\w.,;+-]*$)")
 _SCALES: dict[str, Scale] = {"": "lin", "lin": "lin", "log": "log", "log10": "log10"}
 _TRUTH = {
     "1": True,
@@ -68,7 +68,11 @@ class Record:
     def standard_cells(self, kind: str = "measurement") -> dict[str, str]:
         """The cells that PEtab defines. Text that a spreadsheet would run gets a quote."""
         standard = " ".join(_COLUMNS[kind]).split()
-        return {c: f"'{text}" if _RUNS.match(text) else text for c, text in self.cells.items() if c in standard}
+        return {
+            c: f"'{text}" if _SPREADSHEET_FORMULA.match(text) else text
+            for c, text in self.cells.items()
+            if c in standard
+        }
 
     def optional(self, column: str) -> str:
         return "" if is_missing(self.text(column)) else self.text(column)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import libsbml
 from libsbml import ASTNode
 
-_ZERO, _ONE = map(libsbml.parseL3Formula, "01")
+_ZERO, _ONE = libsbml.parseL3Formula("0"), libsbml.parseL3Formula("1")
 _AS_OTHERS = {  # what jumps, in terms of comparisons and floor
     libsbml.AST_FUNCTION_CEILING: "-floor(-a)",
     libsbml.AST_FUNCTION_QUOTIENT: "piecewise(floor(a / b), a / b >= 0, -floor(-a / b))",
@@ -41,7 +41,8 @@ def children(node: Any) -> list[Any]:
 def descendants(node: Any) -> Iterator[Any]:
     pending = [node]
     while pending:
-        yield (found := pending.pop())
+        found = pending.pop()
+        yield found
         pending += children(found)
 
 

@@ -14,9 +14,8 @@ from .comp import flattened, is_hierarchical
 
 _PREFIXES = {0: "", 3: "k", -1: "d", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
 _UNIT_SYMBOLS = {"mole": "mol", "litre": "l", "liter": "l", "second": "s", "gram": "g", "metre": "m"}
-_DRAWING = re.compile(
-    r"(?i:package '?)(layout|render)|/(layout|render)/"
-)  # packages that say nothing about the equations
+# The packages that say nothing about the equations.
+_DRAWING = re.compile(r"(?i:package '?)(layout|render)|/(layout|render)/")
 _TIMES = {60: "min", 3600: "h", 86400: "d"}
 
 
@@ -145,7 +144,10 @@ def unit_label(model: Any, unit_id: str) -> str:
 def set_value(element: Any, value: float, amount: bool) -> None:
     """Set the initial value of a species, compartment or parameter."""
     if isinstance(element, libsbml.Species):
-        (element.setInitialAmount if amount else element.setInitialConcentration)(value)
+        if amount:
+            element.setInitialAmount(value)
+        else:
+            element.setInitialConcentration(value)
     elif isinstance(element, libsbml.Compartment):
         element.setSize(value)
     else:

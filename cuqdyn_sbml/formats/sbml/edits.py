@@ -57,8 +57,12 @@ def _operation(kind: int, *parts: Any) -> Any:
 def _leaf(part: Any) -> Any:
     if isinstance(part, libsbml.ASTNode):
         return part.deepCopy()
-    node = libsbml.ASTNode(libsbml.AST_NAME if isinstance(part, str) else libsbml.AST_INTEGER)
-    (node.setName if isinstance(part, str) else node.setValue)(part)
+    if isinstance(part, str):
+        node = libsbml.ASTNode(libsbml.AST_NAME)
+        node.setName(part)
+    else:
+        node = libsbml.ASTNode(libsbml.AST_INTEGER)
+        node.setValue(part)
     return node
 
 

@@ -194,7 +194,7 @@ class _Translation:
     def initial(self, volumes: Mapping[str, Expr]) -> dict[str, Expr]:
         values = {name: _stated_coefficient(r) for name, r in self.coefficients.items()}
         for c in self.sbml.getListOfCompartments():
-            values[c.getId()] = number(c.getSize() if c.isSetSize() and c.getSize() == c.getSize() else 1)
+            values[c.getId()] = number(c.getSize() if c.isSetSize() and not math.isnan(c.getSize()) else 1)
         for p in self.sbml.getListOfParameters():
             if p.isSetValue() and not math.isnan(p.getValue()):
                 values[p.getId()] = number(p.getValue())
@@ -219,7 +219,10 @@ class _Translation:
         for name, s in self.species.items():
             substance = unit_label(sbml, s.getSubstanceUnits() or sbml.getSubstanceUnits() or "substance")
             volume = units[s.getCompartment()]
-            units[name] = substance if name in self.amounts else substance and volume and f"{substance}/{volume}"
+            if name in self.amounts:
+                units[name] = substance
+            else:
+                units[name] = f"{substance}/{volume}" if substance and volume else ""
         return units
 
     def equations(self) -> tuple[dict[str, Expr], tuple[Event, ...]]:

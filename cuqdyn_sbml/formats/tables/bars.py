@@ -43,12 +43,13 @@ def error_bars(own: list[Reading], needed: bool) -> dict[int, float]:
             id(r): float(of_samples(np.array([r.value]))[0]) / math.sqrt(r.samples if r.samples > 0 else usual)
             for r in own
         }
-    for r in (r for r in own if needed and not 0 < r.error < math.inf and not (r.side and good)):
-        found = "missing" if math.isnan(r.error) else f"{r.error:g}"
-        raise InputError(
-            f"{r.table.place(r.line)}: the error bar of '{r.column.label}' is {found}. Give a positive one, remove "
-            "the row, or set the error bars aside with --sigma estimate."
-        )
+    for r in own:
+        if needed and not 0 < r.error < math.inf and not (r.side and good):
+            found = "missing" if math.isnan(r.error) else f"{r.error:g}"
+            raise InputError(
+                f"{r.table.place(r.line)}: the error bar of '{r.column.label}' is {found}. Give a positive one, remove "
+                "the row, or set the error bars aside with --sigma estimate."
+            )
     return {
         id(r): r.error if r.error > 0 or not good else min(good, key=lambda g: abs(g.value - r.value)).error
         for r in own

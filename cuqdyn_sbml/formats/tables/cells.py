@@ -99,6 +99,11 @@ def unit_in(label: str) -> str:
     return label.removeprefix(without_unit(label)).removeprefix(" in ").strip(" ()[]/,")
 
 
+def with_width(cells: list[str], width: int) -> list[str]:
+    """Cut short, or filled up with empty cells."""
+    return cells[:width] + [""] * (width - len(cells))
+
+
 def _clean(cell: Any) -> str:
     if cell is None:
         return ""
@@ -189,7 +194,8 @@ def read_tables(
         score = max((score for score, _ in found.values()), default=0)
         titles = [title for title in found if score > _HINTS and found[title][0] >= min(int(score) or score, 2)]
         for title in titles:
-            table = _tidy(f"{name}, sheet '{title}'" if titles[1:] else name, iter(sheets[title]), found[title][1], "")
+            place = f"{name}, sheet '{title}'" if len(titles) > 1 else name
+            table = _tidy(place, iter(sheets[title]), found[title][1], "")
             tables.append(replace(table, sheet=title))
     else:
         text = source.text()
@@ -224,7 +230,10 @@ def _tidy(name: str, rows: Iterator[Row], above: int, separator: str) -> Table:
     def title(cells: list[str]) -> str:
         return (separator or " ").join(filter(None, cells)).lstrip("# ")
 
-    titles = dict([(line, title(cells)) for line, cells in islice(rows, above) if any(cells)][-1:])
+    titles = {}
+    for line, cells in islice(rows, above):
+        if any(cells):
+            titles = {line: title(cells)}  # only the last one counts
     _, labels = next(rows)
     header = [" ".join(label.split()) for label in labels]
     if len(header) > limits.TABLE_COLUMNS:
@@ -245,7 +254,7 @@ def _tidy(name: str, rows: Iterator[Row], above: int, separator: str) -> Table:
                 f"{name}, line {line}: {len(cells)} cells under a header of {len(header)}. "
                 f"Remove the extra cells, or give them a header.{hint}"
             )
-        body.append((line, (cells + [""] * (len(header) - len(cells)))[: len(header)]))
+        body.append((line, with_width(cells, len(header))))
     keep = [i for i, label in enumerate(header) if label or any(cells[i] for _, cells in body)]
     if len(keep) < len(header):
         header, body = [header[i] for i in keep], [(line, [cells[i] for i in keep]) for line, cells in body]

@@ -122,8 +122,9 @@ def by_condition(readings: list[Reading], targets: Mapping[str, str]) -> list[Gr
         keys[reading.conditions] = tuple(key)
     last = readings[-1]
     is_alone = len({r.line for r in readings if r.conditions == last.conditions}) == 1
-    for text in (text for text in last.conditions if is_alone and fold(text) in _SUMMARIES):
-        raise InputError(f"{last.table.place(last.line)}: '{text}' sums up the other rows. Remove that row.")
+    for text in last.conditions:
+        if is_alone and fold(text) in _SUMMARIES:
+            raise InputError(f"{last.table.place(last.line)}: '{text}' sums up the other rows. Remove that row.")
     groups, taken = [], set[str]()
     for own in grouped(readings, lambda r: keys[r.conditions]).values():
         parts = list(zip(targets.items(), keys[own[0].conditions], own[0].conditions, strict=True))
@@ -148,9 +149,10 @@ def lone_targets(courses: list[list[Reading]]) -> set[str]:
         present = [r for r in course if not r.gap]
         counts, earliest = Counter(r.column.target for r in present), min((r.time for r in present), default=0.0)
         for r in present:
-            (lone if counts[r.column.target] == 1 and r.time == earliest and not r.side else others).add(
-                r.column.target
-            )
+            if counts[r.column.target] == 1 and r.time == earliest and not r.side:
+                lone.add(r.column.target)
+            else:
+                others.add(r.column.target)
     return lone - others
 
 

@@ -147,7 +147,7 @@ def _follows_time(entries: list[Entry]) -> bool:
         stretches = _stretches(run)
         whole = all(len({e.time for e in stretch}) >= _FEWEST_TIMES for stretch in stretches)
         courses += stretches if whole else [run]
-    return 2 * sum(map(_is_function_of_time, courses)) >= len(courses) > 0
+    return bool(courses) and 2 * sum(map(_is_function_of_time, courses)) >= len(courses)
 
 
 def _drives(model: Model, name: str) -> bool:

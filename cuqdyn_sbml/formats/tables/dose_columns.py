@@ -92,7 +92,8 @@ def _duration_at_rate(
             f"{place}: {rate:g} asks for a rate or a duration that is estimated, which is not supported. Give the "
             "rate, or write the infusion into the SBML."
         )
-    amount, per = [*re.split(r"\s*/\s*| per ", stated[column], maxsplit=1), ""][:2]
+    amount, *below = re.split(r"\s*/\s*| per ", stated[column], maxsplit=1)
+    per = below[0] if below else ""
     differs = stated[dose] and amount and fold(amount) != fold(stated[dose])
     if differs or (stated[column] and math.isnan(units.seconds_in(per))):
         raise InputError(f"{place}: '{stated[column]}' will not do. Give it in the dose's unit per time, as in mg/h.")
@@ -171,14 +172,14 @@ def timing(
 def _refuse_nonmem_columns(table: Table, columns: Mapping[str, int], is_dose: Mapping[int, bool]) -> None:
     for word, i in columns.items():
         stated = [(line, cells[i]) for line, cells in table.rows if line in is_dose and not is_missing(cells[i])]
-        for line, cell in stated if word in _REFUSED else ():
-            if table.number_or_none(cell, line, table.header[i]) != 0:
+        for line, cell in stated:
+            if word in _REFUSED and table.number_or_none(cell, line, table.header[i]) != 0:
                 raise InputError(
                     f"{table.place(line, table.header[i])}: {table.header[i]} is not supported. It {_REFUSED[word]}, "
                     "and take the column out."
                 )
-        for kind, what in ((True, "doses"), (False, "measurements")) if word in _KINDS else ():
-            if len({fold(cell) for line, cell in stated if is_dose[line] == kind}) > 1:
+        for kind, what in ((True, "doses"), (False, "measurements")):
+            if word in _KINDS and len({fold(cell) for line, cell in stated if is_dose[line] == kind}) > 1:
                 raise InputError(
                     f"{table.name}, column '{table.header[i]}': it tells several kinds of {what} apart, which is not "
                     "supported. Give each kind a column of its own, and take this one out."

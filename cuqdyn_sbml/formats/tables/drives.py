@@ -326,11 +326,12 @@ class Driver:
         until = knots[-1][0]
         if drive.kind == "step":
             until = max([until, *(r.time for r in group.readings if not r.gap)])
-        for r in (r for r in group.readings if r.time > until and r.gap in ("", "empty")):
-            raise InputError(
-                f"{r.table.place(r.line)}: the input '{drive.word}' ends at time {until:g}, before this row. Give its "
-                "value here too."
-            )
+        for r in group.readings:
+            if r.time > until and r.gap in ("", "empty"):
+                raise InputError(
+                    f"{r.table.place(r.line)}: the input '{drive.word}' ends at time {until:g}, before this row. "
+                    "Give its value here too."
+                )
         changes, previous = {}, (math.nan, math.nan)
         for (time, value), (later, then) in pairwise([*knots, (math.inf, knots[-1][1])]):
             if later <= max(time, start):
@@ -351,11 +352,12 @@ class Driver:
         parts = []
         for drive in self.drives:
             records = [r for r in group.records if r.record and r.record.drive == drive]
-            for r in (r for r in records if math.isinf(r.time) or (drive.kind == "dose" and r.time < first.start)):
-                raise InputError(
-                    f"{r.table.place(r.line, r.column.label)}: time {r.time:g} is not within the simulation, which "
-                    f"starts at {first.start:g}. Mend it, or give an earlier --start-time."
-                )
+            for r in records:
+                if math.isinf(r.time) or (drive.kind == "dose" and r.time < first.start):
+                    raise InputError(
+                        f"{r.table.place(r.line, r.column.label)}: time {r.time:g} is not within the simulation, "
+                        f"which starts at {first.start:g}. Mend it, or give an earlier --start-time."
+                    )
             records = _of_one_course(group, records) if records else []
             if drive.kind == "dose":
                 doses.setdefault(drive.target, []).extend(_doses(records))

@@ -134,9 +134,8 @@ class Layout:
 
     @property
     def side_by_side(self) -> bool:
-        return len({(c.target, fold(c.tag)) for c in self.values.values()}) > len(
-            {c.target for c in self.values.values()}
-        )
+        columns = self.values.values()
+        return len({(c.target, fold(c.tag)) for c in columns}) > len({c.target for c in columns})
 
 
 class UnknownColumn(InputError):

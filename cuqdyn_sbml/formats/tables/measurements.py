@@ -79,7 +79,8 @@ class _Builder:
         period = self.problem.experiments[0].periods[0]
         present = sorted((r for r in group.readings if not r.gap), key=lambda r: r.time)
         changes: dict[str, Expr] = {**period.changes, **{name: number(v) for name, v in group.changes.items()}}
-        first, start = self._first_row(present, lone) if present else [], period.start
+        first = self._first_row(present, lone) if present else []
+        start = period.start
         if first:
             stated = {self.observables[r.column.target].formula.name: number(r.value) for r in first}
             changes, start = changes | stated, first[0].time
@@ -110,10 +111,12 @@ class _Builder:
 
     def _noise(self, target: str, own: list[Reading]) -> Observable:
         o = self.observables[target]
-        for r in (r for r in own if o.scale != "lin" and r.value <= 0):
-            raise InputError(
-                f"{r.table.place(r.line)}: '{o.id}' is on a log scale, and has a value of 0 or less. Leave it empty."
-            )
+        for r in own:
+            if o.scale != "lin" and r.value <= 0:
+                raise InputError(
+                    f"{r.table.place(r.line)}: '{o.id}' is on a log scale, and has a value of 0 or less. "
+                    "Leave it empty."
+                )
         if all(math.isnan(r.error) for r in own):
             return o
         return replace(o, noise=symbol(ERROR_BAR), noise_placeholders=(ERROR_BAR,), scale="lin", family="normal")
@@ -267,9 +270,10 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     drives = read_drives(model, options.doses, options.inputs)
     tables, name, digest = open_tables(data, labels, drives, options.ignored)
     targets = condition_targets(options.conditions, model, labels)
-    for drive in (drive for drive in drives if drive.kind != "dose" and drive.target in targets.values()):
-        raise InputError(f"{drive.option}: --condition sets '{drive.target}' too. Leave one out.")
-    limits = {word and identify(word, labels, "--limit").target: pair for word, pair in options.limits.items()}
+    for drive in drives:
+        if drive.kind != "dose" and drive.target in targets.values():
+            raise InputError(f"{drive.option}: --condition sets '{drive.target}' too. Leave one out.")
+    limits = {identify(word, labels, "--limit").target if word else "": pair for word, pair in options.limits.items()}
     factor = 1.0 if options.time_unit is None else units.time_factor(options.time_unit, model.time_unit)
     unit = (options.time_unit or "").partition(":")[0]
     timeline = with_plain_times(tables, labels, options.start_time, unit)
@@ -278,8 +282,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     tables, layout = [table for table, own in sheets if own.values or not own.drives], sheets[0][1]
     if not tables:
         raise InputError(f"{name}: holds no measurements. Add a column for each measured variable.")
-    unit = unit or timeline.unit or assumptions.unit_of_times(tables[0], layout)
     first_unit = assumptions.unit_of_times(tables[0], layout)
+    unit = unit or timeline.unit or first_unit
     clock = Clock(unit or model.time_unit, timeline.kind != "date" or (options.time_unit is not None and factor == 1))
     about_columns, cells = [], list[Reading]()
     for table, own in sheets:
@@ -288,11 +292,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         about_columns += courses.about_condition_columns(table, own, targets, problem)
         own_unit = assumptions.unit_of_times(table, own) if not timeline.unit else ""
         scale = units.between_sheets(table.name, own_unit, "" if timeline.unit else first_unit, clock.unit)
-        found = list(
-            readings(
-                table, own, labels, targets, limits, len(tables) > 1, clock if scale == 1 else Clock(own_unit, True)
-            )
-        )
+        own_clock = clock if scale == 1 else Clock(own_unit, True)
+        found = list(readings(table, own, labels, targets, limits, len(tables) > 1, own_clock))
         cells += found if scale == 1 else [_rescaled(r, scale) for r in found]
     if options.time_unit is not None:
         cells = [_rescaled(r, factor) for r in cells]
@@ -302,7 +303,8 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     observables = {
         target: _observable(problem, target, options.mapped) for target in dict.fromkeys(r.column.target for r in found)
     }
-    for column in options.mapped.keys() - observables.keys():
+    if absent := options.mapped.keys() - observables.keys():
+        column = min(absent)
         raise InputError(
             f"--map: {name} has no column '{column}'. {choices(column, [r.column.label for r in found[:50]])}"
         )
@@ -310,7 +312,7 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         raise InputError(f"{name}: two columns measure the same variable. Give replicates the same header.")
 
     groups = _groups(cells, targets, problem.experiments[0].id, options.initial_state)
-    if len(tables) > 1 == len(groups) and not targets:
+    if len(tables) > 1 and len(groups) == 1 and not targets:
         raise InputError(
             f"{name}: sheets {listing(table.sheet for table in tables)} all look like the table. If they are "
             "experiments, add --condition sheet=ID, to set ID to the number in each name; if replicates, "
@@ -347,8 +349,10 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
     if other_noise is not None:
         aside = {target for word in other_noise for target in labels.find(word)}
         aside |= {target for target, o in observables.items() if o.id in other_noise}
-        about_bars = assumptions.about_error_bars([r for r in found if r.column.target not in aside], name)
-        notes, doubts = notes + about_bars[0], doubts + about_bars[1]
+        with_bars = [r for r in found if r.column.target not in aside]
+        bar_notes, bar_doubts = assumptions.about_error_bars(with_bars, name)
+        notes += bar_notes
+        doubts += bar_doubts
     doubts += assumptions.about_conditions(tables[0], layout, found, targets, model)
     doubts += assumptions.about_time(name, unit, model, options.time_unit, is_counted=bool(timeline.unit))
     doubts += assumptions.about_values(found, model, options.mapped, name)

@@ -28,8 +28,9 @@ def _borders(course: Sequence[Reading], start: float) -> tuple[Floats, Reading |
     empty = [r for r in course if r.gap == "empty" and start < r.time < filled[-1] and r.time not in filled]
     every = np.union1d(filled, [r.time for r in empty])
     if not empty or _is_even(every) != _is_even(filled):
-        return every if _is_even(every) else filled, None
-    return every if len(filled) - 1 > _MOSTLY * (len(every) - 1) else filled, empty[0]
+        return (every if _is_even(every) else filled), None
+    has_gaps = len(filled) - 1 > _MOSTLY * (len(every) - 1)
+    return (every if has_gaps else filled), empty[0]
 
 
 def period_starts(

@@ -50,7 +50,11 @@ class Reading(NamedTuple):
 
 def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, float]) -> tuple[float, int]:
     word = fold(cell) if not cell[:1].isdigit() else ""
-    side = -1 if _BELOW.fullmatch(word) or word in _UNCLEAR else 1 if _ABOVE.fullmatch(word) else 0
+    side = 0
+    if _BELOW.fullmatch(word) or word in _UNCLEAR:
+        side = -1
+    elif _ABOVE.fullmatch(word):
+        side = 1
     limit = limits[1] if side > 0 else limits[0]
     if side and math.isfinite(limit):
         return limit, side
@@ -67,7 +71,9 @@ def _value(table: Table, cell: str, line: int, label: str, limits: tuple[float, 
     value = table.number(beyond[2] if beyond else cell, line, label, required=bool(beyond))
     if math.isinf(value):
         raise InputError(f"{table.place(line)}: a measurement is infinite. Leave that cell empty.")
-    return value, 0 if not beyond else -1 if beyond[1] in "<\u2264" else 1
+    if not beyond:
+        return value, 0
+    return value, (-1 if beyond[1] in "<\u2264" else 1)
 
 
 def _gap(cell: str) -> str:
@@ -86,9 +92,10 @@ def _error(table: Table, layout: Layout, row: Row, column: int) -> tuple[float, 
     if "count" not in layout.aside or math.isnan(error):
         return error, math.nan
     label = table.header[layout.aside["count"]]
-    if not (count := table.number(cells[layout.aside["count"]], line, label, required=True)) >= 1:
+    count = table.number(cells[layout.aside["count"]], line, label, required=True)
+    if count < 1:
         raise InputError(f"{table.place(line, label)}: {count:g} is no number of replicates. Give 1 or more.")
-    return error if is_sem else error / math.sqrt(count), count
+    return (error if is_sem else error / math.sqrt(count)), count
 
 
 def body(table: Table, layout: Layout) -> tuple[list[Row], list[str]]:
@@ -149,7 +156,7 @@ def readings(
     if elsewhere and not layout.side_by_side and not several:
         titles |= {line: cells[0] for line, cells in table.rows if _is_title(cells)}
         rows = [row for row in rows if row[0] not in titles]
-    if elsewhere[1:] or (elsewhere and not (layout.side_by_side or several or len(titles) > 1)):
+    if len(elsewhere) > 1 or (elsewhere and not (layout.side_by_side or several or len(titles) > 1)):
         raise InputError(
             f"--condition: {table.name} has no column '{elsewhere[-1]}'. {choices(elsewhere[-1], table.header)}"
         )
@@ -166,8 +173,9 @@ def readings(
     twins = {i: sum(c[1:] == own[1:] for j, c in layout.values.items() if j < i) for i, own in layout.values.items()}
     for line, cells in (row for row in rows if not all(map(is_missing, row[1]))):
         latest |= {word: cells[i] for word, i in layout.conditions.items() if cells[i]}  # as under merged cells
-        for word in layout.conditions.keys() - latest.keys():
-            raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")
+        for word in layout.conditions:
+            if word not in latest:
+                raise InputError(f"{table.place(line, word)}: the cell is empty. Write the row's condition there.")
         filled = any(not is_missing(cells[i]) for i in layout.values)
         of_row = cells[layout.aside["unit"]] if "unit" in layout.aside and not filled else ""
         stated_units = _with_dose_units(table, layout, header_units, "" if is_missing(of_row) else of_row)
@@ -194,7 +202,9 @@ def readings(
             stated = tuple(latest.get(word, label) for word in conditions)
             no_value = math.nan, 0, math.nan, math.nan
             yield Reading(table, line, (table.sheet, line), time, column, *no_value, stated, block, "record", record)
-        for i, column in layout.values.items() if measures else ():
+        if not measures:
+            continue
+        for i, column in layout.values.items():
             label = column.tag if layout.side_by_side else outside[0]
             unit = cells[layout.aside["unit"]] if "unit" in layout.aside else column.tag or units[i]
             unit = "" if layout.side_by_side else unit

@@ -101,11 +101,12 @@ def _moments(places: Mapping[str, str]) -> dict[str, Moment]:
         )
     (order, found), *others = whole.items()
     for other, rival in others:
-        for cell in (cell for cell in places if rival[cell] != found[cell]):
-            raise InputError(
-                f"{places[cell]}: '{cell}' can be read with {dates.ORDERS[order]} or with {dates.ORDERS[other]}, and "
-                "no other date shows which. Write the dates as 2024-03-31, or with the month's name."
-            )
+        for cell in places:
+            if rival[cell] != found[cell]:
+                raise InputError(
+                    f"{places[cell]}: '{cell}' can be read with {dates.ORDERS[order]} or with {dates.ORDERS[other]}, "
+                    "and no other date shows which. Write the dates as 2024-03-31, or with the month's name."
+                )
     return {cell: moment for cell, moment in found.items() if moment}
 
 
@@ -176,18 +177,16 @@ def with_plain_times(tables: Sequence[Table], labels: Labels, start_time: str | 
     """Dates count in days and clock times in hours, unless a `unit` is given."""
     joined = [_with_whole_dates(table, labels) for table in tables]
     tables, dated_at = [table for table, _ in joined], {row: line for _, own in joined for row, line in own.items()}
-    places, stated = _time_cells(tables, labels), None if start_time == EACH else start_time
+    places = _time_cells(tables, labels)
+    stated = None if start_time == EACH else start_time
     if not any(dates.is_moment(cell) for cell in places if not is_number(cell)):
         _refuse_packed_clock(places)
         return Timeline(list(tables)) if stated is None else _shifted(tables, labels, stated)
     moments = _moments(places)
+    first, earliest = next(iter(moments.values())), min(moments.values())
     for table in tables:
-        _check_alike(next(iter(moments.values())).kind, moments, _time_cells([table], labels))
-    first, earliest, label = (
-        next(iter(moments.values())),
-        min(moments.values()),
-        tables[0].header[time_column(tables[0], labels)],
-    )
+        _check_alike(first.kind, moments, _time_cells([table], labels))
+    label = tables[0].header[time_column(tables[0], labels)]
     kind, origin, scale = "date", earliest, 1.0
     if first.kind == "clock":
         scale = 60.0 if _MINUTES_FIRST.search(label) and all(c.count(":") == 1 for c in moments) else 1.0
@@ -196,7 +195,10 @@ def with_plain_times(tables: Sequence[Table], labels: Labels, start_time: str | 
         is_of_day = not has_passed or any(re.search(r"[ap]\.?m|^day", cell, re.IGNORECASE) for cell in moments)
         kind, origin = ("time of day", earliest) if is_of_day else ("elapsed", Moment(0.0, "clock"))
     origin = origin if stated is None else _origin(stated, moments, places)
-    unit = unit or ("d" if kind == "date" else "min" if scale > 1 else "h")
+    if not unit and kind == "date":
+        unit = "d"
+    elif not unit:
+        unit = "min" if scale > 1 else "h"
     size = units.seconds_in(unit) * scale
     cells = {cell: _as_cell((moment.seconds - origin.seconds) / size) for cell, moment in moments.items()}
     since = "each experiment's first row" if start_time == EACH else dates.spelt(origin)

@@ -90,7 +90,9 @@ def _kind_and_size(unit: str) -> tuple[str, float] | None:
         return "arbitrary", 1.0
     if not (found := _QUANTITY.fullmatch(text)):
         return None
-    volume = "" if found[2] == "m" else found[3] if found[4] is None else found[4]
+    volume = found[3] if found[4] is None else found[4]  # the prefix of the litre; None if it is not per volume
+    if found[2] == "m":  # molar, which is per litre
+        volume = ""
     kind = "mass" if found[2] == "g" else "amount"
     if volume is not None:
         kind += " per volume"
