@@ -172,6 +172,21 @@ def test_a_doubtful_assumption_is_a_warning_that_its_remedy_ends(load, text, cod
     assert not load(text, **options).doubts
 
 
+@pytest.mark.parametrize("unit", ["(nM)", "[nM]", "in nM"])
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time,plasma {}\n1,2\n2,3", {}),
+        ("time,species,value {}\n1,plasma,2\n2,plasma,3", {}),
+        ("time,dose {},plasma\n1,1,2\n2,1,3", {"condition": "dose=gut"}),
+    ],
+)
+def test_another_unit_is_noticed_however_a_header_states_it(load, text, options, unit):
+    ((code, message),) = load(text.format(unit), **options).doubts
+    assert code == "units"
+    assert "is in nM, but" in message
+
+
 def test_every_run_says_what_was_held_and_dropped_within_80_columns(tmp_path):
     data = pd.DataFrame({"time": TIMES, "plasma": VALUES[10], "urine": [0.1, 0.4, np.nan, np.nan, 5, 6.6]})
     data.to_csv(path := tmp_path / "data.csv", index=False)

@@ -8,7 +8,7 @@ from ...errors import InputError, listing
 from ...problem.model import Model
 from . import units
 from .bars import are_erratic, are_smoothed
-from .cells import Table, fold, without_unit
+from .cells import Table, fold, unit_in
 from .conditions import blocks_of, grouped
 from .labels import Layout
 from .readings import Reading, body
@@ -120,10 +120,7 @@ def about_conditions(
     """A dose in mg may well be what a model in mol means, so only units of one kind are compared."""
     for i, (column, target) in enumerate(targets.items()):
         label = table.header[layout.conditions[column]] if column in layout.conditions else ""
-        unit = (
-            label.removeprefix(without_unit(label)).strip(" ()[]/,")
-            or re.split(r"[\d.,]+", readings[-1].conditions[i])[-1].strip()
-        )
+        unit = unit_in(label) or re.split(r"[\d.,]+", readings[-1].conditions[i])[-1].strip()
         if (
             target
             and not math.isnan(factor := units.ratio(unit, model.units.get(target, "")))

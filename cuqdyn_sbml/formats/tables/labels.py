@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...errors import InputError, choices, listing
 from ...problem.problem import Problem
-from .cells import Table, fold, without_unit
+from .cells import Table, fold, unit_in, without_unit
 from .dose_columns import DOSE_COLUMNS
 
 _TIME_LABEL = re.compile(
@@ -263,9 +263,7 @@ def find_layout(table: Table, labels: Labels, conditions: Mapping[str, str], dri
     value = next((i for i in free if _VALUE.fullmatch(words[i])), None)
     if variable is not None and value is not None:
         layout.aside["variable"], free = variable, [i for i in free if i not in (variable, value)]
-        layout.values[value] = Column(
-            header[value], "", header[value].removeprefix(without_unit(header[value])).strip(" ()[]/,")
-        )
+        layout.values[value] = Column(header[value], "", unit_in(header[value]))
     bars = {}
     for i in free:
         label, place = header[i], f"{table.name}, column {i + 1}"
