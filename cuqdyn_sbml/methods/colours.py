@@ -7,3 +7,4 @@ PINK = "#CC79A7"
 RED = "#D55E00"
 SKY = "#56B4E9"
 GREY = "#555555"
+FAINT = "#CCCCCC"  # for what is only background

@@ -73,9 +73,9 @@ class Result(Stored):
         )
 
     def overview(self, *, log: bool | None = None) -> "Figure":
-        from .figures.canvas import SERIES
+        from .figures.canvas import PENS
 
-        return self.plot(overlay=len(set(self.data["curve_experiment"].values)) <= len(SERIES), log=log)
+        return self.plot(overlay=len(set(self.data["curve_experiment"].values)) <= len(PENS), log=log)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         data = self.data

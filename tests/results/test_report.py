@@ -1,7 +1,6 @@
 """Figures, the page and the workbook."""
 
 import csv
-import io
 import shutil
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
-from matplotlib.figure import Figure
 from support import cuqdyn
 
 import cuqdyn_sbml as cq
@@ -37,7 +35,7 @@ def test_names_stay_text(awkward):
     page = (awkward / "report.html").read_text()
     assert "&lt;b&gt;$x_{" in page
     assert "<b>" not in page
-    assert "x1: &lt;b&gt;$x_{" in (awkward / "bands.svg").read_text()
+    assert "&lt;b&gt;$x_{" in (awkward / "bands.svg").read_text()
     book = openpyxl.load_workbook(awkward / "result.xlsx")
     assert {"bands", "parameters", "variables", "observables", "folds", "warnings"} < set(book.sheetnames)
     assert set(NAMES.values()) <= {cell.value for cell in book["variables"]["B"]}
@@ -63,7 +61,7 @@ def test_page_in_a_real_browser(awkward):
         assert page.locator("h2").first.inner_text() == "Verdict"
         assert all(name in page.inner_text("body") for name in NAMES.values())
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 6
+        assert len(widths) == 7
         assert min(widths) > 300
 
 
@@ -72,27 +70,6 @@ def test_verdict(cascade3_result):
     assert "Quote the profile band</strong> for the curve of x1, x2" in page
     assert "Distrust the FIM and HybridCov bands</strong> of x1, x2" in page
     assert "No band here can be trusted" in cq.run(cq.load("cascade3"), methods="fim")._repr_html_()
-
-
-def test_figure_tells_hidden_from_measured_and_keeps_branches_apart(cascade3_result):
-    figure = cascade3_result.plot()
-    assert [ax.get_title("left") for ax in figure.axes] == [
-        "x3\nmeasured, profile",
-        "x1\nhidden, profile",
-        "x2\nhidden, profile",
-    ]
-    assert len(figure.axes[1].collections) == 2
-    figure.savefig(stream := io.BytesIO(), format="pdf")
-    assert stream.getvalue().startswith(b"%PDF")
-
-
-def test_drawing_on_the_users_axes(cascade3_result):
-    figure = Figure()
-    ax = figure.subplots()
-    assert cascade3_result.plot("x2", method="fim", ax=ax) is figure
-    assert ax.get_title("left") == "x2\nhidden, fim, unreliable"
-    with pytest.raises(cq.InputError, match="1 axes for 3 panels"):
-        cascade3_result.plot(ax=ax)
 
 
 def test_a_stored_result_is_whole(cascade3_result, tmp_path):

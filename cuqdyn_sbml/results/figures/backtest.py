@@ -12,19 +12,27 @@ from matplotlib.lines import Line2D
 from ...estimation.backtest import FORECAST
 from ...methods import colours
 from .. import tables
-from . import canvas
+from . import canvas, ticks
+from .names import variable_names, variable_units
 
 _MOST_PANELS = 6
 _SPREAD = 0.012  # of the time span: between the bars of successive origins
 _MARGIN = 0.6  # of the values' range, beyond which a bar is cut off
-_BAR: dict[str, Any] = {"color": colours.SKY, "linewidth": 2}
-_EARLIER: dict[str, Any] = {"color": colours.GREY, "marker": ".", "linestyle": "", "markersize": 4}
-_HELD: dict[str, Any] = {"color": "black", "marker": "o", "linestyle": "", "markersize": 3.5}
-_MISSED: dict[str, Any] = {"color": colours.RED, "marker": "x", "linestyle": "", "markersize": 6}
+_BAR: dict[str, Any] = {"color": colours.SKY, "linewidth": 1.5}
+_EARLIER: dict[str, Any] = {
+    "color": colours.GREY,
+    "marker": "o",
+    "linestyle": "",
+    "markersize": 2.5,
+    "fillstyle": "none",
+    "markeredgewidth": 0.5,
+}
+_HELD: dict[str, Any] = {"color": "black", "marker": "o", "linestyle": "", "markersize": 2.5}
+_MISSED: dict[str, Any] = {"color": colours.RED, "marker": "x", "linestyle": "", "markersize": 5}
 
 
 def _draw(ax: Any, withheld: pd.DataFrame, measured: pd.DataFrame, is_forecast: bool) -> None:
-    steady = canvas.place_steady_state(ax, np.append(0.0, measured["time"]))
+    steady = ticks.place_steady_state(ax, np.append(0.0, measured["time"]))
     times, all_times = (np.minimum(table["time"].to_numpy(), steady) for table in (withheld, measured))
     shift = (
         (withheld["trial"] - withheld["trial"].mean()).to_numpy() * _SPREAD * np.ptp(all_times) if is_forecast else 0
@@ -49,21 +57,25 @@ def backtest_figure(data: xr.Dataset, summary: Mapping[str, Any]) -> Figure | No
     groups = list(tables.withheld(data).groupby(["kind", "experiment", "variable"], sort=False))
     worst = np.argsort([-rows["score"].abs().max() for _, rows in groups], kind="stable")[:_MOST_PANELS]
     measured = tables.measurements(data).groupby(["experiment", "variable"])
-    figure, axes = canvas.panels(len(worst), heading=True)
-    for ax, i in zip(axes, np.sort(worst).tolist(), strict=True):
-        (kind, experiment, variable), rows = groups[i]
+    shown = [groups[i] for i in np.sort(worst)]
+    names, units, several = variable_names(data), variable_units(data), len(set(data["curve_experiment"].values)) > 1
+    titles = [
+        [
+            f"{names[variable]}, {experiment}" if several else names[variable],
+            "from earlier times" if kind == FORECAST else "from other experiments",
+        ]
+        for (kind, experiment, variable), _ in shown
+    ]
+    figure, axes = canvas.panels(titles)
+    for ax, ((kind, experiment, variable), rows) in zip(axes, shown, strict=True):
         _draw(ax, rows, measured.get_group((experiment, variable)), kind == FORECAST)
-        source = "forecast from earlier times" if kind == FORECAST else "from the other experiments"
-        title = f"{canvas.short(variable, 20)}, {canvas.short(experiment, 20)}\n{source}"
-        canvas.label(ax, title, canvas.time_label(summary["time_unit"]))
+        canvas.label(ax, canvas.time_label(summary["time_unit"]), units[variable])
     styles = {
         "predicted band": _BAR,
         "withheld and held": _HELD,
         "withheld and missed": _MISSED,
         "other data": _EARLIER,
     }
-    shown = "" if len(worst) == len(groups) else f": the {len(worst)} worst of {len(groups)} curves"
-    canvas.heading(
-        figure, f"Backtest{shown}", [Line2D([], [], label=label, **style) for label, style in styles.items()]
-    )
+    heading = "Backtest" if len(shown) == len(groups) else f"Backtest: the {len(shown)} worst of {len(groups)} curves"
+    canvas.explain(figure, heading, [Line2D([], [], label=label, **style) for label, style in styles.items()])
     return figure

@@ -1,7 +1,7 @@
 """Figures of the bands: a panel per variable, and the methods' widths side by side."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,39 +9,74 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...diagnostics.trust import in_doubt
-from ...errors import InputError, choices
+from ...errors import InputError, choices, listing
 from ...methods import colours
 from ...methods.registry import FOR_MEASUREMENTS, METHODS
 from .. import tables
-from . import canvas
+from . import canvas, lettering, ticks
 from .layout import Trace, find_panels
+from .names import readable_unit, variable_names
 from .painter import Painter, percent
 
 _MOST_COMPARED = 60  # variables
 _MARKERS = "osD^v"
+_ROW, _LONGEST_NAME, _BELOW = 4.0, 32.0, 10.0  # mm, in the figure of widths
+_LONG_LABELS = {"profile": "profile likelihood", "fim": "Fisher information (FIM)"}
 
 
-def _draw_panel(
-    painter: Painter, ax: Any, traces: list[Trace], method: str | None, inks: Mapping[str, str], log: bool | None
-) -> str:
-    """Returns what the title says of the band."""
-    first, methods = traces[0], [method or painter.own(trace, "recommended") for trace in traces]
-    log = bool(painter.arrays["curve_log"][first.curves].any()) if log is None else log
+class _Panel(NamedTuple):
+    traces: list[Trace]
+    methods: list[str]  # by trace; empty where there is no band for the curve
+    log: bool
+    limits: tuple[float, float]
+    caveat: str
+
+
+def _plan(painter: Painter, traces: list[Trace], method: str | None, log: bool | None) -> _Panel:
+    methods = [method or painter.own(trace, "recommended") for trace in traces]
+    if log is None:
+        log = bool(painter.arrays["curve_log"][traces[0].curves].any())
     low, high, cut = painter.limits(traces, methods, log=log)
-    steady, unseen = canvas.place_steady_state(ax, painter.times(traces)), painter.own(first, "hidden")
-    ax.set_ylim(low, high)
-    if log:
-        canvas.logarithmic(ax, "y")
-    derived = painter.own(first, "kind") == "derived"
-    for trace, own in zip(traces[::-1], methods[::-1], strict=True):  # scenarios lie under what they repeat
-        if not inks:
+    caveats = []
+    if methods[0] not in ("", "profile") and in_doubt(painter.own(traces[0], "reasons")):
+        caveats.append("unreliable")
+    if cut:
+        caveats.append("cut off")
+    return _Panel(traces, methods, log, (low, high), f"(band {', '.join(caveats)})" if caveats else "")
+
+
+def _draw(painter: Painter, ax: Any, panel: _Panel, pens: Mapping[str, canvas.Pen]) -> None:
+    steady = ticks.place_steady_state(ax, painter.times(panel.traces))
+    ax.set_ylim(*panel.limits)
+    if panel.log:
+        ticks.number(ax.yaxis, log=True)
+    for trace, method in zip(panel.traces[::-1], panel.methods[::-1], strict=True):  # scenarios lie underneath
+        pen = pens.get(trace.experiment)
+        if pen is None:
             painter.draw_measurement_bands(ax, trace, steady)
-        colour = inks.get(trace.experiment, colours.ORANGE if unseen or derived else colours.BLUE)
-        painter.draw_curve(ax, trace, own, colour, steady, alone=not inks)
-        painter.draw_data(ax, trace, inks.get(trace.experiment, colours.GREY), steady)
-    doubted = methods[0] != "profile" and in_doubt(painter.own(first, "reasons"))
-    role = "derived" if derived else "hidden" if unseen else "measured"
-    return ", ".join(filter(None, [role, methods[0], "unreliable" * doubted, "cut off" * cut]))
+        painter.draw_band(ax, trace, method, pen, steady)
+        painter.draw_fits(ax, trace, method, pen, steady)
+        painter.draw_data(ax, trace, pen, steady)
+
+
+def _caption(painter: Painter, panels: Sequence[_Panel], names: Mapping[str, str]) -> str:
+    """Which method made the bands, and which variables have no data of their own."""
+    by_method: dict[str, dict[str, None]] = {}
+    by_role: dict[str, dict[str, None]] = {}
+    for panel in panels:
+        name = names[panel.traces[0].variable]
+        by_role.setdefault(painter.role(panel.traces[0]), {})[name] = None
+        if panel.methods[0] in METHODS and panel.methods[0] not in FOR_MEASUREMENTS:
+            by_method.setdefault(_LONG_LABELS.get(panel.methods[0], METHODS[panel.methods[0]].label), {})[name] = None
+    sentences = []
+    if by_method:
+        *rarer, commonest = sorted(by_method, key=lambda label: len(by_method[label]))
+        exceptions = "".join(f"; {label} for {listing(by_method[label])}" for label in rarer)
+        sentences.append(f"Bands for the curves: {commonest}{exceptions}.")
+    for role, words in (("hidden", "Not measured"), ("derived", "Derived")):
+        if role in by_role:
+            sentences.append(f"{words}: {listing(by_role[role])}.")
+    return " ".join(sentences)
 
 
 def band_figure(
@@ -59,24 +94,26 @@ def band_figure(
     methods = list(dict.fromkeys(data["band_method"].values))
     if method is not None and method not in methods:
         raise InputError(f"The result has no '{method}' bands. {choices(method, methods)}")
-    total, shown = (
-        len(set(data["curve_experiment"].values)),
-        list(dict.fromkeys(t.experiment for p in found for t in p)),
-    )
-    inks = dict(zip(shown, canvas.SERIES, strict=False)) if overlay and len(shown) > 1 else {}
-    named = len(shown) > 1 and not inks
-    figure, axes = canvas.panels(len(found), margins=(0.95, 1.0 + 0.15 * named), heading=True, given=given)
-    for ax, traces in zip(axes, found, strict=True):
-        facts, first = _draw_panel(painter, ax, traces, method, inks, log), traces[0]
-        title = f"{canvas.short(first.experiment, 36)}\n" * named + f"{painter.name(first)}\n{facts}"
-        canvas.label(ax, title, canvas.time_label(summary["time_unit"]), painter.own(first, "unit"))
+    shown = list(dict.fromkeys(trace.experiment for traces in found for trace in traces))
+    pens = dict(zip(shown, canvas.PENS, strict=False)) if overlay and len(shown) > 1 else {}
+    panels, names, titles = [_plan(painter, traces, method, log) for traces in found], variable_names(data), []
+    by_experiment = len(shown) > 1 and not pens
+    for panel in panels:
+        place = panel.traces[0].experiment if by_experiment else ""
+        titles.append([names[panel.traces[0].variable], place, panel.caveat])
+    figure, axes = canvas.panels(titles, given, group=len(panels) // len(shown) if by_experiment else 1)
+    for ax, panel in zip(axes, panels, strict=True):
+        _draw(painter, ax, panel, pens)
+        canvas.label(ax, canvas.time_label(summary["time_unit"]), readable_unit(painter.own(panel.traces[0], "unit")))
     if given is None:
-        levels = ", ".join(map(percent, painter.levels[::-1]))
-        title = f"{summary['problem']}: {levels} {summary['settings']['scope']} bands"
-        title += f", {shown[0]}" * (total > 1 == len(shown))
-        title += f" ({len(shown)} of {total} experiments)" * (len(shown) < total and not experiment)
-        order = sorted(painter.legend, key=lambda label: ([*inks, label].index(label), "%:" not in label))
-        canvas.heading(figure, title, [painter.legend[label] for label in order])
+        levels, total = ", ".join(map(percent, painter.levels[::-1])), len(set(data["curve_experiment"].values))
+        heading = f"{summary['problem']}: {levels} {summary['settings']['scope']} bands"
+        if total > 1 and len(shown) == 1:
+            heading += f", {shown[0]}"
+        if len(shown) < total and not experiment:
+            heading += f" ({len(shown)} of {total} experiments)"
+        order = sorted(painter.legend, key=lambda label: ([*pens, label].index(label), "%:" not in label))
+        canvas.explain(figure, heading, [painter.legend[label] for label in order], _caption(painter, panels, names))
     return figure
 
 
@@ -87,8 +124,13 @@ def widths_figure(data: xr.Dataset) -> Figure | None:
     if widths.shape[1] < 2 or not len(table):
         return None
     ratios = widths.loc[table["variable"]].div(table["mean_width"].to_numpy(), axis=0).clip(1e-3, 1e6)
-    figure, (ax,) = canvas.panels(1, size=(4.5, 0.22 * len(table) + 0.2), margins=(2.6, 0.9), heading=True)
-    ax.axvline(1, color=canvas.FAINT, linewidth=1)
+    names = variable_names(data)
+    labels = [lettering.shortened(names[variable], _LONGEST_NAME, lettering.SMALL) for variable in table["variable"]]
+    left = max(lettering.width(label, lettering.SMALL) for label in labels) + 3 * canvas.EDGE
+    height = _ROW * (len(table) + 1)
+    figure = canvas.blank(canvas.ONE_COLUMN, _BELOW + height + canvas.EDGE)
+    ax = canvas.add_axes(figure, left, _BELOW, canvas.ONE_COLUMN - left - 3 * canvas.EDGE, height)
+    ax.axvline(1, color=colours.FAINT, linewidth=1)
     handles = []
     for method, marker in zip(ratios, _MARKERS, strict=False):
         style: dict[str, Any] = {
@@ -96,13 +138,14 @@ def widths_figure(data: xr.Dataset) -> Figure | None:
             "linestyle": "",
             "color": METHODS[method].colour,
             "fillstyle": "none",
+            "markersize": 4.5,
         }
         ax.plot(ratios[method], np.arange(len(table)), **style)
         handles.append(Line2D([], [], label=METHODS[method].label, **style))
     ax.set_xlim(min(ratios.min(axis=None), 0.8) / 1.1, max(ratios.max(axis=None), 1.25) * 1.1)
-    canvas.logarithmic(ax, "x")
-    ax.set_yticks(range(len(table)), [canvas.short(name, 32) for name in table["variable"]])
+    ticks.number(ax.xaxis, log=True)
+    ax.set_yticks(range(len(table)), labels, parse_math=False)
     ax.set_ylim(len(table) - 0.5, -0.5)
-    canvas.label(ax, "", "mean width over the recommended band's")
-    canvas.heading(figure, "How wide each method's band is", handles)
+    canvas.label(ax, "ratio of mean widths")
+    canvas.explain(figure, "Each band's width over the recommended one's", handles)
     return figure

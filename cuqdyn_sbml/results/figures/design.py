@@ -8,31 +8,37 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from . import canvas
+from ...methods import colours
+from . import canvas, lettering, ticks
+
+_OTHERS = canvas.Pen(colours.FAINT, "-", "o")
+_LEAST_RANGE = 5  # per cent, that the axis shows
 
 
 def gain_figure(candidates: pd.DataFrame, chosen: pd.DataFrame, summary: Mapping[str, Any], given: Any) -> Figure:
     """Experiments with a chosen measurement come first, as only so many get a colour of their own."""
     candidates = candidates.assign(gain=100 * (1 - candidates["width_ratio"]))
     experiments = list(dict.fromkeys([*chosen["experiment"], *candidates["experiment"]]))
-    experiments = (
-        experiments if len(experiments) > len(canvas.SERIES) else list(dict.fromkeys(candidates["experiment"]))
-    )
-    inks = dict(zip(experiments, canvas.SERIES, strict=False))
-    handles = [Line2D([], [], color=ink, label=name) for name, ink in inks.items()] * (len(experiments) > 1)
-    handles += [Line2D([], [], color=canvas.FAINT, label="other experiments")] * (len(experiments) > len(inks))
-    handles.append(Line2D([], [], color="black", marker="o", linestyle="", label="chosen, with its rank"))
+    if len(experiments) <= len(canvas.PENS):
+        experiments = list(dict.fromkeys(candidates["experiment"]))
+    pens, handles = dict(zip(experiments, canvas.PENS, strict=False)), []
+    if len(experiments) > 1:
+        handles += [Line2D([], [], color=pen.colour, linestyle=pen.dashes, label=name) for name, pen in pens.items()]
+    if len(experiments) > len(pens):
+        handles.append(Line2D([], [], color=_OTHERS.colour, label="other experiments"))
+    handles.append(Line2D([], [], color="black", marker="o", markersize=4, linestyle="", label="chosen, with its rank"))
     groups = candidates.groupby("variable", sort=False)
-    figure, axes = canvas.panels(len(groups), size=(3.4, 2.0), heading=True, given=given)
+    figure, axes = canvas.panels([[variable] for variable, _ in groups], given)
     for ax, (variable, rows) in zip(axes, groups, strict=True):
-        steady = canvas.place_steady_state(ax, np.unique(rows["time"]))
-        rows = rows.groupby(["experiment", "time"], sort=False)["gain"].max()
-        for experiment, own in rows.groupby("experiment", sort=False):
-            time, ink = own.index.get_level_values("time").to_numpy(), inks.get(experiment, canvas.FAINT)
-            ax.plot(time[np.isfinite(time)], own[np.isfinite(time)], color=ink, zorder=2 + (experiment in inks))
-            ax.plot(np.full(np.isinf(time).sum(), steady), own[np.isinf(time)], "_", color=ink)
+        steady = ticks.place_steady_state(ax, np.unique(rows["time"]))
+        gains = rows.groupby(["experiment", "time"], sort=False)["gain"].max()
+        for experiment, own in gains.groupby("experiment", sort=False):
+            time, pen = own.index.get_level_values("time").to_numpy(), pens.get(experiment, _OTHERS)
+            finite, style = np.isfinite(time), {"color": pen.colour, "zorder": 3 if experiment in pens else 2}
+            ax.plot(time[finite], own[finite], linestyle=pen.dashes, linewidth=1.2, **style)
+            ax.plot(np.full((~finite).sum(), steady), own[~finite], pen.marker, markersize=3, **style)
         for place, ranks in chosen[chosen["variable"] == variable].groupby(["experiment", "time"])["rank"]:
-            point = min(place[1], steady), rows[place]
+            point = min(place[1], steady), gains[place]
             ax.plot(*point, "o", color="black", markersize=4, zorder=4, clip_on=False)
             ax.annotate(
                 ", ".join(map(str, ranks)),
@@ -40,10 +46,10 @@ def gain_figure(candidates: pd.DataFrame, chosen: pd.DataFrame, summary: Mapping
                 xytext=(0, 4 if min(ranks) % 2 else -11),
                 ha="center",
                 textcoords="offset points",
-                fontsize=8,
+                fontsize=lettering.SMALL,
             )
-        ax.set_ylim(0, max(1.15 * candidates["gain"].max(), 5))
-        canvas.label(ax, canvas.short(variable, 40), canvas.time_label(summary["time_unit"]), "narrower by (%)")
+        ax.set_ylim(0, max(1.15 * candidates["gain"].max(), _LEAST_RANGE))
+        canvas.label(ax, canvas.time_label(summary["time_unit"]), "narrower by (%)")
     if given is None:
-        canvas.heading(figure, f"What one more measurement does for {', '.join(summary['targets'])}", handles)
+        canvas.explain(figure, f"What one more measurement does for {', '.join(summary['targets'])}", handles)
     return figure

@@ -36,11 +36,11 @@ def find_panels(
         for name in set(names) - set(labels[column]):
             raise InputError(f"There is no curve of the {column} '{name}'. {choices(name, labels[column].unique())}")
     labels = labels[labels["variable"].isin(wanted)] if wanted else labels
-    labels = labels.assign(order=labels["hidden"] + 2 * labels["kind"].isin(["derived", "number"]))
+    labels = labels.assign(derived=labels["kind"].isin(["derived", "number"]))
     traces: list[Trace] = []
     for count, (name, own) in enumerate(labels.groupby("experiment", sort=False)):
-        groups = own.sort_values("order", kind="stable").groupby("variable", sort=False).groups
-        fits = count < len(canvas.SERIES) if overlay else not traces or len(traces) + len(groups) <= _MOST_PANELS
+        groups = own.sort_values(["derived", "hidden"], kind="stable").groupby("variable", sort=False).groups
+        fits = count < len(canvas.PENS) if overlay else not traces or len(traces) + len(groups) <= _MOST_PANELS
         if name == experiment or (experiment is None and fits):
             traces += [Trace(name, variable, list(rows)) for variable, rows in groups.items()]
     if not overlay:

@@ -11,12 +11,15 @@ from matplotlib.patches import Patch
 
 from ...methods import colours
 from ...methods.conformal import highest_level
-from . import canvas
+from .canvas import Pen
 from .layout import Trace
 
 _ZOOM = 10  # an axis ends this many times the size of the curves away from them, if a band goes further
 _LOG_ZOOM = 2.0  # likewise, in decades
 _LOG_DEPTH = 1e-4  # of a curve's peak: a log axis goes lower only for data
+_OPACITY = 0.25  # of bands that may lie over each other
+_DATA = "#222222"  # dark enough to stand out from any band in grey
+_MANY_POINTS = 200  # are drawn smaller
 _MARKERS = {
     0: ("o", "data"),
     -1: ("v", "below the detection limit"),
@@ -37,11 +40,11 @@ class Painter:
     """`legend` gains an entry for every kind of mark that is drawn."""
 
     def __init__(self, data: xr.Dataset, summary: Mapping[str, Any]) -> None:
-        self.arrays = a = {str(name): array.values for name, array in data.data_vars.items()}
-        self.levels = sorted(set(a["band_level"].tolist()), reverse=True)
-        self.measured_curve = a["point_curve"][a["measurement_point"]]
+        self.arrays = arrays = {str(name): array.values for name, array in data.data_vars.items()}
+        self.levels = sorted(set(arrays["band_level"].tolist()), reverse=True)
+        self.measured_curve = arrays["point_curve"][arrays["measurement_point"]]
         self._rule = summary["settings"]["conformal_rule"]
-        self._starts = np.searchsorted(a["point_curve"], np.arange(len(a["curve_variable"]) + 1))
+        self._starts = np.searchsorted(arrays["point_curve"], np.arange(len(arrays["curve_variable"]) + 1))
         self.legend: dict[str, Any] = {}
 
     def own(self, trace: Trace, name: str) -> Any:
@@ -90,9 +93,8 @@ class Painter:
 
     def _conformal_level(self, trace: Trace) -> float:
         """Few residuals cannot carry the level that was asked for."""
-        a = self.arrays
-        names = np.char.partition(a["curve_variable"][self.measured_curve].astype(str), "#")[:, 0]
-        count = int(np.isfinite(a["measurement_held_out"][names == trace.variable.partition("#")[0]]).sum())
+        names = np.char.partition(self.arrays["curve_variable"][self.measured_curve].astype(str), "#")[:, 0]
+        count = int(np.isfinite(self.arrays["measurement_held_out"][names == trace.variable.partition("#")[0]]).sum())
         return min(self.levels[0], highest_level(count, self._rule))
 
     def _note(self, label: str, kind: Any, **style: Any) -> None:
@@ -103,8 +105,10 @@ class Painter:
         time, (low, high) = self._along("time", trace.curves[0]), ax.get_ylim()
         finite, floor = np.isfinite(time), low / 10 if ax.get_yscale() == "log" else 2 * low - high
         for i, (_, lower, upper) in enumerate(np.clip(band, max(floor, self._floor(trace)), 2 * high - low)):
-            same = (band[i] == band[0]).all(axis=0) & bool(i)  # where it has merged, only its first step is drawn
-            shown = finite & ~(same & np.roll(same, 1) & np.roll(same, -1)) & ~np.isnan(lower)
+            shown = finite & ~np.isnan(lower)
+            if i > 0:  # where it has merged, only its first step is drawn
+                same = (band[i] == band[0]).all(axis=0)
+                shown &= ~(same & np.roll(same, 1) & np.roll(same, -1))
             ax.fill_between(np.where(finite, time, 0), lower, upper, shown, **style)
             if not finite.all():
                 ax.vlines(steady, lower[-1], upper[-1], color=style["facecolor"], linewidth=width)
@@ -116,53 +120,71 @@ class Painter:
         ):
             if (band := self.edges(trace.curves[-1], method, self.levels[0])).size:
                 level = self._conformal_level(trace) if method == "conformal" else self.levels[0]
-                style = {"facecolor": tint(colours.SKY, 0.2), "edgecolor": colours.SKY, "linestyle": dashes}
-                self._fill(ax, trace, band, steady, 14, linewidth=0.8, **style)
-                self._note(f"{percent(level)}: {label}", Patch, **style)
+                style = {"facecolor": tint(colours.SKY, 0.16), "edgecolor": colours.BLUE, "linestyle": dashes}
+                self._fill(ax, trace, band, steady, 12, linewidth=0.5, **style)
+                self._note(f"{percent(level)}: {label}", Patch, linewidth=0.5, **style)
 
-    def draw_curve(self, ax: Any, trace: Trace, method: str, colour: str, steady: float, *, alone: bool) -> None:
-        """The fan of levels and the best fits. Beside other experiments, all is in the experiment's colour."""
-        time, fitted = (self._along(name, trace.curves[0]) for name in ("time", "fitted"))
-        finite, ink = np.isfinite(time), "black" if alone else colour
+    def role(self, trace: Trace) -> str:
+        if self.own(trace, "kind") == "derived":
+            return "derived"
+        return "hidden" if self.own(trace, "hidden") else "measured"
+
+    def draw_band(self, ax: Any, trace: Trace, method: str, pen: Pen | None, steady: float) -> None:
+        """The fan of levels. Beside other experiments, it is in the colour of the experiment's `pen`."""
+        role = self.role(trace)
         for i, level in enumerate(self.levels):
-            share = 0.5 if len(self.levels) == 1 else 0.3 + 0.55 * i / (len(self.levels) - 1)
-            if (band := self.edges(trace.curves[0], method, level)).size:
-                face = tint(colour, share) if alone else (*to_rgb(colour), 0.28)
-                self._fill(ax, trace, band, steady, 7, facecolor=face, edgecolor="none")
-                role = (
-                    "the curve" if not alone else "a hidden curve" if colour == colours.ORANGE else "a measured curve"
-                )
-                self._note(f"{percent(level)}: {role}", Patch, facecolor=tint(colour if alone else colours.GREY, share))
-        ax.plot(time[finite], fitted[finite], color=ink, linewidth=1)
-        self._note("best fit" if alone else trace.experiment, Line2D, color=ink, linewidth=1 if alone else 2)
+            share = 0.55 if len(self.levels) == 1 else 0.35 + 0.5 * i / (len(self.levels) - 1)
+            if not (band := self.edges(trace.curves[0], method, level)).size:
+                continue
+            if pen is None:
+                face = tint(colours.BLUE if role == "measured" else colours.ORANGE, share)
+                self._note(f"{percent(level)}: a {role} curve", Patch, facecolor=face)
+            else:
+                face = (*to_rgb(pen.colour), _OPACITY)
+                self._note(f"{percent(level)}: the curve", Patch, facecolor=tint(colours.GREY, share))
+            self._fill(ax, trace, band, steady, 6, facecolor=face, edgecolor="none")
+
+    def draw_fits(self, ax: Any, trace: Trace, method: str, pen: Pen | None, steady: float) -> None:
+        time, fitted = (self._along(name, trace.curves[0]) for name in ("time", "fitted"))
+        finite = np.isfinite(time)
+        ink, dashes = ("black", "-") if pen is None else (pen.colour, pen.dashes)
+        ax.plot(time[finite], fitted[finite], color=ink, linestyle=dashes, linewidth=0.9)
+        self._note("best fit" if pen is None else trace.experiment, Line2D, color=ink, linestyle=dashes, linewidth=0.9)
         for centre, *_ in self.edges(trace.curves[0], method, self.levels[0])[1:]:
-            ax.plot(time[finite], np.where(centre == fitted, np.nan, centre)[finite], ":", color=ink, linewidth=1)
-            self._note("another fit, as good", Line2D, color="black", linewidth=1, linestyle=":")
+            ax.plot(time[finite], np.where(centre == fitted, np.nan, centre)[finite], ":", color=ink, linewidth=0.9)
+            self._note("another fit, as good", Line2D, color="black", linewidth=0.9, linestyle=":")
         if not finite.all():
             ax.plot([time[0], steady], fitted[[0, -1]], "_", color=ink)
 
-    def draw_data(self, ax: Any, trace: Trace, colour: str, steady: float) -> None:
-        a, time = self.arrays, self._along("time", trace.curves[0])
+    def draw_data(self, ax: Any, trace: Trace, pen: Pen | None, steady: float) -> None:
+        arrays, time = self.arrays, self._along("time", trace.curves[0])
         rows, end = np.isin(self.measured_curve, trace.curves), self.own(trace, "data_end")
+        colour = _DATA if pen is None else pen.colour
         for side, (marker, label) in _MARKERS.items():
-            if (own := rows & (a["measurement_censored"] == side)).any():
-                size = 4 if side else 2.5 if rows.sum() < 200 else 0.7
-                style = {"marker": marker, "linestyle": "", "fillstyle": "none" if side else "full"}
-                when = np.minimum(a["time"][a["measurement_point"][own]], steady)
-                ax.plot(when, a["measurement_value"][own], color=colour, markersize=size, **style)
-                self._note(label, Line2D, color=colours.GREY, markersize=4, **style)
-                if not side and np.isfinite(bars := a["measurement_error_bar"][own]).any():
-                    ends = np.maximum(a["measurement_value"][own] + [-bars, bars], self._floor(trace))
-                    ax.plot([when, when], ends, color=colour, linewidth=0.6)
-                    self._note("error bar", Line2D, color=colours.GREY, marker="|", linestyle="")
+            if not (own := rows & (arrays["measurement_censored"] == side)).any():
+                continue
+            when = np.minimum(arrays["time"][arrays["measurement_point"][own]], steady)
+            values, style = arrays["measurement_value"][own], {"marker": marker, "linestyle": ""}
+            if side:
+                style["fillstyle"] = "none"
+                ax.plot(when, values, color=colour, markersize=3.5, markeredgewidth=0.6, **style)
+                self._note(label, Line2D, color=_DATA, markersize=3.5, markeredgewidth=0.6, **style)
+                continue
+            self._note(label, Line2D, color=_DATA, markersize=2.5, **style)
+            if pen is not None:
+                style["marker"] = pen.marker
+                self.legend[trace.experiment].set(marker=pen.marker, markersize=3)
+            size = 2.8 if rows.sum() < _MANY_POINTS else 1.2
+            ax.plot(when, values, color=colour, markersize=size, markeredgewidth=0, **style)
+            if np.isfinite(bars := arrays["measurement_error_bar"][own]).any():
+                ends = np.maximum([values - bars, values + bars], self._floor(trace))
+                ax.plot([when, when], ends, color=colour, linewidth=0.6)
+                self._note("error bar", Line2D, color=_DATA, marker="|", linestyle="")
         if time[0] <= end < time[np.isfinite(time)].max():
-            ax.axvline(end, color=colours.GREY, linewidth=0.8, linestyle="-.")
-            self._note("the data end", Line2D, color=colours.GREY, linewidth=0.8, linestyle="-.")
+            ax.axvline(end, color=colours.GREY, linewidth=0.5)
+            self._note(
+                "the data end", Line2D, color=colours.GREY, marker="|", markersize=9, markeredgewidth=0.5, linestyle=""
+            )
 
     def times(self, traces: Sequence[Trace]) -> np.ndarray:
         return np.unique(np.concatenate([self._along("time", trace.curves[0]) for trace in traces]))
-
-    def name(self, trace: Trace) -> str:
-        name = str(self.own(trace, "name"))
-        plain = name == trace.variable or self.own(trace, "kind") != "state"
-        return canvas.short(name if plain else f"{trace.variable}: {name}", 36)

@@ -1,19 +1,27 @@
 """Each parameter's profile likelihood against the threshold."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ...methods import colours
 from ...region.region import WAYPOINTS
 from .. import tables
 from . import canvas
-from .sheet import Sheet
+from .names import parameter_names_and_units
+from .sheet import Sheet, by_sheet
 
 _WORDS = {"both": "determined", "below": "open above", "above": "open below", "neither": "not determined"}
 _NEAR = 0.2  # a vector within this share of a waypoint's cost is at it
 _SAME = 1e-6
 _STEPS = 12  # drawn between two vectors
+_CLOSED: dict[str, Any] = {"color": colours.BLUE, "linewidth": 1.2}
+_OPEN: dict[str, Any] = {"color": colours.RED, "linewidth": 1.2, "linestyle": (0, (4, 1))}
+_BEST: dict[str, Any] = {"color": "black", "marker": "o", "linestyle": "", "markersize": 3}
 
 
 def _way_out(values: np.ndarray, costs: np.ndarray, threshold: float) -> list[int]:
@@ -36,34 +44,36 @@ def _profile(values: np.ndarray, costs: np.ndarray, threshold: float) -> tuple[n
     return x, root**2 + costs.min()
 
 
-def profile_figure(data: xr.Dataset) -> Figure | None:
+def _state(row: Any) -> str:
+    if row.method != "profile":
+        return "not finished"
+    return "separate ranges" if row.parts > 1 and row.confined == "both" else _WORDS[row.confined]
+
+
+def profile_figures(data: xr.Dataset) -> Iterator[Figure]:
     table = tables.parameters(data)
     if "region_estimate" not in data or not (table["method"] == "profile").any():
-        return None
-    threshold, costs = float(data["parameter_threshold"]), np.maximum(data["region_cost"].values, 0.0)
-    sheet, inside = Sheet(len(table)), tables.in_profiles(data)
-    branches, costs = data["region_branch"].values[inside], costs[inside]
-    table["split"] = np.array([len(ranges) > 1 for ranges in tables.parameter_ranges(data)]) & (
-        table["confined"] == "both"
-    )
-    for row, natural in zip(table.itertuples(), data["region_estimate"].values[inside].T, strict=True):
-        log = bool(row.log or (natural.min() > 0 and np.ptp(np.log10(natural)) > 1))
-        marks = np.array([natural.min(), natural.max(), row.estimate])
-        values, places = (np.log(a) if log else a for a in (natural, marks))
-        state = (
-            ("separate ranges" if row.split else _WORDS[row.confined]) if row.method == "profile" else "not finished"
-        )
-        sheet.cell(
-            f"{canvas.short(row.parameter, 26)}\n{state}", (places[0], places[1]), (-0.08 * threshold, 1.15 * threshold)
-        )
-        colour = colours.BLUE if row.confined == "both" else colours.RED
-        for own in (branches == branch for branch in np.unique(branches)):
-            x, y = _profile(values[own], costs[own], threshold)
-            sheet.draw(x, y, color=colour, linewidth=1.3)
-            sheet.draw(x[::_STEPS], y[::_STEPS], color=colour, marker=".", linestyle="", markersize=4)
-        sheet.draw(places[2:], [0], color="black", marker="o", linestyle="", markersize=3)
-        sheet.level(threshold, linestyle="--")
-        sheet.ticks(
-            {place: f"{mark:.3g}" for place, mark in zip(places, marks, strict=True)}, {threshold: f"{threshold:.2g}"}
-        )
-    return sheet.figure()
+        return
+    table["parts"] = [len(ranges) for ranges in tables.parameter_ranges(data)]
+    threshold, inside = float(data["parameter_threshold"]), tables.in_profiles(data)
+    branches, costs = data["region_branch"].values[inside], np.maximum(data["region_cost"].values[inside], 0.0)
+    names, units = parameter_names_and_units(data)
+    for plots in by_sheet(list(zip(table.itertuples(), data["region_estimate"].values[inside].T, strict=True))):
+        sheet, drawn = Sheet([(names[row.parameter], _state(row)) for row, _ in plots], "cost above the best"), {}
+        for row, natural in plots:
+            log = bool(row.log or (natural.min() > 0 and np.ptp(np.log10(natural)) > 1))
+            values, best = (np.log(natural), np.log(row.estimate)) if log else (natural, row.estimate)
+            sheet.cell(units[row.parameter], (values.min(), values.max()), (-0.08 * threshold, 1.15 * threshold))
+            label, style = ("profile", _CLOSED) if row.confined == "both" else ("profile with an open side", _OPEN)
+            drawn[label] = style
+            for own in (branches == branch for branch in np.unique(branches)):
+                x, y = _profile(values[own], costs[own], threshold)
+                sheet.draw(x, y, **style)
+                sheet.draw(x[::_STEPS], y[::_STEPS], color=style["color"], marker=".", linestyle="", markersize=3)
+            sheet.draw([best], [0], **_BEST)
+            sheet.level(threshold, linestyle=":")
+            sheet.number(log=log)
+        drawn |= {"best fit": _BEST, "threshold": {"color": colours.GREY, "linewidth": 0.8, "linestyle": ":"}}
+        figure, handles = sheet.figure(), [Line2D([], [], label=label, **style) for label, style in drawn.items()]
+        canvas.explain(figure, "Profile likelihood of each parameter", handles)
+        yield figure

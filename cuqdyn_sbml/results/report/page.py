@@ -20,9 +20,9 @@ from ..answer import answer, precision
 from ..figures import bands as band_figures
 from ..figures import fit as fit_figures
 from ..figures.backtest import backtest_figure
-from ..figures.canvas import png
+from ..figures.canvas import png, screen_width
 from ..figures.coverage import coverage_figure
-from ..figures.profiles import profile_figure
+from ..figures.profiles import profile_figures
 
 _FEW_PANELS = 24  # with more, a run draws its overview alone, as drawing would take longer than computing
 _MOST_PANELS = 1000  # on request
@@ -36,9 +36,10 @@ def _cell(value: Any) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
 
 
-def _image(figure: Figure | bytes | None) -> str:
+def _image(figure: Figure | bytes) -> dict[str, Any]:
+    """The attributes of its element."""
     content = png(figure) if isinstance(figure, Figure) else figure
-    return "data:image/png;base64," + base64.b64encode(content).decode() if content else ""
+    return {"src": "data:image/png;base64," + base64.b64encode(content).decode(), "width": screen_width(content)}
 
 
 def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
@@ -115,7 +116,7 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, w
         advice=_advice(data, summary),
         experiments=experiments,
         overview=overview,
-        bands={e: _image_of(band_figures.band_figure(data, summary, None, e)) for e in drawn if len(experiments) > 1},
+        bands={e: png(band_figures.band_figure(data, summary, None, e)) for e in drawn if len(experiments) > 1},
         derived=tables.derived(data).query("recommended").drop(columns="recommended"),
         variables=tables.variables(data),
         widths=tables.mean_widths(data).reset_index(names="variable"),
@@ -130,17 +131,12 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, w
         figures={
             "backtest": backtest_figure(data, summary),
             "widths": band_figures.widths_figure(data),
-            "profiles": profile_figure(data),
-            "correlations": fit_figures.correlation_figure(data),
+            "profiles": [png(figure) for figure in profile_figures(data)],
+            "correlations": [png(figure) for figure in fit_figures.correlation_figures(data)],
             "search": fit_figures.search_figure(data),
-            "residuals": fit_figures.residual_figure(data, summary),
+            "residuals": [png(figure) for figure in fit_figures.residual_figures(data, summary)],
         },
     )
-
-
-def _image_of(figure: Figure | None) -> bytes | None:
-    """Rendered at once, so that many large figures are never alive together."""
-    return None if figure is None else png(figure)
 
 
 def calibration_page(
@@ -157,7 +153,7 @@ def calibration_page(
         leading=tables.leading(coverage).drop(columns=unshown),
         coverage=coverage.drop(columns=unshown),
         figures={
-            e: overview if len(experiments) == 1 else _image_of(coverage_figure(data, summary, e, None))
+            e: overview if len(experiments) == 1 else png(coverage_figure(data, summary, e, None))
             for e in experiments[: max((_MOST_PANELS if whole else _FEW_PANELS) // size, 1)]
         },
     )
