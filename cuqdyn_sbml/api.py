@@ -11,7 +11,7 @@ from .estimation.settings import Settings
 from .files import write_files
 from .formats.copasi.task import read_copasi
 from .formats.input_options import INPUT_OPTIONS
-from .formats.keywords import Limit, Names, as_options, assignments, detection_limits, fixed_values
+from .formats.keywords import Limit, Names, as_options, assignments, fixed_values, limits_by_variable
 from .formats.loading import read_input, with_options, with_predictions
 from .formats.noise import Sigma
 from .formats.options import Estimate
@@ -123,7 +123,7 @@ def load(
     given |= {name: assignments(given[name]) for name in ("condition", "increments", "cumulative", "dose", "input")}
     given["ignore"] = dict.fromkeys([ignore] if isinstance(ignore, str) else [str(n) for n in ignore or ()])
     table = TableOptions(
-        map or {}, given["condition"], detection_limits(limit), initial_state, time_unit,
+        map or {}, given["condition"], limits_by_variable(limit), initial_state, time_unit,
         tuple(given["increments"]), tuple(given["cumulative"]), given["dose"], given["input"],
         None if start_time is None else str(start_time).strip(), tuple(given["ignore"]),
     )  # fmt: skip

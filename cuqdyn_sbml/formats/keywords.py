@@ -50,7 +50,7 @@ def _low_and_high(limit: Limit) -> tuple[float, float]:
     return low, high
 
 
-def detection_limits(limit: Limit | Mapping[str, Limit] | None) -> dict[str, tuple[float, float]]:
+def limits_by_variable(limit: Limit | Mapping[str, Limit] | None) -> dict[str, tuple[float, float]]:
     """By variable, with "" for all. One number is the lower limit."""
     if limit is None:
         return {}

@@ -130,7 +130,7 @@ def unit_label(model: Any, unit_id: str) -> str:
         prefix = [p for power, p in _PREFIXES.items() if abs(factor / 10.0**power - 1) < 1e-9]
         if kind == "second" and factor in _TIMES:
             label = _TIMES[factor]
-        elif not prefix:
+        elif not prefix or (kind in ("dimensionless", "item") and factor != 1):  # a percent or a thousand has no symbol
             return str(definition.getName() or unit_id)
         elif kind == "dimensionless":
             continue
