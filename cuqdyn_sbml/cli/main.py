@@ -25,7 +25,7 @@ from .options import (
     sharing,
     take_input_options,
 )
-from .progress import shown
+from .progress import showing_progress
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -35,8 +35,6 @@ _SOURCES = (
 )
 Source = Annotated[str, typer.Argument(metavar="INPUT", help=_SOURCES)]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder named after the input.")]
-
-
 Page = Annotated[bool, typer.Option("--page/--no-page", help="Draw the figure and the page, or leave that to report.")]
 Run = Annotated[Path, typer.Argument(metavar="DIR", help="The output of run or predict.")]
 
@@ -120,7 +118,10 @@ def _going_on(result: Any, out: Path) -> str:
 @sharing(INPUT, PREDICTION, SETTINGS, START, WORKERS)
 def run(source: Source, out: Out = None, page: Page = True, **options: Any) -> None:
     """Fit the model, and write bands for every state and observable."""
-    with clock.within(options["time_limit"]), shown() as progress:  # reading a large model takes its time too
+    with (
+        clock.within(options["time_limit"]),
+        showing_progress() as progress,
+    ):  # reading a large model takes its time too
         api, problem = _load(source, options, quiet=True)
         out = _folder(out, problem, "bands")
         result = api.run(problem, out=out, page=page, executor=_executor(options), progress=progress, **options)
@@ -138,7 +139,7 @@ def _beside(out: Path | None, folder: Path, suffix: str) -> Path:
 def predict(folder: Run, out: Out = None, page: Page = True, **options: Any) -> None:
     """Bands for later times, other conditions and derived quantities, from a stored run."""
     api, out = _api(), _beside(out, folder, "prediction")
-    with shown() as progress:
+    with showing_progress() as progress:
         result = api.predict(folder, out=out, page=page, executor=_executor(options), progress=progress, **options)
     terminal.bands(result, out)
 
@@ -171,7 +172,7 @@ def design(
 ) -> None:
     """Rank the measurements that would narrow the targets most."""
     api, out = _api(), _beside(out, folder, "design")
-    with shown() as progress:
+    with showing_progress() as progress:
         options |= {
             "measure": measure,
             "count": count,
@@ -204,7 +205,7 @@ def calibrate(
     """Measure how often the bands hold a known truth."""
     api, problem = _load(source, options, quiet=True)
     out, executor = _folder(out, problem, "calibration"), _executor(options, replicates)
-    with shown() as progress:
+    with showing_progress() as progress:
         study = {"replicates": replicates, "truth": truth, "heavy_tails": heavy_tails, "correlation": correlation}
         result = api.calibrate(problem, out=out, page=page, executor=executor, progress=progress, **study, **options)
     terminal.coverage(result, out)
@@ -238,7 +239,7 @@ def simulate(
     )
     simulation.save(out := _folder(out, problem, "simulation"))
     terminal.cautions([*problem.notes, *simulation.notes], simulation.warnings)
-    scores = "".join(f"{name} {simulation.summary[name]:.4f}. " for name in ("nllh", "chi2") if simulation.summary)
+    scores = "nllh {nllh:.4f}. chi2 {chi2:.4f}. ".format(**simulation.summary) if simulation.summary else ""
     terminal.say(f"{scores}Written to {out}.")
 
 

@@ -56,5 +56,5 @@ def _lines() -> Iterator[Update]:
         ended.set()
 
 
-def shown() -> contextlib.AbstractContextManager[Update]:
+def showing_progress() -> contextlib.AbstractContextManager[Update]:
     return _bars() if sys.stderr.isatty() else _lines()

@@ -1,6 +1,8 @@
 """What a run comes to, in a biologist's words. The page and the terminal both open with this."""
 
+import shlex
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..diagnostics.allowances import backtest_sentence
 from ..errors import listing
 from ..methods.edges import BOUND_OF, DATA, UNTESTED
 from . import tables
+from .commands import quoted
 
 _WELL, _ROUGHLY = 0.15, 0.5  # half of a band's mean width, over the mean size of its curve
 _WIDE_INTERVAL = 100  # upper over lower: such a parameter is not pinned down, though both sides are closed
@@ -37,6 +40,9 @@ _SIDES = {
     "neither": "Not determined by the data",
 }
 
+# As remarks, these say only why the FIM's bands and `std` were passed over.
+_ABOUT_THE_FIM = frozenset({"multiple_branches", "weak_direction", "ill_conditioned", "nonlinear"})
+
 
 class Answer(NamedTuple):
     verdict: str
@@ -46,7 +52,11 @@ class Answer(NamedTuple):
     parameters: dict[str, list[str]]
     numbers: list[str]  # a sentence for each derived number that the data do not close on both sides
     allowances: list[str]  # by how much the bands were widened, and why
-    next_steps: list[str]
+
+
+class Step(NamedTuple):
+    words: str
+    command: str = ""
 
 
 def _about_fit(summary: Mapping[str, Any]) -> str:
@@ -65,8 +75,8 @@ def _about_fit(summary: Mapping[str, Any]) -> str:
 def precision(data: xr.Dataset) -> pd.DataFrame:
     """For each variable with a band: its label, half its mean width as a share of its size, and whether it is split."""
     table = tables.variables(data).query("recommended != '' and kind != 'number'").set_index("variable")
-    names, top = data["curve_variable"].values[data["point_curve"].values], tables.outermost(data)
-    sizes = pd.Series(np.abs(data["fitted"].values)).groupby(names).mean()[table.index]
+    of_point, top = data["curve_variable"].values[data["point_curve"].values], tables.outermost(data)
+    sizes = pd.Series(np.abs(data["fitted"].values)).groupby(of_point).mean()[table.index]
     further = ~np.isnan(top["lower"].values[top["band_branch"].values > 0]).all(axis=0)
     plain = (table["name"] == table.index) | (table["kind"] != "state")
     return table.assign(
@@ -74,7 +84,7 @@ def precision(data: xr.Dataset) -> pd.DataFrame:
             v if alone else f"{name} ({v})" for v, name, alone in zip(table.index, table["name"], plain, strict=True)
         ],
         share=(table["mean_width"] / 2 / sizes).fillna(0.0),
-        split=pd.Series(further).groupby(names).any()[table.index],
+        split=pd.Series(further).groupby(of_point).any()[table.index],
     )
 
 
@@ -142,18 +152,31 @@ def _allowances(summary: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
-def answer(data: xr.Dataset, summary: Mapping[str, Any], folder: str = "DIR") -> Answer:
-    table, verdict = precision(data), summary["verdict"]
-    codes = [warning["code"] for warning in summary["warnings"] if warning["severity"] != "remark"]
-    steps = []
-    if codes:
-        steps.append(
-            f"Do as the warnings {listing(codes)} say." if codes[1:] else f"Do as the warning {codes[0]} says."
-        )
+def answer(data: xr.Dataset, summary: Mapping[str, Any]) -> Answer:
+    verdict = summary["verdict"]
     if verdict == "withhold":
-        return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), {}, {}, [], _allowances(summary), steps)
+        return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), {}, {}, [], _allowances(summary))
+    found = _about_states(precision(data)), _about_parameters(data), _about_numbers(data)
+    return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), *found, _allowances(summary))
+
+
+def next_steps(data: xr.Dataset, summary: Mapping[str, Any], folder: Path) -> list[Step]:
+    codes, steps = [warning["code"] for warning in summary["warnings"] if warning["severity"] != "remark"], []
+    if len(codes) == 1:
+        steps.append(Step(f"Do as the warning {codes[0]} says."))
+    elif codes:
+        steps.append(Step(f"Do as the warnings {listing(codes)} say."))
+    if summary["verdict"] == "withhold" or "problem" not in data.attrs:  # format version 1 cannot predict
+        return steps
+    table = precision(data)
     if len(loose := table[table["split"] | (table["share"] >= _WELL)].sort_values(["split", "share"]).index):
-        steps.append(f"To see which measurements would narrow {loose[-1]}: cuqdyn design {folder} --target {loose[-1]}")
-    steps.append(f"For later times or other doses: cuqdyn predict {folder}, with --until or --scenario.")
-    found = _about_states(table), _about_parameters(data), _about_numbers(data)
-    return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), *found, _allowances(summary), steps)
+        command = f"cuqdyn design {quoted(folder)} --target {shlex.quote(loose[-1])}"
+        steps.append(Step(f"To see which measurements would narrow {loose[-1]}:", command))
+    command = f"cuqdyn predict {quoted(folder)}"
+    steps.append(Step("For later times or other doses, add --until or --scenario to:", command))
+    return steps
+
+
+def can_wait(code: str, summary: Mapping[str, Any]) -> bool:
+    """Whether a remark is on a method that the user is not quoting, and so belongs in the page's later part alone."""
+    return summary["verdict"] == "quote" and code in _ABOUT_THE_FIM

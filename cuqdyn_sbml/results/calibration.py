@@ -1,6 +1,7 @@
 """The outcome of `calibrate`."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,10 +25,9 @@ class Calibration(Stored):
     def coverage(self) -> pd.DataFrame:
         """As in coverage.csv."""
         data, parts = self.data, []
-        levels = [(self.summary["settings"]["level"], "", data)]
-        levels += [
-            (level, "inner_", data.sel(inner_level=level)) for level in self.summary["settings"].get("inner_levels", ())
-        ]
+        settings = self.summary["settings"]
+        levels = [(settings["level"], "", data)]
+        levels += [(level, "inner_", data.sel(inner_level=level)) for level in settings["inner_levels"]]
         labels = pd.DataFrame({"experiment": "all", "variable": data["parameter"].values, "kind": "parameter"})
         for level, prefix, own in levels:
             for rows, names in (
@@ -42,16 +42,16 @@ class Calibration(Stored):
         """From arrays [replicate, method, label]. Simultaneous coverage is the share that is held at all times."""
         settings = self.summary["settings"]
         row, method = np.nonzero((~np.isnan(shares)).sum(axis=0).T > 1)
-        shares, names = shares[:, method, row], self.data["method"].values[method]
+        shares, methods = shares[:, method, row], self.data["method"].values[method]
         count = (~np.isnan(shares)).sum(axis=0)  # a replicate with no band for a curve has failed there
         whole, table = (shares == 1).sum(axis=0) / count, labels.loc[row, ["experiment", "variable", "kind"]]
         target = np.where(
             table["kind"] == "parameter",
             "parameter",
-            np.where(np.isin(names, FOR_MEASUREMENTS), "measurement", "trajectory"),
+            np.where(np.isin(methods, FOR_MEASUREMENTS), "measurement", "trajectory"),
         )
         return table.reset_index(drop=True).assign(
-            method=names,
+            method=methods,
             target=target,
             scope=np.where(target == "trajectory", settings["scope"], "pointwise"),
             level=level,
@@ -81,14 +81,14 @@ class Calibration(Stored):
     def _exports(self) -> dict[str, str | bytes]:
         return {"coverage.csv": to_csv(self.coverage)}
 
-    def views(self, *, whole: bool) -> dict[str, str | bytes]:
+    def views(self, folder: Path, *, whole: bool) -> dict[str, str | bytes]:
         from .figures.canvas import png
         from .report.page import calibration_page
 
         figure = png(self.plot())
         return {
             "coverage.png": figure,
-            "report.html": calibration_page(self.data, self.summary, self.coverage, figure, whole=whole),
+            "report.html": calibration_page(self.data, self.summary, folder, self.coverage, figure, whole=whole),
         }
 
     def _repr_html_(self) -> str:

@@ -1,6 +1,7 @@
 """The outcome of `design`."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,16 @@ if TYPE_CHECKING:
 
 _HELPS = 0.03  # a set that narrows the targets by a smaller share is not worth measuring
 _STAYS = 0.5  # a wrong branch that is this likely to stay is not told apart
+
+
+def _when(time: float, count: int, unit: str) -> str:
+    if np.isinf(time):
+        words = "steady state"
+    elif unit:
+        words = f"{time:.4g} {unit}"
+    else:
+        words = f"time {time:.4g}"
+    return f"{words} ({count} times)" if count > 1 else words
 
 
 class Design(Stored):
@@ -50,13 +61,9 @@ class Design(Stored):
             )
         several, parts = len(set(self.data["candidate_experiment"].values)) > 1, []
         for (experiment, variable), rows in table.groupby(["experiment", "variable"], sort=False):
-            counts = rows["time"].value_counts().sort_index()
-            times = [
-                ("steady state" if np.isinf(t) else f"{t:.4g} {unit}" if unit else f"time {t:.4g}")
-                + f" ({n} times)" * (n > 1)
-                for t, n in counts.items()
-            ]
-            parts.append(f"{variable} at {listing(times)}" + f" in {experiment}" * several)
+            times = [_when(time, count, unit) for time, count in rows["time"].value_counts().sort_index().items()]
+            part = f"{variable} at {listing(times)}"
+            parts.append(f"{part} in {experiment}" if several else part)
         ratio = table["width_ratio"].iloc[-1]
         gain = f"That should narrow {targets} to {ratio:.0%} of today's width."
         return f"Measure {'; and '.join(parts)}. {gain} {self.summary['how']}"
@@ -87,14 +94,14 @@ class Design(Stored):
     def _exports(self) -> dict[str, str | bytes]:
         return {"design.csv": to_csv(self.table)}
 
-    def views(self, *, whole: bool) -> dict[str, str | bytes]:
+    def views(self, folder: Path, *, whole: bool) -> dict[str, str | bytes]:
         from .figures.canvas import png
-        from .report.page import render
+        from .report.page import design_page
 
         figure = png(self.plot())
         return {
             "design.png": figure,
-            "report.html": render("design.html", self.summary, tables=self.tables(), figure=figure),
+            "report.html": design_page(self.data, self.summary, folder, self.tables(), figure),
         }
 
     def _repr_html_(self) -> str:

@@ -28,11 +28,12 @@ def rebuild(path: Path, figure_format: str | None, *, log: bool = False) -> list
             f"{path}: its report could replace that of another result in this folder. "
             "Copy it to a folder of its own, as result.nc."
         )
-    files = stored.views(whole=True) | {"result.xlsx": workbook(stored.tables(), stored.summary)}
+    place = path if path.is_dir() else path.parent
+    files = stored.views(place, whole=True) | {"result.xlsx": workbook(stored.tables(), stored.summary)}
     if figure_format:
         name = next(Path(name).stem for name in files if name.endswith(".png"))
         files[f"{name}.{figure_format}"] = rendered(stored.overview(log=log or None), figure_format)
     # A folder that was copied without its list of files still holds the run's own page and figure.
-    with claim(path if path.is_dir() else path.parent, stored.KIND, files.keys() - set(stored.FILES)) as folder:
+    with claim(place, stored.KIND, files.keys() - set(stored.FILES)) as folder:
         folder.publish(files, kept=os.listdir(folder.path))
         return [folder.path / name for name in files]

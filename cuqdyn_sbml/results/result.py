@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -25,7 +26,7 @@ class Result(Stored):
 
     @classmethod
     def files(cls, with_numbers: bool) -> tuple[str, ...]:
-        return (*cls.FILES, *["derived.csv"] * with_numbers)
+        return (*cls.FILES, "derived.csv") if with_numbers else cls.FILES
 
     def __init__(self, data: xr.Dataset, summary: dict[str, Any]) -> None:
         if "observables" not in summary:  # for readers of summary.json alone
@@ -111,12 +112,12 @@ class Result(Stored):
             "fitted_parameters.tsv": self.data.attrs["petab_parameters"],
         } | ({"derived.csv": to_csv(self.derived)} if len(self.derived) else {})
 
-    def views(self, *, whole: bool) -> dict[str, str | bytes]:
+    def views(self, folder: Path, *, whole: bool) -> dict[str, str | bytes]:
         from .figures.canvas import png
         from .report.page import run_page
 
         overview = png(self.overview())
-        return {"bands.png": overview, "report.html": run_page(self.data, self.summary, overview, whole=whole)}
+        return {"bands.png": overview, "report.html": run_page(self.data, self.summary, folder, overview, whole=whole)}
 
     def _repr_html_(self) -> str:
         from .figures.canvas import png

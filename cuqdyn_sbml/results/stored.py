@@ -1,4 +1,4 @@
-"""What a result and a calibration share: labelled arrays and a summary, their files, and reading them back."""
+"""What a run, a calibration and a design share: labelled arrays and a summary, their files, and reading them back."""
 
 import contextlib
 import io
@@ -72,8 +72,8 @@ class Stored(ABC):
         return self.plot()
 
     @abstractmethod
-    def views(self, *, whole: bool) -> dict[str, str | bytes]:
-        """The figure and the page. Unless `whole`, the page leaves out figures that take long."""
+    def views(self, folder: Path, *, whole: bool) -> dict[str, str | bytes]:
+        """The figure and the page for that folder. Unless `whole`, the page leaves out figures that take long."""
 
     @abstractmethod
     def _exports(self) -> dict[str, str | bytes]:
@@ -87,7 +87,7 @@ class Stored(ABC):
     def publish(self, folder: OutputFolder, *, page: bool) -> None:
         began = time.perf_counter()
         with unreported():
-            files = self._exports() | (self.views(whole=False) if page else {})
+            files = self._exports() | (self.views(folder.path, whole=False) if page else {})
         folder.refuse_foreign(files)
         self.summary["seconds"]["output"] = time.perf_counter() - began
         text, stream = to_json(self.summary), io.BytesIO()

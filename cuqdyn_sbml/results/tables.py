@@ -6,13 +6,12 @@ import xarray as xr
 from scipy.special import betainc
 
 from ..methods.edges import DATA, UNTESTED, confined
+from ..methods.registry import FOR_MEASUREMENTS
 from ..region.region import OVERSHOOT
 from .stored import columns
 
 _SLACK, _CHANCE = 0.02, 0.025  # for a band to count as short of its level
 PARAMETER_COLUMNS = ["parameter", "estimate", "std", "lower", "upper", "at_bound", "method", "confined"]
-
-
 _DERIVED_COLUMNS = ["experiment", "quantity", "method", "level", "branch", "estimate", "lower", "upper", "recommended"]
 _EDGE_COLUMNS = ["confined", "lower_set_by", "upper_set_by"]
 
@@ -119,11 +118,11 @@ def withheld(data: xr.Dataset) -> pd.DataFrame:
 
 def observables(data: xr.Dataset) -> pd.DataFrame:
     """The paper's table for each observable: RMSE, and the conformal band's coverage of the data and mean width."""
-    rows, point, data = measurements(data), data["measurement_point"].values, outermost(data)
+    rows, point, top = measurements(data), data["measurement_point"].values, outermost(data)
     rows["square"] = ((rows["value"] - rows["fitted"]) ** 2).where(rows["censored"] == 0)
     rows["covered"] = rows["width"] = np.nan
-    for band in np.flatnonzero(data["band_method"].values == "conformal"):
-        lower, upper = data["lower"].values[band, point], data["upper"].values[band, point]
+    for band in np.flatnonzero(top["band_method"].values == "conformal"):
+        lower, upper = top["lower"].values[band, point], top["upper"].values[band, point]
         covered = ((lower <= rows["value"]) | (rows["censored"] == 1)) & (
             (rows["value"] <= upper) | (rows["censored"] == -1)
         )
@@ -139,9 +138,9 @@ def observables(data: xr.Dataset) -> pd.DataFrame:
 
 def mean_widths(data: xr.Dataset) -> pd.DataFrame:
     """By variable, a column per method: over the times after the start, and summed over branches."""
-    labels, curve, data = curves(data), data["point_curve"].values, outermost(data)
+    labels, curve, top = curves(data), data["point_curve"].values, outermost(data)
     later = np.append(False, np.diff(curve) == 0) | (np.bincount(curve)[curve] == 1)
-    widths = pd.DataFrame((data["upper"] - data["lower"]).values[:, later], index=data["band_method"].values)
+    widths = pd.DataFrame((top["upper"] - top["lower"]).values[:, later], index=top["band_method"].values)
     by_method = widths.groupby(level=0, sort=False).sum(min_count=1).T
     return by_method.groupby(labels["variable"].to_numpy()[curve[later]], sort=False).mean()
 
@@ -227,7 +226,7 @@ def compared_parameters(data: xr.Dataset) -> pd.DataFrame:
 def compared_bands(data: xr.Dataset) -> pd.DataFrame:
     """The paper's second comparison. For ABC, a measurement band is its trajectory band and the noise together."""
     hidden = mean_widths(data).loc[curves(data).query("hidden")["variable"].unique()].mean()
-    own = observables(data)[["coverage", "rmse", "mean_width"]].mean()
+    conformal = observables(data)[["coverage", "rmse", "mean_width"]].mean()
     rows = measurements(data).assign(**{n: data[f"abc_{n}"].values for n in ("mean", "lower", "upper")})
     rows = rows.assign(
         covered=rows["value"].between(rows["lower"], rows["upper"]),
@@ -238,8 +237,8 @@ def compared_bands(data: xr.Dataset) -> pd.DataFrame:
     abc = [each["covered"].mean(), np.sqrt(each["square"]).mean(), each["width"].mean()]
     return pd.DataFrame(
         [
-            [method, *(abc if method == "abc" else own), width]
-            for method, width in hidden.drop(["conformal", "predictive"], errors="ignore").items()
+            [method, *(abc if method == "abc" else conformal), width]
+            for method, width in hidden.drop(FOR_MEASUREMENTS, errors="ignore").items()
         ],
         columns=["method", "data_coverage", "rmse", "measurement_width", "hidden_width"],
     )

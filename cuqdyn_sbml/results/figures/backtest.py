@@ -34,9 +34,9 @@ _MISSED: dict[str, Any] = {"color": colours.RED, "marker": "x", "linestyle": "",
 def _draw(ax: Any, withheld: pd.DataFrame, measured: pd.DataFrame, is_forecast: bool) -> None:
     steady = ticks.place_steady_state(ax, np.append(0.0, measured["time"]))
     times, all_times = (np.minimum(table["time"].to_numpy(), steady) for table in (withheld, measured))
-    shift = (
-        (withheld["trial"] - withheld["trial"].mean()).to_numpy() * _SPREAD * np.ptp(all_times) if is_forecast else 0
-    )
+    shift = np.zeros(len(times))
+    if is_forecast:
+        shift = (withheld["trial"] - withheld["trial"].mean()).to_numpy() * _SPREAD * np.ptp(all_times)
     margin = _MARGIN * (np.ptp(measured["value"]) or abs(measured["value"].iloc[0]) or 1.0)
     low = max(min(withheld["lower"].min(), measured["value"].min()), measured["value"].min() - margin)
     high = min(max(withheld["upper"].max(), measured["value"].max()), measured["value"].max() + margin)

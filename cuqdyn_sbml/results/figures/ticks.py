@@ -14,6 +14,8 @@ _MOST = 7  # along one axis
 _GAP = 1.5  # mm between two labels
 _PLAIN = 1e-3, 1e5  # numbers outside this range get an exponent
 _NARROW = 10  # a logarithmic axis that spans a smaller factor may have even steps
+_ENOUGH = 3  # along one axis; to get them, steps may be less round
+_ROUND_STEPS, _OTHER_STEPS = (1, 2, 2.5, 5, 10, 20, 25, 50, 100), (3, 4, 6, 8, 15, 30, 40, 60)
 _ROUNDING = 1e-9
 
 
@@ -33,15 +35,13 @@ def _multiples(low: float, high: float, step: float) -> np.ndarray:
     return step * np.arange(math.ceil(low / step - _ROUNDING), math.floor(high / step + _ROUNDING) + 1)
 
 
-def _even(low: float, high: float) -> Iterator[np.ndarray]:
+def _even(low: float, high: float, steps: Sequence[float]) -> Iterator[np.ndarray]:
     decade = 10.0 ** math.floor(math.log10((high - low) / _MOST))
-    for step in (1, 2, 2.5, 5, 10, 20, 25, 50, 100):
+    for step in steps:
         yield _multiples(low, high, step * decade)
 
 
 def _by_factors(low: float, high: float) -> Iterator[np.ndarray]:
-    if high < _NARROW * low:
-        yield from _even(low, high)
     first, last = math.log10(low), math.log10(high)
     for leading in ((1, 2, 5), (1, 3)):
         values = np.outer(10.0 ** np.arange(math.floor(first), math.floor(last) + 1), leading).ravel()
@@ -50,21 +50,30 @@ def _by_factors(low: float, high: float) -> Iterator[np.ndarray]:
         yield 10.0 ** _multiples(first, last, decades)
 
 
+def _are_readable(values: np.ndarray, places: np.ndarray, *, across: bool) -> bool:
+    if across:
+        sizes = np.array([lettering.width(text, lettering.SMALL) for text in labels(values.tolist())])
+    else:
+        sizes = np.full(len(values), lettering.line_height(lettering.SMALL))
+    return bool((np.diff(places) >= (sizes[1:] + sizes[:-1]) / 2 + _GAP).all())
+
+
 def choose(low: float, high: float, length: float, *, across: bool, log: bool = False) -> list[float]:
     """The largest set whose labels stay apart. They stand side by side if the axis runs `across` the page."""
     if not low < high or not math.isfinite(high - low):
         return [low]
+    preferred, others = list(_by_factors(low, high)) if log else [], []
+    if not log or high < _NARROW * low:
+        preferred += _even(low, high, _ROUND_STEPS)
+        others = list(_even(low, high, _OTHER_STEPS))
     best = np.empty(0)
-    for values in _by_factors(low, high) if log else _even(low, high):
-        if not len(best) < len(values) <= _MOST:
-            continue
-        shares = np.log(values / low) / math.log(high / low) if log else (values - low) / (high - low)
-        if across:
-            sizes = np.array([lettering.width(text, lettering.SMALL) for text in labels(values.tolist())])
-        else:
-            sizes = np.full(len(values), lettering.line_height(lettering.SMALL))
-        if (length * np.diff(shares) >= (sizes[1:] + sizes[:-1]) / 2 + _GAP).all():
-            best = values
+    for candidates in (preferred, others):
+        for values in (values for values in candidates if len(values) <= _MOST):
+            shares = np.log(values / low) / math.log(high / low) if log else (values - low) / (high - low)
+            if len(values) > len(best) and _are_readable(values, length * shares, across=across):
+                best = values
+        if len(best) >= _ENOUGH:
+            break
     return [float(value) for value in best]
 
 

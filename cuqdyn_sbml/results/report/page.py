@@ -2,9 +2,9 @@
 
 import base64
 import math
-import shlex
 from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -15,14 +15,15 @@ from matplotlib.figure import Figure
 
 from ...diagnostics.trust import in_doubt
 from ...methods.registry import METHODS
-from .. import tables
-from ..answer import answer, precision
+from .. import commands, tables
+from ..answer import answer, next_steps, precision
 from ..figures import bands as band_figures
 from ..figures import fit as fit_figures
 from ..figures.backtest import backtest_figure
 from ..figures.canvas import png, screen_width
 from ..figures.coverage import coverage_figure
 from ..figures.profiles import profile_figures
+from .paragraph import methods_paragraph
 
 _FEW_PANELS = 24  # with more, a run draws its overview alone, as drawing would take longer than computing
 _MOST_PANELS = 1000  # on request
@@ -33,7 +34,9 @@ def _cell(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.4g}"
-    return ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "" if value is None else str(value)
 
 
 def _image(figure: Figure | bytes) -> dict[str, Any]:
@@ -42,26 +45,25 @@ def _image(figure: Figure | bytes) -> dict[str, Any]:
     return {"src": "data:image/png;base64," + base64.b64encode(content).decode(), "width": screen_width(content)}
 
 
-def render(template: str, summary: Mapping[str, Any], **content: Any) -> str:
+def _render(template: str, **content: Any) -> str:
     loader = jinja2.PackageLoader("cuqdyn_sbml.results.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {"cell": _cell, "image": _image}
-    settings = dict(summary["settings"])
-    settings["level"] = [settings["level"], *settings.pop("inner_levels")]
-    if not settings.pop("backtest", True):
-        settings["no_backtest"] = True
-    repeated = [(name, text) for name in ("scenario", "derive") for text in settings.pop(name, ())]
-    options = [
-        f"--{name.replace('_', '-')}"
-        + (
-            ""
-            if value is True
-            else f" {shlex.quote(','.join(map(str, value)) if isinstance(value, list) else str(value))}"
-        )
-        for name, value in (*settings.items(), *repeated)
-        if value is not None and value is not False and value != []
-    ]
-    return environment.get_template(template).render(summary=summary, options=" ".join(options), **content)
+    return environment.get_template(template).render(**content)
+
+
+def _page(template: str, data: xr.Dataset, summary: Mapping[str, Any], folder: Path, **content: Any) -> str:
+    """Its commands have the folder's whole path, as nobody knows where its reader's terminal is."""
+    folder = folder.resolve()
+    warnings = [w | {"message": commands.with_folder(w["message"], folder)} for w in summary["warnings"]]
+    return _render(
+        template,
+        summary={**summary, "warnings": warnings},
+        folder=commands.quoted(folder),
+        options=commands.options(summary["settings"]),
+        paragraph=methods_paragraph(data, summary),
+        **content,
+    )
 
 
 def _advice(data: xr.Dataset, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,9 +98,9 @@ def _experiments(data: xr.Dataset) -> tuple[list[str], int]:
 
 
 def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -> str:
-    return render(
+    return _render(
         "excerpt.html",
-        summary,
+        summary=summary,
         answer=answer(data, summary),
         advice=_advice(data, summary),
         overview=overview,
@@ -106,12 +108,15 @@ def run_excerpt(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes) -
     )
 
 
-def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, whole: bool) -> str:
+def run_page(data: xr.Dataset, summary: Mapping[str, Any], folder: Path, overview: bytes, *, whole: bool) -> str:
     experiments, size = _experiments(data)
     drawn = experiments[: max(_MOST_PANELS // size, 1)] if whole or size * len(experiments) <= _FEW_PANELS else []
-    return render(
+    return _page(
         "run.html",
+        data,
         summary,
+        folder,
+        next_steps=next_steps(data, summary, folder.resolve()),
         answer=answer(data, summary),
         advice=_advice(data, summary),
         experiments=experiments,
@@ -140,13 +145,17 @@ def run_page(data: xr.Dataset, summary: Mapping[str, Any], overview: bytes, *, w
 
 
 def calibration_page(
-    data: xr.Dataset, summary: Mapping[str, Any], coverage: pd.DataFrame, overview: bytes, *, whole: bool
+    data: xr.Dataset, summary: Mapping[str, Any], folder: Path, coverage: pd.DataFrame, overview: bytes, *, whole: bool
 ) -> str:
     experiments, size = _experiments(data)
-    unshown = ["kind", "replicates", *["level"] * (coverage["level"].nunique() == 1)]
-    return render(
+    unshown = ["kind", "replicates"]
+    if coverage["level"].nunique() == 1:
+        unshown.append("level")
+    return _page(
         "calibration.html",
+        data,
         summary,
+        folder,
         misses=tables.misses(data),
         short=tables.short_of_level(coverage),
         truth=pd.DataFrame({name: data[name].values for name in ("parameter", "truth")}),
@@ -157,3 +166,9 @@ def calibration_page(
             for e in experiments[: max((_MOST_PANELS if whole else _FEW_PANELS) // size, 1)]
         },
     )
+
+
+def design_page(
+    data: xr.Dataset, summary: Mapping[str, Any], folder: Path, sheets: Mapping[str, pd.DataFrame], figure: bytes
+) -> str:
+    return _page("design.html", data, summary, folder, tables=sheets, figure=figure)
