@@ -86,9 +86,9 @@ def unfinished_band(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
         )
         yield Finding(
             "Many fits are about equally good, so we looked for them twice, independently. One of the two looks found "
-            f"only part of the range of {shares}. You get all that both found, but it may still be too narrow. To look "
-            "further, run the same command with --start DIR added, for this result's folder; or narrow the bounds of "
-            "the parameters that the data leave open."
+            f"only part of the range of {shares}. You get all that both found, but it may still be too narrow, and so "
+            "may the other bands. To look further, run the same command with --start DIR added, for this result's "
+            "folder; or narrow the bounds of the parameters that the data leave open."
         )
 
 

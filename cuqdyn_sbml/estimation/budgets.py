@@ -38,6 +38,7 @@ RESOLUTION = Budget(1.3e4, 100, 400)  # each edge of a band is found to its widt
 WAYPOINTS_PER_SIDE = Budget(1e3, 1, 2)  # on each side of a parameter's profile
 SCOUTS_PER_ROUND = Budget(6e4, 24, 48)  # of one explorer in one round
 SCOUTING_ROUNDS = Budget(2e4, 4, 10)  # for two explorers to agree
+SWEPT_STARTS = Budget(8e3, 0, 400)  # of a search or an explorer in a rugged likelihood, for all parameters together
 PROBED_VARIABLES = Budget(3e3, 4, 30)  # of those that get no profile band
 QUERIES = Budget(3e4, 8, 600)  # that are kept for the next push of the same point
 

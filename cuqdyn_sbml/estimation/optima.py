@@ -49,6 +49,12 @@ def run_start(objective: Objective, start: FitStart) -> End:
     return End(point.x, point.cost, point.hessian, descent.converged, usage.work - before)
 
 
+def is_flat(objective: Objective, end: End) -> bool:
+    """Whether the data confine some direction no better than the bounds do."""
+    values, vectors = np.linalg.eigh(end.hessian)
+    return bool((values < objective.space.information(vectors.T)).any())
+
+
 def distinct(ends: Sequence[End]) -> list[End]:
     """The ends that are different optima, best first."""
     found: list[End] = []

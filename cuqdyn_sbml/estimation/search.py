@@ -16,6 +16,7 @@ from .optima import CONTENDS, NEARLY_BEST, SAME_PLACE, FitStart, distinct, run_s
 from .scatter import scatter_search
 from .settings import Settings
 from .stopping import SearchCaps
+from .sweeps import swept_ends
 from .tasks import Mapper, Seed
 
 SEARCHES = {"multistart": multistart, "scatter": scatter_search}
@@ -56,9 +57,13 @@ def search(mapper: Mapper, data: Measurements, given: Floats, seed: Seed, plan: 
     rough = SEARCHING._replace(steps=SEARCHING.steps + _STEPS_PER_PARAMETER * objective.space.size)
     is_default = plan.starts is None and plan.max_time is None
     caps = SearchCaps(plan.starts, budgets.SEARCH_WORK if is_default else plan.work)
+    if plan.max_time is not None:
+        caps = caps._replace(each=np.inf)
     with clock.share(_BEFORE_POLISH), clock.within(plan.max_time):
         tally = SEARCHES[plan.method](mapper, data, given, seed, caps, rough)
-    ends, optima = tally.ends, distinct(tally.ends)
+        ends, optima = tally.ends, distinct(tally.ends)
+        if plan.starts is None and not tally.is_spent:
+            optima = distinct([*optima, *swept_ends(mapper, data, optima, seed, rough)])
     if not optima:
         raise ComputationError(
             f"{objective.problem.name}: the model could not be simulated, or gave no finite likelihood, at any "

@@ -71,6 +71,11 @@ class Space:
         self._drawn_as = [index[first.get(name, name)] for name in index]  # all subjects start alike
         self.span = np.minimum(self.upper - self.lower, math.log(SENSIBLE_RANGE))
 
+    @property
+    def usual_range(self) -> Floats:
+        """[lower or upper, parameter], in natural units: the bounds, or the part of very wide ones where starts lie."""
+        return self.natural(self._starts)
+
     def widened(self) -> "Space":
         """The same coordinates, with every bound WIDENING times as far out. One of 0 stays."""
         wide, factors = copy.copy(self), np.array([[1 / WIDENING], [WIDENING]])

@@ -16,7 +16,9 @@ The search stops once all of these hold:
    fit takes 8 starts for each parameter, and a bad one 24. Either also takes twice as many as it took to find the best.
 
 Whether or not they hold, it stops at 60 starts for each parameter, when its time is up, and at `budgets.SEARCH_WORK`.
---max-time lifts that cap on work. --starts lifts it too, and takes the place of the four rules and of the 60.
+--max-time lifts the 60 and that cap on work. --starts lifts them too, and takes the place of the four rules.
+
+Unless --starts is given, a search of a rugged likelihood ends with sweeps from its best fit (sweeps.py).
 
 A search is *cut short*, which gives a warning, if it stops with the best fit unconfirmed, unless it has made all the
 starts that the user asked for. Stopping before 3 or 4 holds gives no warning.
@@ -33,7 +35,7 @@ from ..simulators.integrator import Accuracy
 from .local import Effort
 from .misfit import misfit
 from .objective import Measurements, Objective
-from .optima import CONTENDS, NEARLY_BEST, SAME_COST, End
+from .optima import CONTENDS, NEARLY_BEST, SAME_COST, End, is_flat
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ STOPPING = Stopping()
 class SearchCaps(NamedTuple):
     starts: int | None  # None leaves their number to the landscape
     work: float
+    each: float = STOPPING.most  # starts for each parameter, if their number is left to the landscape
 
 
 @dataclass
@@ -90,14 +93,12 @@ class Tally:
     def _difficulty(self, best: End) -> int:
         """How many thorough searches are owed: several if the best fits badly, one if it is flat, and else none."""
         if best.cost not in self._difficulties:
-            values, vectors = np.linalg.eigh(best.hessian)
             point = self.objective.at(best.x, self.data, Accuracy.SEARCH, False)
-            is_flat = (values < self.objective.space.information(vectors.T)).any()
             is_poor = point is None or misfit(self.objective, point)
             if is_poor:
                 self._difficulties[best.cost] = STOPPING.poor
             else:
-                self._difficulties[best.cost] = 1 if is_flat else 0
+                self._difficulties[best.cost] = 1 if is_flat(self.objective, best) else 0
         return self._difficulties[best.cost]
 
     @property
@@ -107,7 +108,7 @@ class Tally:
         if self.caps.starts is not None:
             return self.caps.starts
         if not self.is_confirmed:
-            return min(count + self.fewest, STOPPING.most * size)
+            return int(min(count + self.fewest, self.caps.each * size))
         best, thorough = self.ends[np.argmin(costs)], STOPPING.thorough * size
         rivals = [end.cost for end in self.ends if end.cost < best.cost + CONTENDS and (end.converged or end is best)]
         levels = 1 + int(np.sum(np.diff(np.sort(rivals)) > SAME_COST))
@@ -116,7 +117,7 @@ class Tally:
         ends_differ = costs[np.isfinite(costs)].max() > best.cost + SAME_COST
         if ends_differ and (difficulty := self._difficulty(best)):
             needed = max(needed, difficulty * thorough, 2 * self.hits[0])
-        return min(needed, STOPPING.most * size)
+        return int(min(needed, self.caps.each * size))
 
     @property
     def is_spent(self) -> bool:

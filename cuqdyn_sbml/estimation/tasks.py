@@ -25,6 +25,7 @@ class Stream(IntEnum):
     SCOUT = 8
     DESIGN = 9
     SECOND_SEARCH = 10
+    SWEEP = 11
 
 
 def generator(seed: Seed, stream: Stream, index: int = 0) -> np.random.Generator:

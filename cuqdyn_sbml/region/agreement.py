@@ -1,7 +1,8 @@
 """Whether a loose region has been explored to its end is measured, as R-hat measures it for Markov chains.
 
 1. A second explorer makes a search of its own. Of the first one's vectors it knows only those that follow from the best
-   fit with no chance involved, and which it would therefore repeat to the digit.
+   fit with no chance involved, and which it would therefore repeat to the digit. In a rugged likelihood, each then
+   makes a sweep of its own (sweeps.py).
 2. Both send a round of scouts, some of them after the targets in which they lag, and follow up what those find.
 3. They stop, after two rounds at least, once each holds 90% of the union's width for every wanted quantity, and the
    last round has added less than 5% of it. They also stop when `budgets.SCOUTING_ROUNDS`, the allowance or the time is
@@ -25,6 +26,7 @@ from .explorer import Explorer, follow_promises
 from .region import SECOND, Region
 from .request import WORTH_MOVING, BetterFit
 from .scouts import SCOUTS
+from .sweeps import needs_sweeps, sweep
 
 
 def _own_optima(first: Explorer, seed: Seed) -> tuple[Floats, Floats]:
@@ -79,6 +81,9 @@ class Agreement:
         The second explorer is the `twin`, or else goes on from its `earlier` vectors. The first ends with the union.
         """
         targets, second = first.targets, _second_explorer(first, twin, earlier, seed)
+        if needs_sweeps(first.fit):
+            for explorer in (first, second):
+                sweep(explorer, wanted, random)
         for turn in range(budgets.SCOUTING_ROUNDS.of(first.fit.objective)):
             before = np.maximum(first.branches.edges, second.branches.edges)
             for explorer in (first, second):

@@ -4,8 +4,8 @@
    (beginnings.py). A curve's slope vanishes on a plateau, but a parameter's own never does.
 2. Push the wanted variables, until none is expected to grow by more than 0.25 to 1% of its width (explorer.py).
 3. That finds the nearest extremes. A *loose* region may have others: it has a wide interval that the FIM did not
-   foresee (scouts.py), or more than two branches. There a second explorer works beside the first, until each holds 90%
-   of what both have found, or their rounds are spent (agreement.py).
+   foresee (scouts.py), more than two branches, or a rugged likelihood (sweeps.py). There a second explorer works beside
+   the first, until each holds 90% of what both have found, or their rounds are spent (agreement.py).
 4. Look inside the region, where no push ends: in wide gaps of a parameter, and in notches of a band (bridges.py).
 5. Widen the bounds, to see which edges they set (closure.py).
 6. Push each other variable once each way, which checks its FIM band.
@@ -40,6 +40,7 @@ from .ranges import Intervals, curve_ranges, intervals
 from .region import BOTH, FIRST, SECOND, Region
 from .request import Allowance, ExplorationRequest
 from .scouts import SCOUTS
+from .sweeps import needs_sweeps
 from .targets import Targets
 
 _PUSHING = 0.8  # of what is left of a time limit; the rest tries the bounds, and draws the curves
@@ -121,7 +122,7 @@ def _push_wanted(
     """
     random, drawn = generator(seed, Stream.SCOUT, len(region.x)), explorer.request.drawn
     has_many_branches = len(explorer.branches.envelopes) > 2  # a pair is a swap; three may be a few of many
-    needs_second = drawn and (SCOUTS.are_needed(explorer) or has_many_branches)
+    needs_second = drawn and (SCOUTS.are_needed(explorer) or has_many_branches or needs_sweeps(explorer.fit))
     if needs_second and explorer.finished()[explorer.targets.is_parameter].all():
         return AGREEMENT.seek(explorer, twin, region.found_by(SECOND), wanted, seed, random)
     if not drawn:

@@ -74,7 +74,7 @@ def test_a_run_that_was_cut_short_goes_on_from_its_region(tmp_path):
         return [variable["finished"] for variable in cq.read(tmp_path).summary["variables"]]
 
     short = cuqdyn("run", "lotka_volterra", "--profile-solves", 150, "--out", tmp_path)
-    assert "--start DIR" in short.errors
+    assert str(tmp_path) in short.errors
     assert not all(finished())
     before = cq.read(tmp_path).data["region_estimate"].values
     done = cuqdyn("run", "lotka_volterra", "--start", tmp_path, "--out", tmp_path)
