@@ -54,7 +54,7 @@ class Answer(NamedTuple):
     allowances: list[str]  # by how much the bands were widened, and why
 
 
-class Step(NamedTuple):
+class NextStep(NamedTuple):
     words: str
     command: str = ""
 
@@ -160,20 +160,20 @@ def answer(data: xr.Dataset, summary: Mapping[str, Any]) -> Answer:
     return Answer(verdict, _HEADLINES[verdict], _about_fit(summary), *found, _allowances(summary))
 
 
-def next_steps(data: xr.Dataset, summary: Mapping[str, Any], folder: Path) -> list[Step]:
+def next_steps(data: xr.Dataset, summary: Mapping[str, Any], folder: Path) -> list[NextStep]:
     codes, steps = [warning["code"] for warning in summary["warnings"] if warning["severity"] != "remark"], []
     if len(codes) == 1:
-        steps.append(Step(f"Do as the warning {codes[0]} says."))
+        steps.append(NextStep(f"Do as the warning {codes[0]} says."))
     elif codes:
-        steps.append(Step(f"Do as the warnings {listing(codes)} say."))
+        steps.append(NextStep(f"Do as the warnings {listing(codes)} say."))
     if summary["verdict"] == "withhold" or "problem" not in data.attrs:  # format version 1 cannot predict
         return steps
     table = precision(data)
     if len(loose := table[table["split"] | (table["share"] >= _WELL)].sort_values(["split", "share"]).index):
         command = f"cuqdyn design {quoted(folder)} --target {shlex.quote(loose[-1])}"
-        steps.append(Step(f"To see which measurements would narrow {loose[-1]}:", command))
+        steps.append(NextStep(f"To see which measurements would narrow {loose[-1]}:", command))
     command = f"cuqdyn predict {quoted(folder)}"
-    steps.append(Step("For later times or other doses, add --until or --scenario to:", command))
+    steps.append(NextStep("For later times or other doses, add --until or --scenario to:", command))
     return steps
 
 

@@ -41,8 +41,9 @@ def grid_labels(problem: Problem, grid: Grid) -> Variables:
             names.append(model.names.get(curve.variable, curve.variable))
             units.append(model.units.get(curve.variable, ""))
         else:
-            names.append(o.name or curve.variable)
-            units.append(model.units.get(o.formula.name, "") if o.formula.is_Symbol else "")
+            repeated = o.formula.name if o.formula.is_Symbol else ""
+            names.append(o.name or model.names.get(repeated) or curve.variable)
+            units.append(model.units.get(repeated, ""))
         logs.append(o is not None and o.scale != "lin")
     return along(
         "curve",

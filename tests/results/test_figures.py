@@ -11,6 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
+from support import QUICK
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.results.figures import canvas, fit, lettering, profiles, ticks
@@ -117,3 +118,11 @@ def test_parameters_get_the_models_names_and_units(doses):
     (figure,) = profiles.profile_figures(doses.data.assign_attrs(fitted_sbml=sbml))
     assert {"Uptake $k_{\ndetermined", "excretion\ndetermined"} < {text.get_text() for text in figure.axes[0].texts}
     assert [readable_unit(unit) for unit in ("mg l^-1", "h^-1", "m^2", "")] == ["mg/l", "1/h", "m^2", ""]
+
+
+@pytest.mark.parametrize(("time_unit", "shown"), [(None, "time (min)"), ("min:h", "time (h)")])
+def test_a_model_without_units_gets_those_of_its_table(cascade_model, cascade_data, time_unit, shown):
+    data = cascade_data.set_axis(["time (min)", "x2 (mg/L)"], axis=1)
+    result = cq.run(cq.load(cascade_model, data=data, time_unit=time_unit), **QUICK)
+    measured, hidden = result.plot().axes
+    assert (measured.get_xlabel(), measured.get_ylabel(), hidden.get_ylabel()) == (shown, "mg/L", "")

@@ -13,7 +13,7 @@ from ..sources import Source
 from .comp import flattened, is_hierarchical
 
 _PREFIXES = {0: "", 3: "k", -1: "d", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
-_UNIT_SYMBOLS = {"mole": "mol", "litre": "l", "liter": "l", "second": "s", "gram": "g", "metre": "m"}
+_UNIT_SYMBOLS = {"mole": "mol", "litre": "l", "liter": "l", "second": "s", "gram": "g", "kilogram": "kg", "metre": "m"}
 # The packages that say nothing about the equations.
 _DRAWING = re.compile(r"(?i:package '?)(layout|render)|/(layout|render)/")
 _TIMES = {60: "min", 3600: "h", 86400: "d"}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from ...errors import InputError, listing
 from ...problem.model import Model
@@ -19,6 +20,16 @@ Doubt = tuple[str, str]  # a warning's code and message
 def unit_of_times(table: Table, layout: Layout) -> str:
     """As the header, or the row under it, states it."""
     return units.time_unit_of(table.header[layout.time]) or units.time_unit_of(body(table, layout)[1][layout.time])
+
+
+def with_table_units(model: Model, readings: Sequence[Reading], mapped: Mapping[str, str], time_unit: str) -> Model:
+    """Where the model states no unit, the table's is taken, so that figures can show it."""
+    own = dict(model.units)
+    for target, found in grouped(readings, lambda r: r.column.target).items():
+        stated = {r.column.tag for r in found}
+        if len(stated) == 1 and target not in mapped and not own.get(target):
+            own[target] = stated.pop()
+    return replace(model, units=own, time_unit=model.time_unit or time_unit)
 
 
 def about_time(name: str, unit: str, model: Model, option: str | None, *, is_counted: bool) -> Iterator[Doubt]:

@@ -367,8 +367,10 @@ def with_table(problem: Problem, data: Any, options: TableOptions, *, other_nois
         *(d.target for d in drives if all(d.target in e.periods[0].changes for e in changed.experiments)),
     }
     gone = (problem.names_used() - changed.names_used()) | taken
+    converted_to = (options.time_unit or "").partition(":")[2]
     return replace(
         changed,
+        model=assumptions.with_table_units(changed.model, found, options.mapped, converted_to or unit),
         parameters=tuple(p for p in problem.parameters if p.id not in gone),
         fixed={name: value for name, value in problem.fixed.items() if name not in taken},
         notes=(*changed.notes, *notes),
