@@ -41,7 +41,7 @@ class Solver(Protocol):
     def solve(self, query: Query, theta: Floats, sensitivities: bool, accuracy: Accuracy) -> Prediction: ...
 
 
-class _Asked(NamedTuple):
+class _SolveInputs(NamedTuple):
     solver: Solver
     theta: Floats
     slopes: bool
@@ -86,13 +86,13 @@ class Functionals:
         output = np.repeat(outputs, len(at) // len(outputs))
         return self._prepare(Points(np.full_like(output, experiment), output, at, np.zeros_like(output)))
 
-    def _sample(self, evaluation: _Asked, e: int, outputs: tuple[int, ...], times: Floats) -> Floats:
+    def _sample(self, evaluation: _SolveInputs, e: int, outputs: tuple[int, ...], times: Floats) -> Floats:
         """[output, time, the value and then its derivatives]."""
         query = self._query(e, outputs, times.tobytes())
         found = evaluation.solver.solve(query, evaluation.theta, evaluation.slopes, evaluation.accuracy)
         return np.column_stack([found.value, found.dvalue]).reshape(len(outputs), len(times), -1)
 
-    def _course(self, evaluation: _Asked, e: int, window: Window) -> Course:
+    def _course(self, evaluation: _SolveInputs, e: int, window: Window) -> Course:
         solver, theta, slopes, accuracy = evaluation
         own, span = solver.solvers[e], self._problem.span(e, window)
         for tolerance in easings(solver.tolerance(accuracy)):
@@ -109,7 +109,7 @@ class Functionals:
         raise failure
 
     def _add_whole_curves(
-        self, evaluation: _Asked, e: int, wanted: set[Functional], found: dict[object, _Number]
+        self, evaluation: _SolveInputs, e: int, wanted: set[Functional], found: dict[object, _Number]
     ) -> None:
         """The end of a window cuts nothing short, as the user has asked for it."""
         course = functools.cache(lambda window: self._course(evaluation, e, window))
@@ -128,7 +128,7 @@ class Functionals:
             else:
                 found[f.symbol] = _Number(peak_of(pieces).time, 1.0 if is_open and peak_of(pieces).at_end else 0.0)
 
-    def _at_times(self, evaluation: _Asked, e: int, wanted: set[Functional]) -> dict[object, _Number]:
+    def _at_times(self, evaluation: _SolveInputs, e: int, wanted: set[Functional]) -> dict[object, _Number]:
         """Also for a span of no length, over which the area is 0 and the peak is the initial value."""
         start, found = self._problem.experiments[e].start, dict[object, _Number]()
         outputs = tuple(sorted({self._output[f.curve] for f in wanted}))
@@ -146,7 +146,7 @@ class Functionals:
         return first < last
 
     def _formulas(
-        self, evaluation: _Asked, points: Points, outputs: list[int]
+        self, evaluation: _SolveInputs, points: Points, outputs: list[int]
     ) -> Iterator[tuple[Flags, Function, dict[object, _Number]]]:
         """For each of these outputs in each experiment: its points, its formula, and what that reads."""
         own = np.isin(points.output, outputs)
@@ -167,7 +167,9 @@ class Functionals:
     def fill(
         self, solver: Solver, prediction: Prediction, points: Points, theta: Floats, slopes: bool, accuracy: Accuracy
     ) -> None:
-        for rows, function, known in self._formulas(_Asked(solver, theta, slopes, accuracy), points, self.outputs):
+        for rows, function, known in self._formulas(
+            _SolveInputs(solver, theta, slopes, accuracy), points, self.outputs
+        ):
             found = _chained(function, known, 1 + prediction.dvalue.shape[1])
             prediction.value[rows] = found[:, 0]
             prediction.dvalue[rows] += found[:, 1:]
@@ -199,7 +201,7 @@ class Functionals:
             if d.is_number and any(f.kind != "at" for f in d.functionals)
         ]
         found = np.zeros((2, len(points)), dtype=bool)
-        evaluation = _Asked(solver, theta, False, Accuracy.FINAL)
+        evaluation = _SolveInputs(solver, theta, False, Accuracy.FINAL)
         with np.errstate(all="ignore"):
             for rows, function, known in self._formulas(evaluation, points, outputs):
                 numbers = [known[a] for a in function.arguments]

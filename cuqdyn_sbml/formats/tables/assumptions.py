@@ -25,8 +25,8 @@ def unit_of_times(table: Table, layout: Layout) -> str:
 def with_table_units(model: Model, readings: Sequence[Reading], mapped: Mapping[str, str], time_unit: str) -> Model:
     """Where the model states no unit, the table's is taken, so that figures can show it."""
     own = dict(model.units)
-    for target, found in grouped(readings, lambda r: r.column.target).items():
-        stated = {r.column.tag for r in found}
+    for found in grouped(readings, lambda r: r.column.target).values():
+        target, stated = found[0].column.target, {r.column.tag for r in found}
         if len(stated) == 1 and target not in mapped and not own.get(target):
             own[target] = stated.pop()
     return replace(model, units=own, time_unit=model.time_unit or time_unit)
