@@ -5,6 +5,7 @@ from .laplace import Laplace
 from .negative_binomial import NegativeBinomial
 from .normal import Normal
 from .poisson import Poisson
+from .student_t import StudentT
 
 NORMAL = Normal()
 FAMILIES: dict[str, Family] = {
@@ -12,6 +13,7 @@ FAMILIES: dict[str, Family] = {
     for family in (
         NORMAL,
         Laplace(),
+        StudentT(),
         Poisson(),
         NegativeBinomial(),
     )

@@ -10,6 +10,7 @@ MEAN, LEVEL, DRAWS = 6.5, 0.4, 40_000
 SCIPY = {
     "normal": stats.norm,
     "laplace": stats.laplace,
+    "student-t": lambda mean, level: stats.t(4, mean, level),
     "poisson": lambda mean, _level: stats.poisson(mean),
     "negative-binomial": lambda mean, level: stats.nbinom(1 / level, 1 / (1 + level * mean)),
 }
