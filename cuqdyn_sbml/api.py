@@ -100,7 +100,7 @@ def load(
         data: a wide or long table, as a path or a data frame. It replaces any measurements that the source has.
         estimate: ids of parameters or initial values to fit, or a mapping from each to (low, high) or None.
         sigma: a known noise level or a share such as "10%"; "estimate", "proportional", "combined", "lognormal",
-            "laplace", "poisson" or "negative-binomial"; a mapping of those by variable; or "pooled".
+            "laplace", "student-t", "poisson" or "negative-binomial"; a mapping of those by variable; or "pooled".
         weight: by variable, a factor on its residuals under `sigma="pooled"`.
         map: by column of the table, the formula that it measures.
         initial_state: "model" or "first-row", to override the guess from the table's layout.

@@ -88,8 +88,8 @@ INPUT_OPTIONS = {
         list[str],
         "[ID=]VALUE",
         "The noise: a level, a share such as 10%, estimate, proportional, combined, lognormal, pooled, laplace, "
-        "poisson or negative-binomial. For a table, the default is its error bars, or else one estimated level per "
-        "column.",
+        "student-t, poisson or negative-binomial. For a table, the default is its error bars, or else one estimated "
+        "level per column.",
         _sigma,
     ),
     "weight": Option(
