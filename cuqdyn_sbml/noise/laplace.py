@@ -33,3 +33,6 @@ class Laplace(Additive):
 
     def draw_z(self, random: np.random.Generator, count: int) -> Floats:
         return random.laplace(size=count)
+
+
+FAMILY = Laplace()

@@ -42,3 +42,6 @@ class NegativeBinomial(Counts):
         """That of a normal variable with the same variance: exact for a small dispersion, and near it otherwise."""
         excess = level * floored_mean(mean)
         return np.asarray((excess / (1 + excess)) ** 2 / 2)
+
+
+FAMILY = NegativeBinomial()

@@ -42,3 +42,6 @@ class Normal(Additive):
 
     def normal_scores(self, y: Floats, share: Floats, mean: Floats, level: Floats) -> Floats:
         return np.asarray((y - mean) / level)
+
+
+FAMILY = Normal()

@@ -28,3 +28,6 @@ class Poisson(Counts):
 
     def level_information(self, mean: Floats, level: Floats) -> Floats:
         return np.zeros(len(mean))
+
+
+FAMILY = Poisson()

@@ -1,20 +1,16 @@
 """All families of noise, by their word in --sigma."""
 
-from .family import Family
-from .laplace import Laplace
-from .negative_binomial import NegativeBinomial
-from .normal import Normal
-from .poisson import Poisson
-from .student_t import StudentT
+from importlib import import_module
 
-NORMAL = Normal()
-FAMILIES: dict[str, Family] = {
-    family.name: family
-    for family in (
-        NORMAL,
-        Laplace(),
-        StudentT(),
-        Poisson(),
-        NegativeBinomial(),
-    )
-}
+from .family import Family
+
+_FILES = (  # each ends in its FAMILY
+    "normal",
+    "laplace",
+    "student_t",
+    "poisson",
+    "negative_binomial",
+)
+_FOUND: list[Family] = [import_module(f".{name}", __package__).FAMILY for name in _FILES]
+FAMILIES = {family.name: family for family in _FOUND}
+NORMAL = FAMILIES["normal"]

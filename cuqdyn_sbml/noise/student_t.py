@@ -40,3 +40,6 @@ class StudentT(Additive):
 
     def draw_z(self, random: np.random.Generator, count: int) -> Floats:
         return random.standard_t(4, count)
+
+
+FAMILY = StudentT()
