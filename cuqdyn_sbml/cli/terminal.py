@@ -61,7 +61,7 @@ def cautions(notes: list[str], warnings: list[Any]) -> None:
 def forewarn(warnings: list[Any]) -> None:
     """The first sentence of each, which names its cause."""
     for warning in warnings:
-        say(f"Before the run: {warning.message.partition('. ')[0].rstrip('.')}. More follows at its end.", error=True)
+        say(f"Before the run: {warning.message.partition('. ')[0].rstrip('.')}. The result will say more.", error=True)
 
 
 def bands(result: Any, out: Path, going_on: str = "") -> None:

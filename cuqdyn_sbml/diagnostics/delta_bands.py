@@ -8,6 +8,7 @@ from ..errors import listing
 from ..methods.analysis import Analysis
 from . import measures
 from .diagnostic import Finding, Severity
+from .other_population import other_population
 from .trust import Trust
 
 
@@ -30,6 +31,7 @@ def multiple_branches(analysis: Analysis, trust: Trust) -> Iterator[Finding]:
         remedy, severity = mended(analysis, trust, variables, "withhold")
         message = f"{trust.rivals} different fits are about equally good, and disagree on {listing(variables, 20)}."
         yield Finding(f"{message} The FIM band surrounds only one. {remedy}", severity)
+    yield from other_population(analysis)
 
 
 def weak_direction(analysis: Analysis, trust: Trust) -> Iterator[Finding]:

@@ -241,6 +241,6 @@ def outlier(adequacy: Adequacy) -> Iterator[Finding]:
         places.append(f"{place} in {problem.experiments[rows.experiment[i]].id}" if several else place)
     if places:
         yield Finding(
-            f"Far from what the other data predict: {listing(places)}. That pulls the fit and widens the bands. Check "
-            "it against your records, and leave the cell empty if it is a slip."
+            f"Far from what the other data predict: {listing(places)}. That can pull the fit and widen the bands. "
+            "Check it against your records, and leave the cell empty if it is a slip."
         )

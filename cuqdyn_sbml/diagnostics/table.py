@@ -125,7 +125,7 @@ WARNINGS = (
     ),
     WarningKind("only_combined", ("remark",), bands=bounds.only_combined, asks_for_data=True),
     WarningKind("open_edge", ("remark",), bands=bounds.open_edge, asks_for_data=True),
-    WarningKind("multiple_branches", ("withhold", "remark"), bands=delta_bands.multiple_branches, asks_for_data=True),
+    WarningKind("multiple_branches", WORST_FIRST, bands=delta_bands.multiple_branches, asks_for_data=True),
     WarningKind("weak_direction", ("withhold", "remark"), bands=delta_bands.weak_direction, asks_for_data=True),
     WarningKind("ill_conditioned", ("caution", "remark"), bands=delta_bands.ill_conditioned, asks_for_data=True),
     WarningKind("nonlinear", ("caution", "remark"), bands=delta_bands.nonlinear, asks_for_data=True),

@@ -101,9 +101,12 @@ def _band(objective: Objective, point: Evaluation, trial: _Trial) -> tuple[Float
     space, z = objective.space, float(ndtri((1 + level) / 2))
     mean = noise.transform(prediction.value)
     slopes = prediction.dvalue / np.where(noise.bases > 0, prediction.value * noise.bases, 1.0)[:, None]
+    kept = point.jacobian * keep[:, None]
+    # Noise that grows with the value depends on a withheld subject's own parameters, but they are no noise levels.
+    withheld_only = point.jacobian.any(axis=0) & ~kept.any(axis=0)
     information = fisher_information(
-        point.jacobian * keep[:, None],
-        prediction.spread(prediction.dsigma / prediction.sigma[:, None]),
+        kept,
+        prediction.spread(prediction.dsigma / prediction.sigma[:, None]) * ~withheld_only,
         noise.each(lambda family: family.level_information, mean, prediction.sigma),
         np.vstack([objective.prior_root(point.x), np.diag(np.sqrt(space.information(np.eye(space.size))))]),
         ridge=0.0,

@@ -132,6 +132,22 @@ def _telling(level_information: Floats, leverage: Floats) -> tuple[float, float]
     return freedom + float(leverage.sum()), freedom
 
 
+def _noise_parameters_by_row(jacobian: Floats, noise_jacobian: Floats) -> Flags:
+    """[row, parameter of the noise alone]: which of them set its level.
+
+    Where the model must be 0, as before a dose, the part of the noise that grows with the value drops out. Such a row
+    still belongs with the others of its curve, and is no group of its own.
+    """
+    pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
+    is_pinned = ~jacobian.any(axis=1)
+    kinds = np.unique(pattern[~is_pinned], axis=0)
+    for row in np.flatnonzero(is_pinned & pattern.any(axis=1)):
+        fuller = kinds[(kinds >= pattern[row]).all(axis=1)]
+        if len(fuller):
+            pattern[row] = fuller[np.argmin(fuller.sum(axis=1))]
+    return np.asarray(pattern)
+
+
 def fisher_information(
     jacobian: Floats,
     noise_jacobian: Floats,
@@ -158,7 +174,7 @@ def fisher_information(
     whitening = directions.T / np.sqrt(values**2 + max(floor, 1e-300))
     white = jacobian @ whitening
     leverage = (white**2).sum(axis=1)
-    pattern = noise_jacobian[:, noise_jacobian.any(axis=0) & ~jacobian.any(axis=0)] != 0
+    pattern = _noise_parameters_by_row(jacobian, noise_jacobian)
     kinds, group = np.unique(np.column_stack([pattern, np.zeros(len(pattern), bool)]), axis=0, return_inverse=True)
     group, estimated = group.ravel(), kinds.any(axis=1)
     counts, leverages = np.bincount(group, counted), np.bincount(group, leverage)

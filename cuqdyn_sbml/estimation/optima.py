@@ -59,11 +59,11 @@ def distinct(ends: Sequence[End]) -> list[End]:
     """The ends that are different optima, best first."""
     found: list[End] = []
     for end in sorted((e for e in ends if np.isfinite(e.cost)), key=lambda e: e.cost):
-        if not any(_same(known, end) for known in found):
+        if not any(is_same(known, end) for known in found):
             found.append(end)
     return found
 
 
-def _same(a: End, b: End) -> bool:
+def is_same(a: End, b: End) -> bool:
     d = a.x - b.x
     return abs(a.cost - b.cost) < SAME_COST and all(d @ end.hessian @ d < SAME_PLACE for end in (a, b))

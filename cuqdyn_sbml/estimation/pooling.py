@@ -1,6 +1,8 @@
 """Fit the subjects and their spreads in turn, until both stand still. That is restricted maximum likelihood, in the
 model linearised at the subjects' own values (Lindstrom and Bates 1990)."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from ..problem.problem import Floats
@@ -8,7 +10,7 @@ from ..simulators.integrator import Accuracy
 from .hat import Hat
 from .local import Effort, descend, first_point
 from .objective import Evaluation, Measurements, Objective
-from .optima import FitStart, distinct, run_start
+from .optima import CONTENDS, End, FitStart, distinct, is_same, run_start
 from .population import Pooling, Population, Spread
 from .search import Optima
 
@@ -60,21 +62,62 @@ def _settled(objective: Objective, data: Measurements, x: Floats, *, refit: bool
     return objective, x, False
 
 
+def _slid_into_first(vectors: list[Floats], ends: list[End]) -> list[Floats]:
+    """The rivals that are no optima under the spreads of the first. Under their own, they may be as good as it."""
+    return [x for x, end in zip(vectors[1:], ends[1:], strict=True) if is_same(ends[0], end)]
+
+
 def pooled(objective: Objective, data: Measurements, optima: Optima) -> tuple[Objective, Optima]:
     """The objective with the spreads that the data give, and its optima."""
     if objective.population is None:
         return objective, optima
-    vectors = list(optima.x[: 1 + _RIVALS])
+    vectors, lost = list(optima.x[: 1 + _RIVALS]), []
     for _ in range(_MOST_CHANGES):
         objective, vectors[0], still = _settled(objective, data, vectors[0], refit=True)
         ends = [run_start(objective, FitStart(x[None], data, _EFFORT)) for x in vectors]
+        lost += _slid_into_first(vectors, ends)
         found = distinct(ends)
         vectors = [end.x for end in found]
         if found[0].cost > ends[0].cost - _STILL:
             break
-    costs = np.array([end.cost for end in found])
+    costs = np.array([*(end.cost for end in found), *(objective.cost(x, data) for x in lost)])
+    order = [0, *(1 + np.argsort(costs[1:]))]
     starts = optima.start_costs + costs[0] - optima.costs[0]
-    return objective, Optima(np.array(vectors), costs, starts, still and found[0].converged, optima.cut_short)
+    kept = np.array([*vectors, *lost])[order]
+    return objective, Optima(kept, costs[order], starts, still and found[0].converged, optima.cut_short)
+
+
+def _restricted_cost(objective: Objective, point: Evaluation) -> float:
+    """Minus the log likelihood of the spreads and noise levels, with all else integrated out by Laplace's method."""
+    population = objective.population
+    assert population is not None
+    without_credits = point.cost + population.credits @ point.x
+    normalisers = population.members.shape[1] * np.log(population.pooling.spreads).sum()
+    hat = Hat.of(objective, point, ~point.prediction.noise_only)
+    log_volume = np.linalg.slogdet(hat.basis[~point.prediction.noise_only])[1]
+    return float(without_credits + normalisers - log_volume)
+
+
+def rival_populations(
+    objective: Objective, best: Evaluation, others: Sequence[Floats], threshold: float
+) -> Iterator[Floats]:
+    """The other optima, refitted with spreads of their own, whose restricted cost is within the threshold of the best.
+
+    One that misses the measurements themselves by far is not worth those refits.
+    """
+    population, data = objective.population, objective.data
+    assert population is not None
+
+    def cost_of_data(x: Floats) -> float:
+        return objective.cost(x, data) - population.terms(x, 1.0)[0]
+
+    for x in others:
+        if not cost_of_data(x) < cost_of_data(best.x) + CONTENDS + population.members.size:
+            continue
+        own, x, _ = _settled(objective.with_pooling(Pooling.first(objective.problem)), data, x, refit=True)
+        point = first_point(own, x, data, Accuracy.REFIT)
+        if point is not None and _restricted_cost(own, point) < _restricted_cost(objective, best) + threshold:
+            yield x
 
 
 def pooled_at(objective: Objective, x: Floats) -> Objective:

@@ -237,7 +237,10 @@ def with_scenarios(problem: Problem, until: float | None, scenarios: Iterable[st
         start, end = min(e.start for e in problem.experiments), min(map(problem.end, range(len(problem.experiments))))
         if until <= start or (until < end and not by_name):
             limit = f"the start at {start:g}" if until <= start else f"the end of the data at {end:g}"
-            raise InputError(f"--until {until:g}: that is not after {limit}. Give a later time, in the model's unit.")
+            raise InputError(
+                f"--until {until:g}: that is not after {limit}. Give a later time, in the model's unit; or if the "
+                "model starts later than the table's time 0, say when with --start-time."
+            )
     ended = [e for e in problem.experiments if until is not None and e.known_until < until]
     if len(ended) == len(problem.experiments) and not by_name:
         raise InputError(_beyond_input(f"--until {until:g}", "later", min(ended[0].inputs, key=lambda own: own.until)))

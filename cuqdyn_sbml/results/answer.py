@@ -91,7 +91,7 @@ def precision(data: xr.Dataset) -> pd.DataFrame:
 def _about_states(table: pd.DataFrame) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {words: [] for words in _CURVES.values()}
     for row in table[table["mean_width"] > 0].sort_values("hidden", ascending=False, kind="stable").itertuples():
-        size = f"to within {100 * row.share:.2g}%" if row.share >= 1e-3 else "exactly"
+        size = f"to within {100 * row.share:.2g}% on average" if row.share >= 1e-3 else "exactly"
         if row.split:
             found[_CURVES["split"]].append(row.label)
         elif row.share >= _ROUGHLY:

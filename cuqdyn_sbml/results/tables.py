@@ -91,8 +91,9 @@ def parameter_ranges(data: xr.Dataset) -> list[list[list[float]]]:
     branches = pd.DataFrame(data["region_estimate"].values[inside]).groupby(data["region_branch"].values[inside])
     starts, ends = np.sort(branches.min(), axis=0), np.sort(branches.max(), axis=0)
     for i in np.flatnonzero(data["parameter_method"].values == "profile").tolist():
-        gaps = [[end, start] for end, start in zip(ends[:-1, i], starts[1:, i], strict=True) if start > end]
-        ((lower, upper),) = found[i]
+        ((lower, upper),) = found[i]  # a population's interval may be narrower than the stored region
+        between = zip(ends[:-1, i], starts[1:, i], strict=True)
+        gaps = [[end, start] for end, start in between if lower <= end < start <= upper]
         found[i] = np.array([lower, *np.ravel(gaps), upper]).reshape(-1, 2).tolist()
     return found
 

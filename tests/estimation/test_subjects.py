@@ -1,13 +1,16 @@
 """--vary. A scale for each blot under log-normal noise is the one-way analysis of variance, which has closed forms."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import TUTORIAL, band, cuqdyn, oral_dose
+from support import QUICK, TUTORIAL, band, codes, cuqdyn, oral_dose
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.estimation.backtest import Backtest
+from cuqdyn_sbml.results.tables import parameter_ranges
 
 MODEL, TIMES, COUNT = TUTORIAL / "oral_dose.xml", np.array([1.0, 2, 4, 6, 8, 12]), 5
 CURVE, PLAIN = oral_dose([1.0, 0.1], TIMES), {"workers": 1, "residuals": "independent", "backtest": False}
@@ -199,3 +202,44 @@ def test_a_scenario_is_widened_as_what_it_builds_on(monkeypatch, forecast, exper
         np.testing.assert_allclose(width(name), width(base), rtol=0.01)
         for edge in ("lower", "upper"):
             assert areas[edge][name] == pytest.approx(areas[edge][base], rel=0.01)
+
+
+def oral_study(absorption=(0.01, 20), times=TIMES, **options):
+    """Subjects who differ in absorption and volume. What is measured stays exactly the same if the two rates swap."""
+    random = np.random.default_rng(2)
+    rates, volumes = np.exp(random.normal(0, 0.6, COUNT)), 5 * np.exp(random.normal(0, 0.15, COUNT))
+    curves = np.array([oral_dose([rate, 0.1], times) / rate for rate in rates]) / volumes[:, None]
+    values = (curves * (1 + random.normal(0, 0.08, curves.shape))).ravel()
+    cells = [f"{value:.4f}" if value else "<0.01" for value in values]
+    data = pd.DataFrame({"subject": np.repeat(list("ABCDE"), len(times)), "time": np.tile(times, COUNT), "y": cells})
+    estimate = {"absorption": absorption, "excretion": (0.01, 20), "V": (0.05, 50)}
+    measured = {"y": "plasma / (absorption * V)"}
+    return cq.load(MODEL, data=data, condition="subject", map=measured, estimate=estimate, **options)
+
+
+def test_rates_that_can_swap_get_a_warning_whose_advice_works():
+    options = {"vary": ["absorption", "excretion", "V"], "sigma": "lognormal"}
+    result = cq.run(oral_study(**options), **PLAIN)
+    (warning,) = (w for w in result.warnings if w.code == "multiple_branches")
+    assert warning.severity == "caution"
+    other, own = map(float, re.search(r"absorption = (\S+) in the place of ([\d.]+)", warning.message).groups())
+    assert sorted([own, other]) == pytest.approx([0.1, 1], rel=0.4)
+    assert all(low <= high for interval in result.summary["intervals"] for low, high in interval["ranges"])
+    assert "multiple_branches" not in codes(cq.run(oral_study((0.3, 20), **options), **PLAIN))
+
+
+def test_subjects_are_backtested_under_noise_that_grows_with_the_value():
+    result = cq.run(oral_study((0.3, 20), vary=["V"], sigma="proportional"), **QUICK)
+    assert result.summary["backtest"]["experiment"]["withheld"] == COUNT * len(TIMES)
+
+
+def test_values_before_the_dose_are_no_noise_group_of_their_own():
+    result = cq.run(oral_study((0.3, 20), np.append(0.0, TIMES), vary=["V"], sigma="combined"), **QUICK)
+    assert not [w for w in result.warnings if "degrees of freedom" in w.message]
+
+
+def test_a_range_outside_a_narrower_interval_is_not_listed(cascade3_result):
+    """A population's interval is cut to a lower threshold than the stored region has."""
+    (_, (start, end)), data = parameter_ranges(cascade3_result.data)[0], cascade3_result.data.copy(deep=True)
+    data["parameter_lower"][0] = (start + end) / 2
+    assert parameter_ranges(data)[0] == [[(start + end) / 2, end]]

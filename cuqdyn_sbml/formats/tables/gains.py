@@ -68,7 +68,8 @@ class _Converter:
         if (self.measured[rows][times[rows] == start] != 0).any():
             raise InputError(
                 f"{place}: the value at the start, time {start:g}, has no time before it. Give each gain the time at "
-                "which its period ends, so that the first lies one period after the start."
+                "which its period ends, so that the first lies one period after the start. If you have done so, add "
+                "--start-time, with the time or date at which the first period began."
             )
         before = _time_before(times[own], np.union1d(times[own], starts[rows]), start)
         before[: len(rows)] = starts[rows]

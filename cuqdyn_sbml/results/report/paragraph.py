@@ -79,6 +79,9 @@ def _fit(summary: Summary, assumed: Assumptions | None) -> Iterator[str]:
         f"We estimated {_counted(unknowns, 'parameter')}, within bounds, from "
         f"{_counted(counts['measurements'], 'measurement')} by {criterion}."
     )
+    for key, kind in (("held_fixed", "parameter values"), ("held_initial_values", "initial values")):
+        if held := summary.get(key):
+            yield f"These {kind} were taken as exact: {_joined(f'{name} = {value:g}' for name, value in held.items())}."
     fits = _counted(counts["starts"], "local fit")
     if any(_NO_SEARCH in note for note in summary["notes"]):
         yield "The fit began from given values, with no further global search."
