@@ -146,7 +146,10 @@ def test_degradation():
 
 def test_lynx_and_hare():
     page, result = Example("lynx_hare.md"), cq.read("lynx_hare")
-    assert concerns(cq.read("first")) == concerns(cq.read("second")) == ("withhold", {"poor_fit"})
+    verdict, warned = concerns(cq.read("first"))
+    assert verdict == "withhold"
+    assert {"poor_fit", "fast_oscillation"} <= warned
+    assert concerns(cq.read("second")) == ("withhold", {"poor_fit"})
     assert concerns(result) == ("caution", {"poor_fit"})
     page.quotes("that {} of {} lie above", *map(int, re.search(r"\((\d+) of (\d+) do\)", page.output).groups()))
     widening = float(re.findall(r"profile bands are about ([\d.]+) times as wide", page.output)[-1])

@@ -4,16 +4,18 @@ Samples a year apart cannot tell a cycle of ten years from one of eleven months,
 slow one. A curve that only follows given doses is no alias: its cycles do not change with the parameters.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..errors import listing
 from ..estimation.linear import LinearFit
+from ..methods.analysis import Analysis
 from ..problem.problem import Floats, Points
 from ..simulators.integrator import Accuracy
 from .advice import estimate_options
 from .diagnostic import Finding
+from .trust import Trust
 
 _PER_GAP = 12  # times between two samples, at which a curve is looked at
 _FEWEST_GAPS, _MOST_GAPS = 4, 100  # of a curve; one with more is looked at over its first ones
@@ -85,10 +87,10 @@ def _is_alias(fit: LinearFit, counter: _TurnCounter, x: Floats, turns: Floats) -
     return any((np.abs(counter.turns(near)[fast] / turns[fast] - 1) > _CHANGE).any() for near in nudged)
 
 
-def fast_oscillation(fit: LinearFit) -> Iterator[Finding]:
+def _among(fit: LinearFit, rivals: Sequence[Floats]) -> Iterator[Finding]:
     """Of the best fit, or else of the slowest among those that are about as good: aliases come in endless rows."""
     counter = _TurnCounter(fit)
-    good = [fit.point.x, *fit.optima.rivals(_MOST_RIVALS - 1)]
+    good = [fit.point.x, *rivals[: _MOST_RIVALS - 1]]
     counted = [(x, counter.turns(x)) for x in good]
     aliases = sorted((pair for pair in counted if (pair[1] > 1).any()), key=lambda pair: np.nanmax(pair[1]))
     if not aliases or not _is_alias(fit, counter, *aliases[0]):
@@ -102,3 +104,17 @@ def fast_oscillation(fit: LinearFit) -> Iterator[Finding]:
         "real, bounds of a few percent around its rates say so.",
         "withhold" if is_best else "caution",
     )
+
+
+def fast_oscillation(fit: LinearFit) -> Iterator[Finding]:
+    return _among(fit, list(fit.optima.rivals(_MOST_RIVALS)))
+
+
+def fast_branch(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
+    """A branch of the region may be an alias that the search did not find, or that only a high threshold lets in."""
+    fit, region = analysis.fit, analysis.exploration.region
+    inside = region.within(fit.point.cost, analysis.exploration.request.threshold)
+    best_first = inside[np.argsort(region.costs[inside], kind="stable")]
+    heads = best_first[np.unique(region.branches[best_first], return_index=True)[1]]
+    if len(heads) > 1 and not any(fast_oscillation(fit)):
+        yield from _among(fit, list(region.x[heads]))

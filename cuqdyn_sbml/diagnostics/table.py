@@ -101,7 +101,9 @@ WARNINGS = (
     WarningKind("unclear_period", ("caution",)),
     WarningKind("mixed_experiments", ("withhold",), adequacy=misfit.mixed_experiments),
     WarningKind("running_total", ("caution",), bands=running_totals.running_total),
-    WarningKind("fast_oscillation", ("withhold", "caution"), fit=oscillation.fast_oscillation),
+    WarningKind(
+        "fast_oscillation", ("withhold", "caution"), fit=oscillation.fast_oscillation, bands=oscillation.fast_branch
+    ),
     WarningKind("held_fixed", ("withhold", "caution"), bands=held.held_fixed),
     WarningKind("poor_fit", ("withhold", "caution"), adequacy=misfit.poor_fit),
     WarningKind("unchecked_fit", ("caution",), adequacy=misfit.unchecked_fit),

@@ -25,8 +25,9 @@ def test_cascade(name, sigma):
     for i in range(len(theta)):
         ours = band(result, f"x{i + 1}").loc[times]
         deviation = np.sqrt(np.einsum("ti,ij,tj->t", slopes[:, i], covariance, slopes[:, i]))
-        np.testing.assert_allclose(ours["estimate"], cascade(theta, times)[:, i], rtol=1e-6)
-        np.testing.assert_allclose((ours["upper"] - ours["lower"]) / (2 * Z), deviation, rtol=1e-6)
+        # In one of cascade3's two equal optima, x1 falls to where the solver's absolute tolerance counts.
+        np.testing.assert_allclose(ours["estimate"], cascade(theta, times)[:, i], rtol=1e-6, atol=1e-9)
+        np.testing.assert_allclose((ours["upper"] - ours["lower"]) / (2 * Z), deviation, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("simulator", ["amici", "roadrunner"])

@@ -72,7 +72,7 @@ def test_without_a_terminal_a_long_run_says_its_stage_and_what_is_left(monkeypat
     monkeypatch.setattr(progress, "say", say)
     monkeypatch.setattr(progress, "_FIRST_LINE", 0.01)
     monkeypatch.setattr(progress, "_BETWEEN_LINES", 0.01)
-    with clock.clock.within(1000), progress.shown() as update:
+    with clock.clock.within(1000), progress.showing_progress() as update:
         update("profile", 30, 42)
         updated.set()
         assert said.wait(60)

@@ -210,6 +210,7 @@ def test_a_band_on_which_the_explorers_differ_is_named_with_the_share(tmp_path, 
     data = pd.DataFrame({"time": TIMES, "y": np.exp(-0.3 * TIMES)})
     problem = cq.load(model, data=data, sigma=0.05, estimate={"a": (1e-4, 1), "b": (1e-4, 1), "c": (1e-4, 1e10)})
     monkeypatch.setattr(agreement, "_own_optima", lambda *_: (np.empty((0, 3)), np.empty(0)))
+    monkeypatch.setattr(agreement, "sweep", lambda *_: None)
     result = cq.run(problem, methods="profile", starts=100)
     (warning,) = (w for w in result.warnings if w.code == "unfinished_band")
     assert re.search(r"hidden \(\d%\)", warning.message)
