@@ -17,7 +17,7 @@ from ..estimation.linear import LinearFit, linearise
 from ..estimation.settings import Settings
 from ..methods.analysis import Analysis
 from ..parallel.clock import clock
-from ..problem.problem import Flags, Floats
+from ..problem.problem import Flags, Floats, Problem
 from ..simulators.integrator import Accuracy
 from .advice import estimate_options
 from .diagnostic import Finding
@@ -112,6 +112,16 @@ def _objections_of_rivals(fit: LinearFit, inflation: float) -> list[_Objection]:
     return sorted(objection._replace(p=objection.p * (1 + len(rivals))) for objection in strongest.values())
 
 
+def _unchosen_suspects(problem: Problem, objections: list[_Objection]) -> str:
+    """Each value is tested alone, so several that are wrong together can put the blame on one that is right."""
+    if not (names := [o.name for o in objections if o.name not in problem.fixed_by_option]):
+        return ""
+    return (
+        f" But you chose it, so first doubt what was held without your say: {listing(names)}. Wrong values there can "
+        "together put the blame on a right one, so estimate all of those that you do not know."
+    )
+
+
 def held_fixed(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
     """A wrong value makes streaks itself, so the test allows for those only where the user accepts them."""
     problem, accepted = analysis.fit.objective.problem, analysis.settings.residuals == "correlated"
@@ -128,12 +138,14 @@ def held_fixed(analysis: Analysis, _trust: Trust) -> Iterator[Finding]:
     is_state = first.name in (*problem.model.states, *problem.model.volumes)
     what = f"the initial value of {first.name}" if is_state else first.name
     remedy = "add " + estimate_options(problem, {first.name: None if first.value else (0.0, 1.0)})
+    instead = ""
     if first.name in problem.fixed_by_option:
         remedy = f"take out --fix {first.name}, and {remedy}"
+        instead = _unchosen_suspects(problem, objections)
     others = f" Freeing {listing(o.name for o in rejected[1:])} would help too." if rejected[1:] else ""
     yield Finding(
         f"The data want {what} {'higher' if first.higher else 'lower'} than {first.value:g}, at which it was held "
-        f"(p = {max(first.p, 1e-99):.1g}). The bands take that value as exact. To fit it, {remedy}.{others} If you are "
-        "sure of it, the model is at fault elsewhere.",
+        f"(p = {max(first.p, 1e-99):.1g}). The bands take that value as exact.{instead} To fit it, {remedy}.{others} "
+        "If you are sure of it, the model is at fault elsewhere.",
         "withhold" if grave else "caution",
     )

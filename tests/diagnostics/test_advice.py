@@ -116,6 +116,7 @@ def test_what_was_held_on_purpose_is_tested_too(session, options, dose, name):
     warning = session.table(time=TWELVE, plasma=noisy(oral_dose(TRUE, TWELVE, dose))).run(options)["held_fixed"]
     assert warning["severity"] == "caution"
     assert ("take out --fix" in warning["message"]) == bool(options)
+    assert ("held without your say: gut" in warning["message"]) == bool(options)
     assert "held_fixed" not in session.run(advised(warning, "--estimate"))
     assert name in session.estimates().index
 

@@ -115,6 +115,7 @@ def test_layouts(read, text, values):
         ("time,x2\n", "no measurements"),
         ("time,x2\n-1,2\n1,2", "before the start"),
         ("1,2\n3,4", "no header row"),
+        ("Week,New cases\n1,3\n2,9", "--map 'New cases=FORMULA'"),
     ],
 )
 def test_refusals(read, text, message):

@@ -98,7 +98,7 @@ def notes_on(
     if loose:
         yield f"Units are not converted: reading {listing(f'{label!r} as {what}' for label, what in loose)}."
     if count := sum(bool(r.side) for r in readings):
-        yield f"{count} value(s) lie beyond a detection limit, and enter the fit as censored."
+        yield f"{count} value(s) lie beyond a detection limit, and are read as censored."
 
 
 def about_error_bars(readings: Sequence[Reading], name: str) -> tuple[list[str], list[Doubt]]:

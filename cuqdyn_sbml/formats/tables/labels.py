@@ -13,6 +13,7 @@ from .dose_columns import DOSE_COLUMNS
 _TIME_LABEL = re.compile(
     r"t|(model|elapsed|clock)?times?(point|stamp)?s?(s|sec|min|h|hr|hours?|d|days?)?|seconds?|minutes?|hours?|days?"
 )
+_PERIOD_LABEL = re.compile(r"(epi)?weeks?|months?|years?")  # it marks a header, and is the time in the first column
 _DATE_LABEL = re.compile(r"(sampl(e|ing)|report|collection)?date(s|time)?|dat[123]|datum|fecha")
 
 _COUNTER = re.compile(r"|unnamed:0|index|id|no\.?|row|sample|replicate|well")
@@ -77,6 +78,8 @@ class Labels:
         """The words of a long table also stand in lists of facts above a table, so they only break ties."""
         if _is_time(label) or is_date_label(label) or self.find(label):
             return 1.0
+        if _PERIOD_LABEL.fullmatch(fold(label)):  # less, as a list of facts may name the year
+            return 0.75
         word = fold(without_unit(label))
         return 0.01 if _VARIABLE.fullmatch(word) or _VALUE.fullmatch(word) else 0.0
 

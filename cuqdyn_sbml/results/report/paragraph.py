@@ -136,6 +136,8 @@ def _bands(data: xr.Dataset, summary: Summary) -> Iterator[str]:
         )
     else:
         yield "Parameter intervals come from the Fisher information matrix."
+    if "spread_estimate" in data:
+        yield "The intervals of the spreads between subjects come instead from the chi-square distribution."
     if "conformal" in data["band_method"]:
         refits = _counted(int((data["fold_method"] != "failed").sum()), "refit")
         yield (
