@@ -79,7 +79,7 @@ def test_subjects(cascade_model, cascade_data, doses):
     problem = cq.load(cascade_model, data=table, condition="subject", vary=["k1", "k2=free"])
     said = text(doses, doses.data.assign_attrs(problem=pack(problem)))
     assert "k1 varied log-normally between the 4 subjects" in said
-    assert "spreads between subjects come instead from the chi-square" in said
+    assert "that of a spread comes from the chi-square" in said
     assert "Each of the 4 experiments had its own value of k2" in said
 
 

@@ -106,7 +106,8 @@ def _subjects(assumed: Assumptions) -> Iterator[str]:
         yield (
             f"In a mixed-effects model, {_joined(assumed.pooled)} varied log-normally between the "
             f"{assumed.experiments} subjects, and the spread was estimated by restricted likelihood in the linearised "
-            f"model ({works.MIXED_EFFECTS.cited_as})."
+            f"model ({works.MIXED_EFFECTS.cited_as}). Unlike the other parameters' intervals, that of a spread comes "
+            "from the chi-square distribution."
         )
     if assumed.free:
         yield f"Each of the {assumed.experiments} experiments had its own value of {_joined(assumed.free)}."
@@ -136,8 +137,6 @@ def _bands(data: xr.Dataset, summary: Summary) -> Iterator[str]:
         )
     else:
         yield "Parameter intervals come from the Fisher information matrix."
-    if "spread_estimate" in data:
-        yield "The intervals of the spreads between subjects come instead from the chi-square distribution."
     if "conformal" in data["band_method"]:
         refits = _counted(int((data["fold_method"] != "failed").sum()), "refit")
         yield (
