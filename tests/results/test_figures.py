@@ -120,6 +120,13 @@ def test_parameters_get_the_models_names_and_units(doses):
     assert [readable_unit(unit) for unit in ("mg l^-1", "h^-1", "m^2", "")] == ["mg/l", "1/h", "m^2", ""]
 
 
+@pytest.mark.parametrize(("formula", "shown"), [("x2", "mg/L"), ("1000 * x2", "")])
+def test_a_mapped_column_gives_its_unit_only_to_the_state_that_it_is(cascade_model, cascade_data, formula, shown):
+    data = cascade_data.set_axis(["time", "Conc (mg/L)"], axis=1)
+    result = cq.run(cq.load(cascade_model, data=data, map={"Conc (mg/L)": formula}), **QUICK)
+    assert result.plot("x2").axes[0].get_ylabel() == shown
+
+
 @pytest.mark.parametrize(("time_unit", "shown"), [(None, "time (min)"), ("min:h", "time (h)")])
 def test_a_model_without_units_gets_those_of_its_table(cascade_model, cascade_data, time_unit, shown):
     data = cascade_data.set_axis(["time (min)", "x2 (mg/L)"], axis=1)

@@ -83,6 +83,12 @@ def test_subjects(cascade_model, cascade_data, doses):
     assert "Each of the 4 experiments had its own value of k2" in said
 
 
+def test_the_threshold_of_the_profiles_is_given(doses):
+    assert "cut at a rise of 2.5 in the negative" in text(doses, doses.data.assign(parameter_threshold=2.5))
+    assert "small-sample bias" in text(doses)
+    assert "small-sample bias" not in text(cq.read(STORED / "run_v2.nc"))
+
+
 def test_what_was_not_finished_or_not_widened_is_said(doses):
     data = doses.data
     assert "not finished for gut," in text(doses, data.assign(curve_finished=data["curve_variable"] != "gut"))

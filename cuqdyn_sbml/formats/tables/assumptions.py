@@ -26,8 +26,9 @@ def with_table_units(model: Model, readings: Sequence[Reading], mapped: Mapping[
     """Where the model states no unit, the table's is taken, so that figures can show it."""
     own = dict(model.units)
     for found in grouped(readings, lambda r: r.column.target).values():
-        target, stated = found[0].column.target, {r.column.tag for r in found}
-        if len(stated) == 1 and target not in mapped and not own.get(target):
+        target = mapped.get(found[0].column.target, found[0].column.target).strip()  # a formula has no known unit
+        stated = {r.column.tag or unit_in(r.column.label) for r in found}
+        if len(stated) == 1 and target in model.names and not own.get(target):
             own[target] = stated.pop()
     return replace(model, units=own, time_unit=model.time_unit or time_unit)
 

@@ -16,6 +16,7 @@ Summary: TypeAlias = Mapping[str, Any]
 
 _NOTICEABLE = 1.005  # a smaller factor on a width reads as 1
 _MOST_NAMES = 8
+_SHIFTED_FROM = 3  # the first format version whose noise levels have corrected intervals
 _STOOD_IN = "so RoadRunner simulates it"  # in a note, where AMICI could not compile the model
 _NO_SEARCH = "with no global search"  # in a note, where given starts replaced the search
 _BANDS = {
@@ -105,12 +106,23 @@ def _subjects(assumed: Assumptions) -> Iterator[str]:
     if assumed.pooled:
         yield (
             f"In a mixed-effects model, {_joined(assumed.pooled)} varied log-normally between the "
-            f"{assumed.experiments} subjects, and the spread was estimated by restricted likelihood in the linearised "
-            f"model ({works.MIXED_EFFECTS.cited_as}). Unlike the other parameters' intervals, that of a spread comes "
-            "from the chi-square distribution."
+            f"{assumed.experiments} subjects, with no correlation between parameters. The spread was estimated by "
+            f"restricted likelihood in the linearised model ({works.MIXED_EFFECTS.cited_as}). Unlike the other "
+            "parameters' intervals, that of a spread comes from the chi-square distribution."
         )
     if assumed.free:
         yield f"Each of the {assumed.experiments} experiments had its own value of {_joined(assumed.free)}."
+
+
+def _threshold(data: xr.Dataset, summary: Summary) -> Iterator[str]:
+    if "parameter_threshold" in data:
+        size = "up to " if "spread_estimate" in data else ""
+        yield (
+            f"The profiles of the parameters were cut at a rise of {size}{float(data['parameter_threshold']):.3g} in "
+            "the negative log-likelihood, which includes any allowance for estimated or correlated noise."
+        )
+    if summary["format_version"] >= _SHIFTED_FROM:
+        yield "The interval of any estimated noise level or dispersion was shifted to correct its small-sample bias."
 
 
 def _bands(data: xr.Dataset, summary: Summary) -> Iterator[str]:
@@ -137,11 +149,14 @@ def _bands(data: xr.Dataset, summary: Summary) -> Iterator[str]:
         )
     else:
         yield "Parameter intervals come from the Fisher information matrix."
+    if profiled.any():
+        yield from _threshold(data, summary)
     if "conformal" in data["band_method"]:
         refits = _counted(int((data["fold_method"] != "failed").sum()), "refit")
         yield (
             f"Pointwise bands for a new measurement, at a nominal {_levels(settings)}, were computed by conformal "
-            f"prediction ({works.CONFORMAL.cited_as}) from {refits} that each left out a part of the data."
+            f"prediction ({works.CONFORMAL.cited_as}) from {refits} that each left out a part of the data. With m "
+            "measurements of a variable, such a band reaches a level of at most m/(m + 1)."
         )
     if "predictive" in data["band_method"]:
         yield "Beyond the data, a band for a new measurement combines the curve's band with the noise."
