@@ -1,9 +1,11 @@
 """The worked examples run, quote the numbers that they get, and agree with the published answers."""
 
 import json
+import os
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -95,6 +97,7 @@ def test_outbreak():
     page.quotes("R0 is {} (95% confidence interval {} to {})", *derived(result, "R0"))
 
 
+@pytest.mark.extra
 def test_theophylline():
     page, result = Example("theophylline.md"), cq.read("theophylline")
     assert concerns(result) == ("caution", {"outlier"})
@@ -144,6 +147,7 @@ def test_degradation():
     assert derived(cq.read("from_notebook"), "DT50_m1") == pytest.approx(derived(result, "DT50_m1"), rel=EDGE_TOLERANCE)
 
 
+@pytest.mark.extra
 def test_lynx_and_hare():
     page, result = Example("lynx_hare.md"), cq.read("lynx_hare")
     verdict, warned = concerns(cq.read("first"))
@@ -160,7 +164,9 @@ def test_lynx_and_hare():
 
 
 @pytest.mark.extra
-def test_beside_pypesto():
+def test_beside_pypesto(monkeypatch):
+    """AMICI's own build finds SWIG on the path, where activating the environment puts it."""
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     pytest.importorskip("fides")
     pytest.importorskip("pypesto")
     page = Example("pypesto.md")
