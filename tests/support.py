@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import shlex
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +38,20 @@ def cuqdyn(*words):
         except SystemExit as stop:
             return Done(stop.code, output.getvalue(), errors.getvalue())
     raise AssertionError("the command must exit")
+
+
+def run_blocks(page, names=None):
+    """Run a page's commands and Python, and return each command's Done. The blocks share `names`, if it is given."""
+    commands = []
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
+        if language == "python":
+            exec(code, {} if names is None else names)
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            done = cuqdyn(*shlex.split(line)[1:])
+            assert done.status == 0, done.errors
+            commands.append(done)
+    return commands
 
 
 def codes(result):

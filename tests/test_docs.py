@@ -2,13 +2,12 @@
 
 import inspect
 import re
-import shlex
 import shutil
 import typing
 from pathlib import Path
 
 import pytest
-from support import cuqdyn
+from support import cuqdyn, run_blocks
 
 import cuqdyn_sbml as cq
 from cuqdyn_sbml.diagnostics.table import WARNINGS
@@ -24,13 +23,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "tutorial", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     before = set(tmp_path.iterdir())
-    for language, code in re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S):
-        if language == "python":
-            exec(code, {})
-            continue
-        for line in code.splitlines():
-            done = cuqdyn(*shlex.split(line)[1:])
-            assert done.status == 0, done.errors
+    run_blocks((ROOT / "docs" / page).read_text("utf-8"))
     assert set(tmp_path.iterdir()) > before
 
 

@@ -3,14 +3,13 @@
 import json
 import os
 import re
-import shlex
 import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import band, codes, cuqdyn
+from support import band, codes, run_blocks
 
 import cuqdyn_sbml as cq
 
@@ -24,15 +23,9 @@ class Example:
 
     def __init__(self, name):
         page = (EXAMPLES / name).read_text("utf-8")
-        self.text, self.names, self.output = " ".join(page.replace("\n>", "\n").split()), {}, ""
-        for language, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
-            if language == "python":
-                exec(code, self.names)
-                continue
-            for line in code.replace("\\\n", "").splitlines():
-                done = cuqdyn(*shlex.split(line)[1:])
-                assert done.status == 0, done.errors
-                self.output += " ".join(f"{done.output} {done.errors}".split())
+        self.text, self.names = " ".join(page.replace("\n>", "\n").split()), {}
+        commands = run_blocks(page, self.names)
+        self.output = "".join(" ".join(f"{done.output} {done.errors}".split()) for done in commands)
 
     def quotes(self, words, *values):
         """The page has these words, with each value rounded in the place of a {}."""

@@ -105,18 +105,22 @@ def rival_populations(
 
     One that misses the measurements themselves by far is not worth those refits.
     """
+    if not others:
+        return
     population, data = objective.population, objective.data
     assert population is not None
 
     def cost_of_data(x: Floats) -> float:
         return objective.cost(x, data) - population.terms(x, 1.0)[0]
 
+    worth_refitting = cost_of_data(best.x) + CONTENDS + population.members.size
+    limit = _restricted_cost(objective, best) + threshold
     for x in others:
-        if not cost_of_data(x) < cost_of_data(best.x) + CONTENDS + population.members.size:
+        if not cost_of_data(x) < worth_refitting:
             continue
         own, x, _ = _settled(objective.with_pooling(Pooling.first(objective.problem)), data, x, refit=True)
         point = first_point(own, x, data, Accuracy.REFIT)
-        if point is not None and _restricted_cost(own, point) < _restricted_cost(objective, best) + threshold:
+        if point is not None and _restricted_cost(own, point) < limit:
             yield x
 
 

@@ -63,4 +63,5 @@ def swept_ends(mapper: Mapper, data: Measurements, optima: list[End], seed: Seed
     starts = [
         x for parameter in swept_parameters(best) for x in swept_starts(objective.space, bases, parameter, random)
     ]
-    return mapper.map("sweep", run_start, [FitStart(x[None], data, against(effort, optima)) for x in starts])
+    effort = against(effort, optima)
+    return mapper.map("sweep", run_start, [FitStart(x[None], data, effort) for x in starts])

@@ -24,7 +24,6 @@ from ..problem.problem import Flags, Floats, Ints
 from .beginnings import add_optima, begin_at
 from .explorer import Explorer, follow_promises
 from .region import SECOND, Region
-from .request import WORTH_MOVING, BetterFit
 from .scouts import SCOUTS
 from .sweeps import needs_sweeps, sweep
 
@@ -35,8 +34,7 @@ def _own_optima(first: Explorer, seed: Seed) -> tuple[Floats, Floats]:
     plan = Plan(starts=1 + len(fit.optima.start_costs) // 2, work=budgets.SECOND_SEARCH_WORK)
     with clock.share(0.5):
         found = search(first.mapper, fit.data, fit.point.x[None], (*seed, Stream.SECOND_SEARCH), plan)
-    if first.request.may_move and found.costs[0] < fit.point.cost - WORTH_MOVING:
-        raise BetterFit(found.x[0], first.branches.region)
+    first.break_off_if_much_better(found.x[0], found.costs[0])
     x = found.x[found.costs < first.criteria.limit]
     return x, np.array([fit.objective.cost(vector, fit.data) for vector in x])
 

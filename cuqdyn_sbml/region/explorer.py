@@ -163,13 +163,17 @@ class Explorer:
     def survey(self, envelope: Envelope, vectors: Sequence[int]) -> None:
         self.carry_out([Order(envelope, PushCandidate.at(vector, 0, 0), _VISIT) for vector in vectors])
 
+    def break_off_if_much_better(self, x: Floats, cost: float) -> None:
+        """All begins again from such a fit, where the request allows it."""
+        if self.request.may_move and cost < self.criteria.best - WORTH_MOVING:
+            raise BetterFit(x, self.branches.region)
+
     def _heed(self, x: Floats) -> None:
         """Keep the best of the better fits that pushes have met, and break off if it is much better."""
         fits = [x] if self.better is None else [x, self.better]
         costs = [self.fit.objective.cost(fit, self.fit.data) for fit in fits]
         self.better = fits[int(np.argmin(costs))]
-        if self.request.may_move and min(costs) < self.criteria.best - WORTH_MOVING:
-            raise BetterFit(self.better, self.branches.region)
+        self.break_off_if_much_better(self.better, min(costs))
 
     def heed_elsewhere(self) -> None:
         """A slightly better fit outside all branches is the centre of one that has not been explored."""

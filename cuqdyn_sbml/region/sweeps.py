@@ -17,7 +17,6 @@ from ..problem.problem import Flags, Floats
 from .beginnings import begin_at
 from .envelope import HOLDER
 from .explorer import Explorer, follow_promises
-from .request import WORTH_MOVING, BetterFit
 from .targets import SIGNS
 
 
@@ -46,8 +45,7 @@ def _add(explorer: Explorer, x: Floats) -> None:
         (end,) = explorer.mapper.map("sweep", run_start, [FitStart(x[None], fit.data, POLISHING)])
         x = end.x
     cost = fit.objective.cost(x, fit.data)
-    if explorer.request.may_move and cost < fit.point.cost - WORTH_MOVING:
-        raise BetterFit(x, explorer.branches.region)
+    explorer.break_off_if_much_better(x, cost)
     if cost <= explorer.criteria.limit:
         begin_at(explorer, x, cost, range(explorer.targets.parameters), {})
 
